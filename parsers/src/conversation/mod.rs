@@ -1,0 +1,222 @@
+//! From timed chunks of bytes to the records of a conversation.
+
+mod arrivals;
+mod record;
+mod tracker;
+
+pub use record::{LineEvent, Record, RecordKind, Request};
+
+use core::time::Duration;
+
+use arrivals::Arrivals;
+use tracker::{Heard, Tracker};
+
+use crate::protocol::Timing;
+use crate::{AnyProtocol, Direction, Framer, PieceKind, Protocol};
+
+/// When one wire speaks after the other has been silent this long, the other's turn is over.
+/// Adapters deliver late by less than this, and hosts wait longer before they retry.
+const TURN_OVER_AFTER: Duration = Duration::from_millis(80);
+
+const WIRES: [Direction; 3] = [Direction::Host, Direction::Device, Direction::Unknown];
+
+/// How fast the line is, and how late its bytes may be stamped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pace {
+    /// The time that one character takes on the line.
+    pub character: Duration,
+    /// How long an adapter may sit on a byte. A timing rule counts as broken only by more.
+    pub latency: Duration,
+}
+
+impl Default for Pace {
+    /// 9600 baud, and a USB adapter's 16 ms plus a little for the system to wake.
+    fn default() -> Self {
+        Self { character: Duration::from_nanos(1_041_667), latency: Duration::from_millis(20) }
+    }
+}
+
+impl Pace {
+    fn of(&self, bytes: u64) -> Duration {
+        self.character.saturating_mul(bytes.try_into().unwrap_or(u32::MAX))
+    }
+}
+
+/// Turns what a tap hears into [`Record`]s.
+///
+/// Times count from any moment that the caller likes. The records depend only on the chunks and
+/// their times, not on how often [`advance`](Self::advance) is called between them, so a
+/// recording decodes to what the live run showed.
+///
+/// ```
+/// use core::time::Duration;
+/// use linetap_parsers::{Decoder, Direction, Pace, Record, dp7b::Dp7b};
+///
+/// let mut decoder = Decoder::new(Dp7b::default().into(), Pace::default());
+/// let mut seen = Vec::new();
+/// let mut keep = |record: &Record| seen.push((record.name, record.reply_time));
+/// let at = |millis| Some(Duration::from_millis(millis));
+/// decoder.feed(Direction::Unknown, at(0), b"\x02Q1\x03a", &mut keep);
+/// decoder.feed(Direction::Unknown, at(12), b"\x06Q1@P\x03u", &mut keep);
+/// decoder.finish(&mut keep);
+/// assert_eq!(seen, [("status-query", None), ("status-reply", at(12))]);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Decoder {
+    protocol: AnyProtocol,
+    timing: Timing,
+    pace: Pace,
+    /// In the order of [`WIRES`].
+    wires: [Wire; 3],
+    tracker: Tracker,
+    chunks: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Wire {
+    framer: Framer,
+    arrivals: Arrivals,
+    last_time: Option<Duration>,
+    /// The number of its last chunk among those of all wires.
+    last_chunk: u64,
+    /// Its last piece was cut short by the next.
+    interrupted: bool,
+}
+
+type Sink<'s> = &'s mut dyn FnMut(&Record<'_>);
+
+impl Decoder {
+    /// A decoder that has heard nothing yet.
+    pub fn new(protocol: AnyProtocol, pace: Pace) -> Self {
+        let timing = protocol.timing();
+        let tracker = Tracker::new(timing, pace);
+        Self { protocol, timing, pace, wires: Default::default(), tracker, chunks: 0 }
+    }
+
+    /// The protocol being decoded.
+    pub fn protocol(&self) -> &dyn Protocol {
+        &*self.protocol
+    }
+
+    /// Takes the bytes of one read. `wire` is `Unknown` for a wire that carries both directions.
+    pub fn feed(&mut self, wire: Direction, time: Option<Duration>, bytes: &[u8], sink: Sink<'_>) {
+        if bytes.is_empty() {
+            return;
+        }
+        if let Some(now) = time {
+            self.advance(now, sink);
+        }
+        let index = wire as usize;
+        for other in (0..WIRES.len()).filter(|&other| other != index) {
+            if self.wires[other].framer.held() > 0 && self.turn_is_over(other, time) {
+                self.flush(other, sink);
+            }
+        }
+        self.chunks += 1;
+        let wire = &mut self.wires[index];
+        if let Some(now) = time {
+            let offset = wire.framer.offset() + wire.framer.held() as u64;
+            wire.arrivals.note(offset, bytes.len(), now, &self.pace);
+        }
+        (wire.last_time, wire.last_chunk) = (time, self.chunks);
+        self.drain(index, bytes, sink);
+        // Steady traffic leaves no pause, so a stray start byte is also given up by its age.
+        while self.is_overdue(index) && self.wires[index].framer.unblock(&*self.protocol) {
+            self.drain(index, &[], sink);
+        }
+    }
+
+    /// Says that nothing has arrived up to `now`, which settles stalled bytes and missing replies.
+    pub fn advance(&mut self, now: Duration, sink: Sink<'_>) {
+        while let Some(index) = self.longest_waiting() {
+            match self.wires[index].last_time {
+                Some(last) if now.saturating_sub(last) > self.pause() => self.flush(index, sink),
+                // The bytes held may yet turn out to be the reply.
+                _ => return,
+            }
+        }
+        self.tracker.expire(now, sink);
+    }
+
+    /// Takes an event that the port or the recording reports between two reads.
+    pub fn line_event(
+        &mut self,
+        wire: Direction,
+        time: Option<Duration>,
+        event: LineEvent,
+        sink: Sink<'_>,
+    ) {
+        if let Some(now) = time {
+            self.advance(now, sink);
+        }
+        if event.loses_bytes() {
+            self.flush_all(sink);
+            self.tracker.lose_track();
+        }
+        let framer = &self.wires[wire as usize].framer;
+        sink(&Record::line_event(event, wire, time, framer.offset() + framer.held() as u64));
+    }
+
+    /// Ends the input, and gives out every byte still held.
+    pub fn finish(&mut self, sink: Sink<'_>) {
+        self.flush_all(sink);
+        self.tracker.finish(sink);
+    }
+
+    fn pause(&self) -> Duration {
+        self.timing.pause.saturating_add(self.pace.of(3))
+    }
+
+    fn longest_waiting(&self) -> Option<usize> {
+        let waiting = (0..WIRES.len()).filter(|&index| self.wires[index].framer.held() > 0);
+        waiting.min_by_key(|&index| self.wires[index].last_chunk)
+    }
+
+    fn turn_is_over(&self, index: usize, now: Option<Duration>) -> bool {
+        match self.wires[index].last_time.zip(now) {
+            Some((last, now)) => now.saturating_sub(last) > TURN_OVER_AFTER + self.pace.of(3),
+            None => !self.timing.full_duplex,
+        }
+    }
+
+    /// Whether the bytes held have taken much longer than one frame's would.
+    fn is_overdue(&self, index: usize) -> bool {
+        let Wire { framer, arrivals, last_time, .. } = &self.wires[index];
+        let allowed = || self.pause().saturating_add(self.pace.of(framer.held() as u64));
+        let waited =
+            arrivals.oldest().zip(*last_time).map(|(first, last)| last.saturating_sub(first));
+        waited.is_some_and(|waited| waited > allowed())
+    }
+
+    fn flush_all(&mut self, sink: Sink<'_>) {
+        while let Some(index) = self.longest_waiting() {
+            self.flush(index, sink);
+        }
+    }
+
+    fn flush(&mut self, index: usize, sink: Sink<'_>) {
+        self.wires[index].framer.flush();
+        self.drain(index, &[], sink);
+    }
+
+    fn drain(&mut self, index: usize, mut bytes: &[u8], sink: Sink<'_>) {
+        let others_hold_bytes =
+            (0..WIRES.len()).any(|other| other != index && self.wires[other].framer.held() > 0);
+        let Wire { framer, arrivals, interrupted, .. } = &mut self.wires[index];
+        while let Some(piece) = framer.next_piece(&*self.protocol, &mut bytes) {
+            let heard = Heard {
+                piece,
+                wire: WIRES[index],
+                stamp: arrivals.take(piece.offset, piece.bytes.len(), &self.pace),
+                interrupts: *interrupted,
+                others_hold_bytes,
+            };
+            *interrupted = piece.kind == PieceKind::Interrupted;
+            self.tracker.hear(&*self.protocol, &heard, sink);
+            if piece.kind == PieceKind::Valid {
+                self.protocol.remember(piece.bytes);
+            }
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! What a decoder gives out.
+
+use core::fmt::{self, Display};
+use core::time::Duration;
+
+use arrayvec::ArrayVec;
+
+use crate::describe::{self as rules, Describer};
+use crate::text::Hex;
+use crate::{Description, Direction, Protocol};
+
+/// What a record stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RecordKind {
+    /// A frame whose framing and checksum hold.
+    Frame,
+    /// A broken frame.
+    Damaged,
+    /// Bytes in no frame.
+    Noise,
+    /// A request got no reply.
+    MissingReply,
+    /// Something that the port or the recording reported.
+    Line(LineEvent),
+}
+
+/// Something that happens on a line other than a byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LineEvent {
+    /// A character had the wrong parity.
+    ParityError,
+    /// A character had no stop bit.
+    FramingError,
+    /// The line was held at space.
+    Break,
+    /// The receiver dropped bytes.
+    Overrun,
+    /// Bytes are missing from the recording or the display.
+    Gap,
+}
+
+impl LineEvent {
+    fn name(self) -> &'static str {
+        match self {
+            Self::ParityError => "parity-error",
+            Self::FramingError => "framing-error",
+            Self::Break => "break",
+            Self::Overrun => "overrun",
+            Self::Gap => "gap",
+        }
+    }
+
+    pub(super) fn loses_bytes(self) -> bool {
+        matches!(self, Self::Overrun | Self::Gap)
+    }
+}
+
+/// The request that a reply, or the lack of one, belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Request {
+    /// Its message name.
+    pub name: &'static str,
+    /// Its offset on its wire.
+    pub offset: u64,
+}
+
+/// A frame, some noise or an event, with its part in the conversation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Record<'a> {
+    /// What it stands for.
+    pub kind: RecordKind,
+    /// The message's name, the event's name, or `noise`.
+    pub name: &'static str,
+    /// When the read with its first byte returned.
+    pub time: Option<Duration>,
+    /// The wire that it came on; `Unknown` for one that carries both directions.
+    pub wire: Direction,
+    /// How many bytes came before it on that wire.
+    pub offset: u64,
+    /// Who sent it.
+    pub direction: Direction,
+    /// The device that it concerns. A reply takes its request's; a damaged request has none.
+    pub address: Option<u8>,
+    /// Its bytes; an event has none.
+    pub bytes: &'a [u8],
+    /// The request that it answers, or that went unanswered.
+    pub request: Option<Request>,
+    /// From the request's last read to this reply's first. `None` if one read held both.
+    pub reply_time: Option<Duration>,
+    /// It is a reply that turns its request down.
+    pub is_refusal: bool,
+    pub(super) protocol: Option<&'a dyn Protocol>,
+    pub(super) remarks: ArrayVec<Remark, 4>,
+}
+
+/// A broken rule that no single frame shows.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Remark {
+    Missing { noise: usize },
+    Unasked,
+    Mismatched { request: &'static str, address: Option<u8> },
+    DamageAccepted,
+    Retry { attempt: u32 },
+    Late { limit: Duration },
+    ByteGap { limit: Duration, gap: Duration, at: usize },
+    ShortRest { owed: Duration, given: Duration },
+    RunOn,
+}
+
+impl<'a> Record<'a> {
+    /// The names of the records that are not frames.
+    pub const OTHER_NAMES: &'static [&'static str] =
+        &["noise", "missing-reply", "parity-error", "framing-error", "break", "overrun", "gap"];
+
+    pub(super) fn new(
+        kind: RecordKind,
+        name: &'static str,
+        wire: Direction,
+        time: Option<Duration>,
+        offset: u64,
+    ) -> Self {
+        Self {
+            kind,
+            name,
+            time,
+            wire,
+            offset,
+            direction: wire,
+            address: None,
+            bytes: &[],
+            request: None,
+            reply_time: None,
+            is_refusal: false,
+            protocol: None,
+            remarks: ArrayVec::new(),
+        }
+    }
+
+    pub(super) fn line_event(
+        event: LineEvent,
+        wire: Direction,
+        time: Option<Duration>,
+        offset: u64,
+    ) -> Self {
+        Self::new(RecordKind::Line(event), event.name(), wire, time, offset)
+    }
+
+    /// Reports its fields, and every rule that it breaks.
+    pub fn describe(&self, out: &mut dyn Description) {
+        if let Some(protocol) = self.protocol {
+            protocol.describe(self.bytes, self.direction, out);
+        }
+        let out = &mut Describer(out);
+        if let RecordKind::Line(event) = self.kind {
+            let rule = if event.loses_bytes() { &rules::GAP } else { &rules::LINE_ERROR };
+            out.finding(rule, 0..0, "a clean line", self.name);
+        }
+        self.remarks.iter().for_each(|&remark| self.remark(remark, out));
+    }
+
+    fn remark(&self, remark: Remark, out: &mut Describer<'_>) {
+        let all = 0..self.bytes.len();
+        match remark {
+            Remark::Missing { noise } => {
+                let request = self.request.map_or("the request", |request| request.name);
+                let expected = format_args!("a reply to {request}");
+                match noise {
+                    0 => out.finding(&rules::MISSING_REPLY, all, expected, "none"),
+                    _ => out.finding(&rules::MISSING_REPLY, all, expected, "only noise"),
+                }
+            }
+            Remark::Unasked => out.finding(&rules::UNEXPECTED_REPLY, all, "silence", self.name),
+            Remark::Mismatched { request, address } => {
+                let expected = format_args!("a reply to {request}{}", At(address));
+                let actual = format_args!("{}{}", self.name, At(self.address));
+                out.finding(&rules::UNEXPECTED_REPLY, all, expected, actual);
+            }
+            Remark::DamageAccepted => {
+                out.finding(&rules::DAMAGE_ACCEPTED, all, "a refusal or silence", self.name);
+            }
+            Remark::Retry { attempt } => {
+                out.finding(&rules::RETRY, all, "1 attempt", format_args!("attempt {attempt}"));
+            }
+            Remark::Late { limit } => {
+                let expected = format_args!("at most {}", Millis(limit));
+                let actual = Millis(self.reply_time.unwrap_or_default());
+                out.finding(&rules::LATE_REPLY, all, expected, actual);
+            }
+            Remark::ByteGap { limit, gap, at } => {
+                let expected = format_args!("at most {}", Millis(limit));
+                out.finding(&rules::BYTE_GAP, at..at + 1, expected, Millis(gap));
+            }
+            Remark::ShortRest { owed, given } => {
+                let expected = format_args!("at least {}", Millis(owed));
+                out.finding(&rules::SHORT_REST, all, expected, Millis(given));
+            }
+            Remark::RunOn => out.finding(&rules::RUN_ON, 0..0, "an end character first", "none"),
+        }
+    }
+}
+
+struct Millis(Duration);
+
+impl Display for Millis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ms", self.0.as_millis())
+    }
+}
+
+struct At(Option<u8>);
+
+impl Display for At {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.map_or(Ok(()), |address| write!(f, " at {}", Hex(&[address])))
+    }
+}

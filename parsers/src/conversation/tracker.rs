@@ -1,0 +1,368 @@
+//! Who spoke, what answers what, and what is late or missing.
+
+use core::time::Duration;
+
+use arrayvec::ArrayVec;
+
+use super::arrivals::Stamp;
+use super::record::Remark;
+use super::{Pace, Record, RecordKind, Request, Sink};
+use crate::protocol::{Expect, Outline, Role, Timing, Turn};
+use crate::{Direction, Piece, PieceKind, Protocol};
+
+/// No document says when a reply is missing; none allows nearly this long.
+const GIVE_UP_AFTER: Duration = Duration::from_secs(1);
+/// On a full-duplex line, a request this soon after another was sent without waiting.
+const PIPELINED_WITHIN: Duration = Duration::from_millis(50);
+const MAX_OPEN_REQUESTS: usize = 64;
+
+pub(super) struct Heard<'a> {
+    pub piece: Piece<'a>,
+    pub wire: Direction,
+    pub stamp: Option<Stamp>,
+    /// It cut the piece before it short.
+    pub interrupts: bool,
+    /// Another wire has unsettled bytes, which may be this one's request.
+    pub others_hold_bytes: bool,
+}
+
+/// A request that waits for its reply.
+#[derive(Clone, Copy, Debug)]
+struct Open {
+    request: Request,
+    wire: Direction,
+    address: Option<u8>,
+    topic: Option<u8>,
+    needs_reply: bool,
+    is_damaged: bool,
+    end: Option<Duration>,
+    work: Duration,
+    digest: u64,
+    /// Bytes of noise heard since.
+    noise: usize,
+    /// A later request has been answered.
+    overtaken: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Tracker {
+    timing: Timing,
+    pace: Pace,
+    open: ArrayVec<Open, MAX_OPEN_REQUESTS>,
+    /// The last request to time out, whose reply may still come.
+    expired: Option<Open>,
+    /// The last request's digest and attempts, until a good reply settles it.
+    unsettled: Option<(u64, u32)>,
+    /// Who is due to speak. While it is unknown, no reply counts as unexpected.
+    due: Direction,
+    /// A tap on the device's wire alone hears no request, and its replies are no fault.
+    heard_request: bool,
+    /// Some captures label all bytes alike. One frame that belies its label discredits them.
+    trusts_wires: bool,
+    /// When the last request ended, and the silence owed after it.
+    rest: Option<(Duration, Duration)>,
+    last_heard: Duration,
+}
+
+impl Tracker {
+    pub fn new(timing: Timing, pace: Pace) -> Self {
+        Self {
+            timing,
+            pace,
+            open: ArrayVec::new(),
+            expired: None,
+            unsettled: None,
+            due: Direction::Unknown,
+            heard_request: false,
+            trusts_wires: true,
+            rest: None,
+            last_heard: Duration::ZERO,
+        }
+    }
+
+    pub fn hear(&mut self, protocol: &dyn Protocol, heard: &Heard<'_>, sink: Sink<'_>) {
+        let Heard { piece, wire, stamp, .. } = *heard;
+        let time = stamp.map(|stamp| stamp.first);
+        self.last_heard = stamp.map_or(self.last_heard, |stamp| stamp.last);
+        let mut record = Record::new(RecordKind::Noise, "noise", wire, time, piece.offset);
+        record.bytes = piece.bytes;
+        if !self.trusts_wires {
+            record.direction = Direction::Unknown;
+        }
+        if piece.kind == PieceKind::Noise {
+            self.noise(piece.bytes);
+            return sink(&record);
+        }
+
+        let valid = piece.kind == PieceKind::Valid;
+        let turn = match record.direction {
+            Direction::Unknown => Turn::Due(self.due),
+            label => Turn::Wire(label),
+        };
+        let outline = protocol.outline(piece.bytes, turn);
+        // A broken frame's label is better evidence than its content.
+        if outline.direction != Direction::Unknown && (valid || turn == Turn::Due(self.due)) {
+            self.trusts_wires &= turn != Turn::Wire(opposite(outline.direction));
+            record.direction = outline.direction;
+        }
+        record.kind = if valid { RecordKind::Frame } else { RecordKind::Damaged };
+        record.name = outline.name;
+        record.address = outline.address.filter(|_| valid);
+        record.protocol = Some(protocol);
+
+        match (outline.role, record.direction) {
+            (Role::Request { .. }, Direction::Device) => self.odd_reply(heard, &mut record),
+            (Role::Request { topic, reply }, _) => {
+                self.request(heard, &outline, (topic, reply), &mut record, sink);
+            }
+            (Role::Reply { topic, refusal }, _) => {
+                record.is_refusal = refusal && valid;
+                self.reply(heard, topic, &mut record, sink);
+            }
+            (Role::Report { topic }, _) => {
+                if let Some(index) = self.open.iter().position(|open| open.topic == Some(topic)) {
+                    self.answer(index, heard, &mut record, sink);
+                }
+            }
+        }
+        self.check_frame(heard, &mut record);
+        sink(&record);
+    }
+
+    /// Reports the requests whose time ran out before `now`.
+    pub fn expire(&mut self, now: Duration, sink: Sink<'_>) {
+        while let Some(oldest) = self.open.first()
+            && let Some(end) = oldest.end
+            && let deadline = end.saturating_add(GIVE_UP_AFTER + oldest.work + self.pace.of(16))
+            && deadline < now
+        {
+            let open = self.open.remove(0);
+            missing(&open, Some(deadline.max(self.last_heard)), sink);
+            self.expired = Some(open);
+            if self.due == Direction::Device {
+                self.due = Direction::Host;
+            }
+        }
+    }
+
+    /// A request still open at the end may have been answered a moment later, unless the device
+    /// has gone on to answer others.
+    pub fn finish(&mut self, sink: Sink<'_>) {
+        self.open.iter().filter(|open| open.overtaken).for_each(|open| missing(open, None, sink));
+        self.lose_track();
+    }
+
+    /// Forgets the conversation so far, after bytes were lost.
+    pub fn lose_track(&mut self) {
+        self.open.clear();
+        (self.expired, self.unsettled, self.rest) = (None, None, None);
+        self.due = Direction::Unknown;
+    }
+
+    fn noise(&mut self, bytes: &[u8]) {
+        // What a bus adds as it turns around cannot have been a frame.
+        if bytes.iter().filter(|&&byte| byte != 0x00 && byte != 0xFF).count() > 1 {
+            self.due = Direction::Unknown;
+            self.open
+                .iter_mut()
+                .for_each(|open| open.noise = open.noise.saturating_add(bytes.len()));
+        }
+    }
+
+    fn request(
+        &mut self,
+        heard: &Heard<'_>,
+        outline: &Outline,
+        (topic, reply): (Option<u8>, Expect),
+        record: &mut Record<'_>,
+        sink: Sink<'_>,
+    ) {
+        let (valid, is_sure) =
+            (record.kind == RecordKind::Frame, record.direction == Direction::Host);
+        let digest = if reply == Expect::Never { 0 } else { digest(record.bytes) };
+        if is_sure {
+            self.give_up_before(record.time, digest, sink);
+            self.check_rest(heard, outline, record);
+        } else if !self.timing.full_duplex {
+            // This may have been their reply.
+            self.open.clear();
+        }
+        self.expired = None;
+        self.heard_request |= is_sure;
+        self.due = match (is_sure, reply) {
+            (false, _) => Direction::Unknown,
+            (true, Expect::Never) if valid => Direction::Host,
+            (true, _) => Direction::Device,
+        };
+        if reply == Expect::Never && valid {
+            self.unsettled = None;
+            return;
+        }
+
+        let needs_reply = valid && reply == Expect::Always;
+        let attempt = match self.unsettled {
+            Some((last, attempts)) if last == digest && self.open.is_empty() => {
+                attempts.saturating_add(1)
+            }
+            _ => 1,
+        };
+        if attempt > 1 {
+            record.remarks.push(Remark::Retry { attempt });
+        }
+        self.unsettled = needs_reply.then_some((digest, attempt));
+        if self.open.is_full() {
+            missing(&self.open.remove(0), record.time, sink);
+        }
+        self.open.push(Open {
+            request: Request { name: record.name, offset: record.offset },
+            wire: record.wire,
+            address: record.address,
+            topic: topic.filter(|_| valid),
+            needs_reply,
+            is_damaged: !valid,
+            end: heard.stamp.map(|stamp| stamp.last),
+            work: self.timing.work_per_byte * record.bytes.len() as u32,
+            digest,
+            noise: 0,
+            overtaken: false,
+        });
+    }
+
+    /// Closes the requests that the host, by sending another, shows it has stopped waiting for.
+    fn give_up_before(&mut self, now: Option<Duration>, digest: u64, sink: Sink<'_>) {
+        let full_duplex = self.timing.full_duplex;
+        self.open.retain(|open| {
+            let pipelined = full_duplex
+                && match open.end.zip(now) {
+                    Some((end, now)) => now.saturating_sub(end) < PIPELINED_WITHIN,
+                    None => open.digest != digest && !open.overtaken,
+                };
+            if !pipelined {
+                missing(open, now, sink);
+            }
+            pipelined
+        });
+    }
+
+    fn reply(&mut self, heard: &Heard<'_>, topic: Option<u8>, record: &mut Record<'_>, sink: Sink) {
+        let valid = record.kind == RecordKind::Frame;
+        let topic = topic.filter(|_| valid || self.timing.full_duplex);
+        let fits = |open: &Open| agree(open.topic, topic) && agree(open.address, record.address);
+        // A device answers in order. But with no times to show that requests were pipelined,
+        // the likelier story is that the earlier ones went unanswered.
+        let rank = |&index: &usize| {
+            let open = &self.open[index];
+            (!open.needs_reply, if open.end.is_some() { index } else { usize::MAX - index })
+        };
+        let fitting = (0..self.open.len()).filter(|&index| fits(&self.open[index]));
+        if let Some(index) = fitting.min_by_key(rank) {
+            return self.answer(index, heard, record, sink);
+        }
+        if let Some(open) = self.expired.take_if(|open| fits(open)) {
+            return self.pair(&open, heard, record);
+        }
+        if valid && self.heard_request && self.due != Direction::Unknown && !heard.others_hold_bytes
+        {
+            record.remarks.push(match self.open.last() {
+                Some(open) => {
+                    Remark::Mismatched { request: open.request.name, address: open.address }
+                }
+                None => Remark::Unasked,
+            });
+        }
+    }
+
+    /// A frame from the device that is no documented reply. Where the two sides take turns it
+    /// is still the device's answer.
+    fn odd_reply(&mut self, heard: &Heard<'_>, record: &mut Record<'_>) {
+        if !self.timing.full_duplex
+            && let Some(open) = self.open.pop()
+        {
+            self.pair(&open, heard, record);
+        }
+    }
+
+    fn answer(&mut self, index: usize, heard: &Heard<'_>, record: &mut Record<'_>, sink: Sink<'_>) {
+        let open = self.open.remove(index);
+        if open.end.is_some() {
+            self.open.drain(..index).for_each(|skipped| missing(&skipped, record.time, sink));
+        } else {
+            self.open[..index].iter_mut().for_each(|earlier| earlier.overtaken = true);
+        }
+        self.pair(&open, heard, record);
+    }
+
+    fn pair(&mut self, open: &Open, heard: &Heard<'_>, record: &mut Record<'_>) {
+        record.request = Some(open.request);
+        record.address = record.address.or(open.address);
+        let waited = record.time.zip(open.end).and_then(|(start, end)| start.checked_sub(end));
+        record.reply_time = waited.filter(|waited| !waited.is_zero());
+        if let (Some(limit), Some(waited), Some(stamp)) =
+            (self.timing.reply_within, record.reply_time, heard.stamp)
+            && waited.saturating_sub(stamp.lead).saturating_sub(self.pace.latency)
+                > limit + open.work
+        {
+            record.remarks.push(Remark::Late { limit });
+        }
+        if record.kind == RecordKind::Frame && !record.is_refusal {
+            self.unsettled = self.unsettled.filter(|&(digest, _)| digest != open.digest);
+            if open.is_damaged {
+                record.remarks.push(Remark::DamageAccepted);
+            }
+        }
+        // The rest of a broken reply may follow as a frame of its own.
+        self.due =
+            if record.kind == RecordKind::Frame { Direction::Host } else { Direction::Unknown };
+    }
+
+    fn check_rest(&mut self, heard: &Heard<'_>, outline: &Outline, record: &mut Record<'_>) {
+        let Some(stamp) = heard.stamp else { return };
+        // Within one read, the silence between two frames cannot be told.
+        if let Some((end, owed)) = self.rest.filter(|&(end, _)| stamp.first > end) {
+            let given = (stamp.first - end).saturating_add(self.pace.of(outline.padding.into()));
+            if given.saturating_add(self.pace.latency) < owed {
+                record.remarks.push(Remark::ShortRest { owed, given });
+            }
+        }
+        self.rest = (record.kind == RecordKind::Frame).then_some((stamp.last, outline.rest_after));
+    }
+
+    fn check_frame(&self, heard: &Heard<'_>, record: &mut Record<'_>) {
+        if let (Some((sender, limit)), Some(Stamp { gap: (gap, at), .. })) =
+            (self.timing.byte_gap, heard.stamp)
+            && sender == record.direction
+            && gap.saturating_sub(self.pace.latency) > limit
+        {
+            record.remarks.push(Remark::ByteGap { limit, gap, at });
+        }
+        if heard.interrupts && self.timing.runs_on {
+            record.remarks.push(Remark::RunOn);
+        }
+    }
+}
+
+fn missing(open: &Open, time: Option<Duration>, sink: Sink<'_>) {
+    if open.needs_reply {
+        let offset = open.request.offset;
+        let mut record =
+            Record::new(RecordKind::MissingReply, "missing-reply", open.wire, time, offset);
+        (record.direction, record.address) = (Direction::Device, open.address);
+        record.request = Some(open.request);
+        record.remarks.push(Remark::Missing { noise: open.noise });
+        sink(&record);
+    }
+}
+
+fn agree(one: Option<u8>, other: Option<u8>) -> bool {
+    one.zip(other).is_none_or(|(one, other)| one == other)
+}
+
+fn opposite(direction: Direction) -> Direction {
+    if direction == Direction::Host { Direction::Device } else { Direction::Host }
+}
+
+/// FNV-1a, to know a repeated request without keeping its bytes.
+fn digest(bytes: &[u8]) -> u64 {
+    let mix = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+    bytes.iter().fold(0xCBF2_9CE4_8422_2325, mix)
+}

@@ -1,0 +1,243 @@
+//! The one description of a message that every kind of output draws on.
+
+use core::fmt::{self, Debug, Display};
+use core::ops::{Range, RangeInclusive};
+
+use crate::Damage;
+use crate::text::Hex;
+
+/// Receives the fields and findings of a frame. Spans are byte offsets within the frame.
+pub trait Description {
+    /// One field. No name comes twice outside a list item, or twice within one.
+    fn field(&mut self, _field: Field<'_>) {}
+
+    /// One broken rule.
+    fn finding(&mut self, _finding: Finding<'_>) {}
+
+    /// The fields up to [`end_item`](Self::end_item) make one item of the named list.
+    fn begin_item(&mut self, _list: &'static str) {}
+
+    /// Ends the item.
+    fn end_item(&mut self) {}
+}
+
+/// A named value and the bytes that carry it.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Field<'a> {
+    /// A stable name in `snake_case`.
+    pub name: &'static str,
+    /// Where it lies in the frame.
+    pub span: Range<usize>,
+    /// What it says.
+    pub value: Value<'a>,
+    /// It is framing, such as a start byte or checksum, or the byte that names the message.
+    pub is_envelope: bool,
+}
+
+/// What a field says.
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// The frame leaves this open.
+    Absent,
+    /// Set or clear.
+    Flag(bool),
+    /// A quantity.
+    Number(i64),
+    /// A number that the document writes in hex.
+    Code(u8),
+    /// One of a fixed set of words.
+    Word(&'static str),
+    /// Characters from the wire or a profile. They may be controls: escape them before showing.
+    Text(&'a dyn Display),
+    /// Bytes with no reading.
+    Bytes(&'a [u8]),
+    /// Numbers whose order matters.
+    List(&'a [u8]),
+    /// Which of some numbered things are meant, in rising order.
+    Set(&'a mut dyn Iterator<Item = u32>),
+}
+
+impl Debug for Value<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Absent => f.write_str("Absent"),
+            Self::Flag(set) => write!(f, "Flag({set})"),
+            Self::Number(number) => write!(f, "Number({number})"),
+            Self::Code(code) => write!(f, "Code({code:02X})"),
+            Self::Word(word) => write!(f, "Word({word})"),
+            Self::Text(text) => write!(f, "Text({text})"),
+            Self::Bytes(bytes) => write!(f, "Bytes({})", Hex(bytes)),
+            Self::List(numbers) => write!(f, "List({numbers:?})"),
+            Self::Set(_) => f.write_str("Set(..)"),
+        }
+    }
+}
+
+/// How much a finding matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Worth knowing, and not a fault.
+    Info,
+    /// Likely a fault, but the device's own document does not settle it.
+    Warning,
+    /// Damage, or against the device's own document.
+    Error,
+}
+
+impl Severity {
+    /// `info`, `warning` or `error`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        }
+    }
+}
+
+/// Something that traffic can get wrong.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rule {
+    /// A stable id, such as `st400.row-range`.
+    pub id: &'static str,
+    /// How much breaking it matters.
+    pub severity: Severity,
+    /// What is wrong, in a few words.
+    pub title: &'static str,
+}
+
+/// A broken rule. It displays as one sentence.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding<'a> {
+    /// The rule.
+    pub rule: &'static Rule,
+    /// The bytes at fault; empty where something is missing.
+    pub span: Range<usize>,
+    /// What the rule asks for.
+    pub expected: fmt::Arguments<'a>,
+    /// What was seen.
+    pub actual: fmt::Arguments<'a>,
+}
+
+impl Display for Finding<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: expected {}, got {}", self.rule.title, self.expected, self.actual)
+    }
+}
+
+/// Declares rules, and a table of them all.
+macro_rules! rules {
+    ($(#[$doc:meta])* $table:ident: $($name:ident = $severity:ident $id:literal $title:literal;)+) => {
+        $(pub(crate) static $name: $crate::Rule =
+            $crate::Rule { id: $id, severity: $crate::Severity::$severity, title: $title };)+
+        $(#[$doc])*
+        pub static $table: &[&$crate::Rule] = &[$(&$name),+];
+    };
+}
+pub(crate) use rules;
+
+rules! {
+    /// The rules on framing and conversation, which all protocols share.
+    SHARED_RULES:
+    CUT_OFF = Error "frame.cut-off" "cut off";
+    CHECKSUM = Error "frame.checksum" "bad checksum";
+    MALFORMED = Error "frame.malformed" "malformed";
+    LENGTH = Error "frame.length" "wrong data length";
+    RUN_ON = Warning "frame.run-on" "the device joins this to the bytes before it";
+    MISSING_REPLY = Warning "conversation.missing-reply" "no reply";
+    UNEXPECTED_REPLY = Warning "conversation.unexpected-reply" "unexpected reply";
+    DAMAGE_ACCEPTED = Warning "conversation.damage-accepted" "damaged request accepted";
+    RETRY = Info "conversation.retry" "retry";
+    LATE_REPLY = Warning "timing.late-reply" "late reply";
+    BYTE_GAP = Warning "timing.byte-gap" "gap inside the frame";
+    SHORT_REST = Warning "timing.short-rest" "too soon after the last packet";
+    LINE_ERROR = Error "line.error" "line error";
+    GAP = Error "line.gap" "bytes are missing here";
+}
+
+/// Shorthand for the protocols' `describe` functions.
+pub(crate) struct Describer<'d>(pub &'d mut dyn Description);
+
+impl Describer<'_> {
+    pub fn field(&mut self, name: &'static str, span: Range<usize>, value: Value<'_>) {
+        self.0.field(Field { name, span, value, is_envelope: false });
+    }
+
+    /// Describes framing bytes, if the frame has them.
+    pub fn envelope(&mut self, name: &'static str, frame: &[u8], span: Range<usize>) {
+        if let Some(bytes) = frame.get(span.clone()).filter(|bytes| !bytes.is_empty()) {
+            self.0.field(Field { name, span, value: Value::Bytes(bytes), is_envelope: true });
+        }
+    }
+
+    pub fn flag(&mut self, name: &'static str, at: usize, set: bool) {
+        self.field(name, at..at + 1, Value::Flag(set));
+    }
+
+    /// Describes a number, and reports `rule` if it lies outside `range`.
+    pub fn number<T: Into<i64> + Copy>(
+        &mut self,
+        name: &'static str,
+        span: Range<usize>,
+        value: T,
+        range: RangeInclusive<T>,
+        rule: &'static Rule,
+    ) {
+        let (value, low, high) = (value.into(), (*range.start()).into(), (*range.end()).into());
+        self.field(name, span.clone(), Value::Number(value));
+        if !(low..=high).contains(&value) {
+            self.finding(rule, span, format_args!("{low} to {high}"), value);
+        }
+    }
+
+    pub fn finding(
+        &mut self,
+        rule: &'static Rule,
+        span: Range<usize>,
+        expected: impl Display,
+        actual: impl Display,
+    ) {
+        self.0.finding(Finding {
+            rule,
+            span,
+            expected: format_args!("{expected}"),
+            actual: format_args!("{actual}"),
+        });
+    }
+
+    /// Reports `rule` at the first byte of `frame[span]` that is not `allowed`.
+    pub fn each_byte(
+        &mut self,
+        rule: &'static Rule,
+        frame: &[u8],
+        mut span: Range<usize>,
+        expected: &str,
+        allowed: impl Fn(u8) -> bool,
+    ) {
+        if let Some(at) = span.find(|&at| !allowed(frame[at])) {
+            self.finding(rule, at..at + 1, expected, Hex(&frame[at..=at]));
+        }
+    }
+
+    pub fn damage(&mut self, frame: &[u8], damage: Damage) {
+        let end = frame.len();
+        match damage {
+            Damage::CutOff { missing } => {
+                self.finding(&CUT_OFF, end..end, missing, format_args!("only {end} bytes"));
+            }
+            Damage::Checksum { at, expected, actual } => {
+                self.finding(&CHECKSUM, at..at + 1, Hex(&[expected]), Hex(&[actual]));
+            }
+            Damage::Malformed { at, expected } => match frame.get(at) {
+                Some(&byte) => self.finding(&MALFORMED, at..at + 1, expected, Hex(&[byte])),
+                None => self.finding(&MALFORMED, end..end, expected, "nothing"),
+            },
+            Damage::Length { expected, actual } => {
+                self.finding(&LENGTH, 0..end, format_args!("{expected} bytes"), actual);
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Fields and findings.
+
+use super::frame::{BUS_ADDRESSES, BUS_COMMANDS, HEADER_LEN, PANEL_TYPE};
+use super::message::{COMMAND, STATUS, TYPE};
+use super::{Body, Command, Dp7b, Lead, Message, Status};
+use crate::describe::{Describer, rules};
+use crate::text::{Hex, Latin1, is_printable};
+use crate::{Codec, Description, Value};
+
+rules! {
+    RULES:
+    ADDRESS_RANGE = Warning "dp7b.address-range" "not an SAbus address";
+    COMMAND_RANGE = Warning "dp7b.command-range" "not an SAbus command";
+    DATA_BYTE = Error "dp7b.data-byte" "data is not printable";
+    DATA_LENGTH = Warning "dp7b.data-length" "not the length that a DP-7B uses";
+    DEVICE_TYPE = Warning "dp7b.device-type" "not a DP-7B";
+    COMMAND_BITS = Error "dp7b.command-bits" "fixed command bits are wrong";
+    BOTH_COMMANDS = Info "dp7b.both-commands" "the outcome is not documented";
+    STATUS_BITS = Error "dp7b.status-bits" "fixed status bits are wrong";
+    MODE = Error "dp7b.mode" "not exactly one mode";
+    SYSTEM_ON = Error "dp7b.system-on" "system on without de-ice on";
+}
+
+const FLAGS: [(&str, u16); 7] = [
+    ("deice_on", Status::DEICE_ON),
+    ("system_on", Status::SYSTEM_ON),
+    ("local_standby", Status::LOCAL_STANDBY),
+    ("local_manual_on", Status::LOCAL_MANUAL_ON),
+    ("remote_manual_on", Status::REMOTE_MANUAL_ON),
+    ("mc_standby", Status::MC_STANDBY),
+    ("mc_manual_on", Status::MC_MANUAL_ON),
+];
+
+const MODES: [(&str, u16); 3] = [
+    ("standby", Status::STANDBY_MODE),
+    ("auto", Status::AUTO_MODE),
+    ("manual", Status::MANUAL_MODE),
+];
+
+pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
+    let out = &mut Describer(out);
+    out.envelope("start", frame, 0..1);
+    if let Some(&address) = frame.get(1) {
+        out.field("address", 1..2, Value::Code(address));
+    }
+    let Message { address, body } = match protocol.parse(frame) {
+        Ok(message) => message,
+        Err(damage) => return out.damage(frame, damage),
+    };
+    let etx = frame.len() - 2;
+    out.each_byte(&ADDRESS_RANGE, frame, 1..2, "31 to 6F", |byte| BUS_ADDRESSES.contains(&byte));
+    out.each_byte(&COMMAND_RANGE, frame, 2..3, "30 to 7F", |byte| BUS_COMMANDS.contains(&byte));
+    out.each_byte(&DATA_BYTE, frame, HEADER_LEN..etx, "20 to 7F", is_printable);
+    match body {
+        Body::Nak { command } | Body::Other { command, .. } => {
+            out.field("command", 2..3, Value::Code(command));
+        }
+        _ => out.envelope("command", frame, 2..3),
+    }
+    match body {
+        Body::TypeQuery | Body::StatusQuery | Body::Nak { .. } => {}
+        Body::TypeReply { device, revision: [major, minor] } => {
+            out.field("device", 3..7, Value::Text(&Latin1(&device)));
+            out.field("revision", 7..9, Value::Text(&Latin1(&[major, b'.', minor])));
+            if device != PANEL_TYPE && address == protocol.address {
+                out.finding(&DEVICE_TYPE, 3..7, Latin1(&PANEL_TYPE), Latin1(&device));
+            }
+        }
+        Body::Command(bits) => command(bits, out),
+        Body::StatusReply(bits) | Body::CommandReply(bits) => status(bits, out),
+        Body::Other { lead, command, data } => {
+            out.field("data", HEADER_LEN..etx, Value::Text(&Latin1(data)));
+            let expected = match (lead, command) {
+                (Lead::Stx, TYPE | STATUS) => Some(0),
+                (Lead::Stx, COMMAND) => Some(1),
+                (Lead::Ack, STATUS | COMMAND) => Some(2),
+                // At another address this is just a neighbour naming itself.
+                (Lead::Ack, TYPE) if address == protocol.address => Some(6),
+                _ => None,
+            };
+            if let Some(expected) = expected.filter(|_| protocol.may_be_panel(address)) {
+                let expected = format_args!("{expected} data bytes");
+                out.finding(&DATA_LENGTH, HEADER_LEN..etx, expected, data.len());
+            }
+        }
+    }
+    out.envelope("end", frame, etx..etx + 1);
+    out.envelope("checksum", frame, etx + 1..etx + 2);
+}
+
+fn command(command: Command, out: &mut Describer<'_>) {
+    let action = match (command.standby(), command.manual_on()) {
+        (false, false) => "release",
+        (true, false) => "standby",
+        (false, true) => "manual-on",
+        (true, true) => "both",
+    };
+    out.field("action", 3..4, Value::Word(action));
+    if command.0 & !0x03 != Command::RELEASE.0 {
+        out.finding(&COMMAND_BITS, 3..4, "40 to 43", Hex(&[command.0]));
+    }
+    if command.standby() && command.manual_on() {
+        out.finding(&BOTH_COMMANDS, 3..4, "standby or manual on", "both");
+    }
+}
+
+fn status(status: Status, out: &mut Describer<'_>) {
+    let modes = MODES.iter().filter(|&&(_, bit)| status.has(bit));
+    match (modes.clone().count(), modes.clone().next()) {
+        (1, Some(&(mode, _))) => out.field("mode", 4..5, Value::Word(mode)),
+        (count, _) => {
+            out.field("mode", 4..5, Value::Word(if count == 0 { "none" } else { "several" }));
+            out.finding(&MODE, 4..5, "1 mode bit", count);
+        }
+    }
+    for (name, bit) in FLAGS {
+        out.flag(name, if bit > 0xFF { 3 } else { 4 }, status.has(bit));
+    }
+    let meaningful = FLAGS.iter().chain(&MODES).fold(0, |bits, (_, bit)| bits | bit);
+    let mended = status.0 & meaningful | Status::FIXED;
+    if mended != status.0 {
+        out.finding(&STATUS_BITS, 3..5, Hex(&mended.to_be_bytes()), Hex(&status.0.to_be_bytes()));
+    }
+    if status.has(Status::SYSTEM_ON) && !status.has(Status::DEICE_ON) {
+        out.finding(&SYSTEM_ON, 3..5, "SO only with DO", "SO alone");
+    }
+}

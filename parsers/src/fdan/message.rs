@@ -1,0 +1,256 @@
+//! Typed messages, and the bytes that carry them.
+
+use nom::Parser;
+use nom::bytes::complete::take_till;
+use nom::number::complete::u8 as byte;
+
+use crate::emit::{Emitter, require};
+use crate::text::{Parsed, digits};
+use crate::{Damage, EncodeError};
+
+pub(super) const SOT: u8 = 0x01;
+const STX: u8 = 0x02;
+const ETX: u8 = 0x03;
+pub(super) const EOT: u8 = 0x04;
+pub(super) const AUX: u8 = 0x0F;
+pub(super) const ACK: u8 = 0xC0;
+/// STX, channel, line and position.
+pub(super) const RECORD_HEADER_LEN: usize = 5;
+
+/// A message of either direction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Message<'a> {
+    /// From the host.
+    Packet(Packet<'a>),
+    /// A packet whose command is not documented.
+    Unknown {
+        /// The control board.
+        address: u8,
+        /// The command byte.
+        command: u8,
+        /// All between the command and EOT.
+        data: &'a [u8],
+    },
+    /// The sign accepts a packet.
+    Ack,
+    /// The sign refuses a packet.
+    Nack(Nack),
+}
+
+/// Why a sign refuses a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nack {
+    /// NACK1: over 100 ms passed between two bytes.
+    Timeout = 1,
+    /// NACK2: a decimal or hex digit is wrong.
+    Digit = 2,
+    /// NACK3: a text byte is wrong.
+    Text = 3,
+    /// NACK4: the structure is wrong.
+    Format = 4,
+}
+
+/// What a packet asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    /// Just a reply.
+    Inquiry = 0x05,
+    /// Clear the screen, then write.
+    ClearWrite = 0x06,
+    /// Write over what is there.
+    Write = 0x07,
+}
+
+impl Command {
+    pub(super) fn of(byte: u8) -> Option<Self> {
+        [Self::Inquiry, Self::ClearWrite, Self::Write].into_iter().find(|&it| it as u8 == byte)
+    }
+}
+
+/// A packet from the host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Packet<'a> {
+    /// How many extra SOT bytes lead it.
+    pub sync: usize,
+    /// The control board; 0 reaches all.
+    pub address: u8,
+    /// What it asks for.
+    pub command: Command,
+    /// The byte for the auxiliary port; of several, the last.
+    pub aux: Option<u8>,
+    /// What to write.
+    pub records: Records<'a>,
+}
+
+/// Text, and where it goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TextRecord<'a> {
+    /// The display channel, from 1.
+    pub channel: u8,
+    /// The line, from 1.
+    pub line: u8,
+    /// The first position, from 1; 0 is hidden.
+    pub position: u8,
+    /// Code page 437 with bold and flash quotes: see [`Fdan::cells`](super::Fdan::cells).
+    pub text: &'a [u8],
+}
+
+/// A packet's text records: an iterator over parsed bytes, or over a slice to encode.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Records<'a> {
+    sent: &'a [u8],
+    listed: &'a [TextRecord<'a>],
+}
+
+impl<'a> Records<'a> {
+    /// These records.
+    pub fn new(listed: &'a [TextRecord<'a>]) -> Self {
+        Self { sent: &[], listed }
+    }
+
+    /// The records in turn.
+    pub fn iter(&self) -> impl Iterator<Item = TextRecord<'a>> + use<'a> {
+        let mut sent = self.sent;
+        let parsed = core::iter::from_fn(move || {
+            let mut reader = Reader { frame: sent, rest: sent };
+            let record = reader.record().ok()?;
+            sent = reader.rest;
+            Some(record)
+        });
+        parsed.chain(self.listed.iter().copied())
+    }
+
+    /// How many bytes they took on the wire.
+    pub(super) fn sent_len(&self) -> usize {
+        self.sent.len()
+    }
+}
+
+impl PartialEq for Records<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
+    }
+}
+
+impl Eq for Records<'_> {}
+
+fn is_delimiter(byte: u8) -> bool {
+    (SOT..=EOT).contains(&byte)
+}
+
+/// Runs nom parsers in turn, and says where and why one fails.
+struct Reader<'a> {
+    frame: &'a [u8],
+    rest: &'a [u8],
+}
+
+impl<'a> Reader<'a> {
+    fn read<T>(
+        &mut self,
+        expected: &'static str,
+        parser: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+    ) -> Result<T, Damage> {
+        let at = self.frame.len() - self.rest.len();
+        let (rest, value) = parser(self.rest).map_err(|_| Damage::Malformed { at, expected })?;
+        self.rest = rest;
+        Ok(value)
+    }
+
+    fn skip(&mut self, code: u8) -> bool {
+        self.rest.strip_prefix(&[code]).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn expect(&mut self, code: u8, expected: &'static str) -> Result<(), Damage> {
+        let at = self.frame.len() - self.rest.len();
+        if self.skip(code) { Ok(()) } else { Err(Damage::Malformed { at, expected }) }
+    }
+
+    /// Read a digit at a time, so that a failure points at the byte that is wrong.
+    fn two_digits(&mut self, expected: &'static str, radix: u8) -> Result<u8, Damage> {
+        let high = self.read(expected, digits(1, radix.into()))?;
+        Ok(high * radix + self.read(expected, digits(1, radix.into()))?)
+    }
+
+    fn record(&mut self) -> Result<TextRecord<'a>, Damage> {
+        self.expect(STX, "STX or EOT")?;
+        let record = TextRecord {
+            channel: self.read("a channel digit", digits(1, 10))?,
+            line: self.read("a line digit", digits(1, 10))?,
+            position: self.two_digits("a position digit", 10)?,
+            text: self.read("text", |input| take_till(is_delimiter).parse(input))?,
+        };
+        self.expect(ETX, "ETX").map(|()| record)
+    }
+}
+
+impl<'a> Message<'a> {
+    pub(super) fn parse(frame: &'a [u8]) -> Result<Self, Damage> {
+        const NACKS: [Nack; 4] = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
+        match *frame {
+            [ACK] => return Ok(Self::Ack),
+            [code @ 0xC1..=0xC4] => return Ok(Self::Nack(NACKS[usize::from(code - 0xC1)])),
+            [SOT, .., EOT] => {}
+            [SOT, ..] => return Err(Damage::CutOff { missing: "EOT" }),
+            _ => return Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
+        }
+        let lead = frame.iter().take_while(|&&byte| byte == SOT).count();
+        let body = &frame[..frame.len() - 1];
+        let mut reader = Reader { frame: body, rest: &body[lead..] };
+        let address = reader.two_digits("a hex digit of the address", 16)?;
+        let code = reader.read("a command", |input| byte.parse(input))?;
+        let Some(command) = Command::of(code) else {
+            return Ok(Self::Unknown { address, command: code, data: reader.rest });
+        };
+        let mut aux = None;
+        while reader.skip(AUX) {
+            aux = Some(reader.two_digits("a hex digit of the AUX byte", 16)?);
+        }
+        let records = Records { sent: reader.rest, listed: &[] };
+        while !reader.rest.is_empty() {
+            reader.record()?;
+        }
+        Ok(Self::Packet(Packet { sync: lead - 1, address, command, aux, records }))
+    }
+
+    pub(super) fn emit(&self, out: &mut Emitter<'_>) -> Result<(), EncodeError> {
+        match *self {
+            Self::Ack => return out.put(&[ACK]),
+            Self::Nack(reason) => return out.put(&[ACK + reason as u8]),
+            Self::Unknown { address, command, data } => {
+                let splits = |&byte| byte == SOT || byte == EOT;
+                require(!data.iter().chain([&command]).any(splits), "SOT or EOT would split it")?;
+                header(0, address, command, out)?;
+                out.put(data)?;
+            }
+            Self::Packet(Packet { sync, address, command, aux, records }) => {
+                header(sync, address, command as u8, out)?;
+                if let Some(aux) = aux {
+                    out.put(&[AUX])?;
+                    out.put_hex(aux)?;
+                }
+                records.iter().try_for_each(|record| record.emit(out))?;
+            }
+        }
+        out.put(&[EOT])
+    }
+}
+
+fn header(sync: usize, address: u8, command: u8, out: &mut Emitter<'_>) -> Result<(), EncodeError> {
+    require(sync < super::frame::MAX_LEAD_LEN, "a packet takes at most 1023 sync bytes")?;
+    (0..=sync).try_for_each(|_| out.put(&[SOT]))?;
+    out.put_hex(address)?;
+    out.put(&[command])
+}
+
+impl TextRecord<'_> {
+    fn emit(&self, out: &mut Emitter<'_>) -> Result<(), EncodeError> {
+        require(self.channel <= 9 && self.line <= 9, "a channel or line is one digit")?;
+        require(self.position <= 99, "a position is two digits")?;
+        require(!self.text.iter().any(|&b| is_delimiter(b)), "text cannot hold codes 01 to 04")?;
+        out.put(&[STX, b'0' + self.channel, b'0' + self.line])?;
+        out.put_decimal(self.position.into(), 2)?;
+        out.put(self.text)?;
+        out.put(&[ETX])
+    }
+}

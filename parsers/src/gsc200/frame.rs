@@ -1,0 +1,216 @@
+//! The line ended by CR, and who sent it.
+
+use core::time::Duration;
+
+use super::message::{MAX_ARGUMENT_LEN, split_command};
+use super::{Answer, Checksum, Command, Gsc200, MAX_COMMAND_LEN, Message};
+use crate::emit::{Emitter, require};
+use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
+use crate::text::{is_printable, sum};
+use crate::{Codec, Damage, Direction, EncodeError};
+
+const CR: u8 = 0x0D;
+/// Where a frame is due, an overlong line still shows as one, up to this length.
+const MAX_LINE_LEN: usize = 32;
+/// Address, command, checksum and CR.
+const MAX_LEGAL_LEN: usize = 1 + MAX_COMMAND_LEN + 2;
+
+pub(super) const CHECKSUMS: [(&str, Checksum); 3] =
+    [("on", Checksum::On), ("legacy", Checksum::Legacy), ("off", Checksum::Off)];
+
+impl Checksum {
+    fn of(self, text: &[u8]) -> Option<u8> {
+        match self {
+            Self::On => Some(sum(text) & 0x7F | 0x10),
+            Self::Legacy => Some(sum(text) & 0x7F),
+            Self::Off => None,
+        }
+    }
+
+    /// The text of a whole frame.
+    pub(super) fn open(self, frame: &[u8]) -> Result<&[u8], Damage> {
+        let line = frame.strip_suffix(&[CR]).ok_or(Damage::CutOff { missing: "CR" })?;
+        let text = &line[..line.len().saturating_sub(usize::from(self != Self::Off))];
+        if text.is_empty() {
+            return Err(Damage::Malformed { at: line.len(), expected: "more before the CR" });
+        }
+        if let Some(expected) = self.of(text) {
+            Damage::unless_checksum(text.len(), expected, line[text.len()])?;
+        }
+        match text.iter().position(|&byte| !is_printable(byte)) {
+            Some(at) => Err(Damage::Malformed { at, expected: "a printable character" }),
+            None => Ok(text),
+        }
+    }
+}
+
+fn starts_like_a_frame(bytes: &[u8]) -> bool {
+    let body = if let [b'1'..=b'7', rest @ ..] = bytes { rest } else { bytes };
+    body.first().is_some_and(|&first| first.is_ascii_alphabetic() || matches!(first, b'+' | b'-'))
+}
+
+/// Whether `text` reads as one message, rather than as the stump of one joined to the next.
+fn is_well_shaped(text: &[u8]) -> bool {
+    let (address, letters, argument) = split_command(text);
+    let unsigned = if let [b'+' | b'-', rest @ ..] = argument { rest } else { argument };
+    let numeric = unsigned.iter().all(|&byte| byte.is_ascii_digit() || byte == b' ');
+    let takes_sign = !b"+-ALPMXEZQFKYBR".contains(&letters[0]);
+    starts_like_a_frame(text)
+        && numeric
+        && argument.len() <= MAX_ARGUMENT_LEN
+        && (unsigned.len() == argument.len() || takes_sign)
+        && match *letters {
+            [b'Y' | b'B'] => address.is_none() && argument.is_empty(),
+            [first, second] => second.is_ascii_lowercase() || takes_sign && first != b'V',
+            _ => true,
+        }
+}
+
+impl Gsc200 {
+    /// Like [`Codec::parse`], for when the sender is known: `R` and `E` start both commands
+    /// and answers. `parse` takes whatever can be an answer for one.
+    pub fn parse_from<'a>(
+        &self,
+        frame: &'a [u8],
+        sender: Direction,
+    ) -> Result<Message<'a>, Damage> {
+        self.checksum.open(frame).map(|text| read(text, sender))
+    }
+
+    /// Who sent `text`, which is not empty.
+    pub(super) fn sender(&self, text: &[u8], turn: Turn) -> Direction {
+        let is_answer = !matches!(Answer::parse(text), Answer::Other(_));
+        let multipoint = self.address.is_some() || self.saw_address;
+        match (text[0], turn) {
+            (b'Y' | b'B' | b'V', _) if is_answer => Direction::Device,
+            (b'Y' | b'B' | b'V' | b'R' | b'E', Turn::Wire(sender)) => sender,
+            (b'Y' | b'B' | b'V' | b'R' | b'E', _) if multipoint => Direction::Device,
+            (b'R' | b'E', Turn::Due(due)) if is_answer => due,
+            // The form says command, but the turn says answer.
+            (b'R' | b'E', Turn::Due(Direction::Device)) => Direction::Unknown,
+            (b'Y' | b'B' | b'V', Turn::Due(Direction::Device)) => Direction::Device,
+            _ => Direction::Host,
+        }
+    }
+}
+
+pub(super) fn read(text: &[u8], sender: Direction) -> Message<'_> {
+    match (sender, Answer::parse(text)) {
+        (Direction::Host, _) | (Direction::Unknown, Answer::Other(_)) => {
+            let (address, letters, argument) = split_command(text);
+            Message::Command { address, command: Command::parse(letters, argument) }
+        }
+        (_, answer) => Message::Answer(answer),
+    }
+}
+
+impl Codec for Gsc200 {
+    type Message<'a> = Message<'a>;
+
+    fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
+        self.parse_from(frame, Direction::Unknown)
+    }
+
+    fn encode<'b>(
+        &self,
+        message: &Message<'_>,
+        buffer: &'b mut [u8],
+    ) -> Result<&'b [u8], EncodeError> {
+        let mut out = Emitter::new(buffer);
+        match message {
+            Message::Command { address, command } => {
+                if let Some(address) = *address {
+                    require(address <= 9, "an address is one digit")?;
+                    out.put_decimal(address.into(), 1)?;
+                }
+                command.emit(&mut out)?;
+            }
+            Message::Answer(answer) => answer.emit(&mut out)?,
+        }
+        let text = out.written();
+        require((1..=MAX_LINE_LEN - 2).contains(&text.len()), "the text must be 1 to 30 long")?;
+        require(text.iter().all(|&byte| is_printable(byte)), "the text must be printable")?;
+        let checksum = self.checksum.of(text);
+        out.put(checksum.as_slice())?;
+        out.put(&[CR])?;
+        Ok(out.finish())
+    }
+}
+
+impl Grammar for Gsc200 {
+    fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
+        if !bytes[0].is_ascii_graphic() {
+            return Scan::noise_until(bytes.iter().position(u8::is_ascii_graphic), bytes);
+        }
+        let is_due = place == Place::Boundary;
+        let limit = if is_due { MAX_LINE_LEN } else { MAX_LEGAL_LEN };
+        let window = &bytes[..bytes.len().min(limit)];
+        let Some(end) = window.iter().position(|&byte| byte == CR) else {
+            return if window.len() == limit {
+                Scan::Noise(1)
+            } else if last {
+                let recognisable = is_due && window.len() > 1 && starts_like_a_frame(window);
+                Scan::damaged_if(recognisable, window.len())
+            } else {
+                Scan::Incomplete
+            };
+        };
+        let len = match (self.checksum.of(&bytes[..end]), bytes.get(end + 1)) {
+            (Some(CR), None) if !last => return Scan::Incomplete,
+            (Some(CR), Some(&CR)) => end + 2,
+            _ => end + 1,
+        };
+        match self.checksum.open(&bytes[..len]) {
+            Ok(text) if is_well_shaped(text) => Scan::Sound(len),
+            // With no checksum to vouch for it, a line must at least start as a frame does.
+            Ok(text) if self.checksum == Checksum::Off && !starts_like_a_frame(text) => {
+                Scan::Noise(1)
+            }
+            Ok(_) if is_due => Scan::Doubtful(len),
+            Ok(_) => Scan::Noise(1),
+            Err(_) if is_due => Scan::damaged_if(starts_like_a_frame(bytes), len),
+            Err(_) => Scan::damaged_if(end > 1 && is_well_shaped(&bytes[..end - 1]), len),
+        }
+    }
+
+    fn outline(&self, frame: &[u8], turn: Turn) -> Outline {
+        let request = |reply| Role::Request { topic: None, reply };
+        let text = self.checksum.open(frame).unwrap_or_else(|_| likely_text(frame));
+        let sender = if text.is_empty() { Direction::Unknown } else { self.sender(text, turn) };
+        match read(text, sender) {
+            _ if sender == Direction::Unknown => {
+                Outline::new("ambiguous", sender, request(Expect::Maybe))
+            }
+            Message::Command { address, command } => {
+                Outline::new(command.name(), sender, request(Expect::Always)).at(address)
+            }
+            Message::Answer(answer) => {
+                let refusal = matches!(answer, Answer::Busy | Answer::Error(_));
+                Outline::new(answer.name(), sender, Role::Reply { topic: None, refusal })
+            }
+        }
+    }
+
+    fn timing(&self) -> Timing {
+        match self.checksum {
+            // This mode is meant for a person at a terminal.
+            Checksum::Off => Timing { pause: Duration::from_secs(2), ..Timing::NONE },
+            _ => Timing::NONE,
+        }
+    }
+
+    fn remember(&mut self, frame: &[u8]) {
+        if frame.first().is_some_and(|first| !b"YBVRE".contains(first)) {
+            self.saw_address = frame[0].is_ascii_digit();
+        }
+    }
+}
+
+/// The text of a damaged frame, as far as it goes: enough to name it.
+fn likely_text(frame: &[u8]) -> &[u8] {
+    match frame {
+        [b'Y' | b'B', ..] => &frame[..1],
+        [text @ .., _, CR] if !text.is_empty() => text,
+        [text @ .., CR] | text => text,
+    }
+}

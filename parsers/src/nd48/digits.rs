@@ -1,0 +1,114 @@
+//! What the digits show.
+
+use core::fmt::{self, Display, Write};
+
+use arrayvec::ArrayVec;
+
+use super::{MAX_DATA_LEN, Nd48};
+
+/// One more than a display has: whether the last digit is a leading zero depends on the next.
+const CAPACITY: usize = MAX_DATA_LEN as usize + 1;
+
+/// One position of the display.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Digit {
+    /// An ASCII character from 20 to 7E.
+    pub character: u8,
+    /// Whether its decimal point is lit.
+    pub point: bool,
+}
+
+const BLANK: Digit = Digit { character: b' ', point: false };
+
+/// All positions of the display, from the left. It displays as text, dots included.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Digits(ArrayVec<Digit, CAPACITY>);
+
+impl Digits {
+    /// The positions.
+    pub fn as_slice(&self) -> &[Digit] {
+        &self.0
+    }
+}
+
+impl Display for Digits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|digit| {
+            f.write_char(digit.character.into())?;
+            if digit.point { f.write_char('.') } else { Ok(()) }
+        })
+    }
+}
+
+impl Nd48 {
+    /// What the display makes of a data field and a decimal point byte.
+    ///
+    /// ```
+    /// let display = linetap_parsers::nd48::Nd48::default();
+    /// assert_eq!(display.digits_for(b"-0012", 0).to_string(), "  -12");
+    /// assert_eq!(display.digits_for(b"12345", 0x14).to_string(), "123.45.");
+    /// ```
+    pub fn digits_for(&self, data: &[u8], points: u8) -> Digits {
+        let width = self.width();
+        let mut digits = place(data);
+        while !digits.is_full() {
+            digits.push(BLANK);
+        }
+        for (at, digit) in digits.iter_mut().enumerate().take(width) {
+            let is_fixed = self.decimals > 0 && at + usize::from(self.decimals) + 1 == width;
+            digit.point |= is_fixed || at < 8 && points >> at & 1 != 0;
+        }
+        if self.suppresses_zeros {
+            suppress_zeros(&mut digits);
+        }
+        digits.truncate(width);
+        Digits(digits)
+    }
+
+    /// The display with every segment dark.
+    pub fn blank_digits(&self) -> Digits {
+        Digits(core::iter::repeat_n(BLANK, self.width()).collect())
+    }
+
+    fn width(&self) -> usize {
+        self.digits.min(MAX_DATA_LEN).into()
+    }
+}
+
+/// Joins each dot or comma to the character before it.
+fn place(data: &[u8]) -> ArrayVec<Digit, CAPACITY> {
+    let mut digits = ArrayVec::<Digit, CAPACITY>::new();
+    for &code in data {
+        let point = matches!(code, b'.' | b',');
+        match digits.last_mut() {
+            Some(previous) if point && !previous.point => previous.point = true,
+            _ => {
+                let character = if code.is_ascii_graphic() && !point { code } else { b' ' };
+                if digits.try_push(Digit { character, point }).is_err() {
+                    break;
+                }
+            }
+        }
+    }
+    digits
+}
+
+fn suppress_zeros(digits: &mut [Digit]) {
+    let is =
+        |digit: &Digit, characters: &[u8]| !digit.point && characters.contains(&digit.character);
+    let mut first = digits.iter().take_while(|digit| is(digit, b" +-")).count();
+    while let [zero, next, ..] = &mut digits[first..]
+        && is(zero, b"0")
+        && next.character.is_ascii_digit()
+    {
+        *zero = BLANK;
+        first += 1;
+    }
+    if digits.get(first).is_some_and(|digit| digit.character.is_ascii_digit())
+        && let Some(sign) = digits[..first].iter().rposition(|digit| *digit != BLANK)
+        && digits[sign].character == b'-'
+    {
+        digits.swap(sign, first - 1);
+    }
+}

@@ -1,0 +1,53 @@
+//! Bytes that stand for characters and digits.
+
+use core::fmt::{self, Display, Write};
+
+use nom::Parser;
+use nom::bytes::complete::take;
+use nom::combinator::map_opt;
+
+/// The result of a nom parser over frame bytes; an error holds the input from where it failed.
+pub(crate) type Parsed<'a, T> = nom::IResult<&'a [u8], T>;
+
+pub(crate) fn is_printable(byte: u8) -> bool {
+    (0x20..=0x7F).contains(&byte)
+}
+
+pub(crate) fn sum(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
+}
+
+/// The value of one or more digits with no sign.
+pub(crate) fn number(digits: &[u8], radix: u32) -> Option<u32> {
+    let value = digits.iter().try_fold(0_u32, |value, &digit| {
+        value.checked_mul(radix)?.checked_add(char::from(digit).to_digit(radix)?)
+    });
+    value.filter(|_| !digits.is_empty())
+}
+
+/// A parser for a byte written as exactly `count` digits.
+pub(crate) fn digits<'a>(count: usize, radix: u32) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+    move |input| {
+        map_opt(take(count), |digits| u8::try_from(number(digits, radix)?).ok()).parse(input)
+    }
+}
+
+/// Shows each byte as the character of the same number, so that none is lost.
+pub(crate) struct Latin1<'a>(pub &'a [u8]);
+
+impl Display for Latin1<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|&byte| f.write_char(char::from(byte)))
+    }
+}
+
+/// Shows bytes as spaced hex.
+pub(crate) struct Hex<'a>(pub &'a [u8]);
+
+impl Display for Hex<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().enumerate().try_for_each(|(index, byte)| {
+            write!(f, "{}{byte:02X}", if index == 0 { "" } else { " " })
+        })
+    }
+}
