@@ -1,0 +1,121 @@
+//! Bytes typed or pasted as hex. Lines may be of any length.
+
+use super::{Batch, Importer, Window};
+use crate::error::error;
+use crate::{Error, Wire};
+
+/// A longer run of digits is converted in parts.
+const MAX_WORD_LEN: usize = 4096;
+
+pub(super) struct Hex<'r> {
+    window: Window<'r>,
+    lexer: Lexer,
+}
+
+impl<'r> Hex<'r> {
+    pub fn new(window: Window<'r>) -> Self {
+        Self { window, lexer: Lexer::default() }
+    }
+}
+
+impl Importer for Hex<'_> {
+    fn import(&mut self, batch: &mut Batch) -> Result<bool, Error> {
+        let more = self.window.fill(1)?;
+        let text = if more { self.window.unread() } else { b"\n" };
+        let lexed = text.iter().try_for_each(|&byte| self.lexer.take(byte));
+        batch.bytes(Wire::Both, None, &self.lexer.bytes);
+        self.lexer.bytes.clear();
+        self.window.consume(self.window.unread().len());
+        lexed.map(|()| more)
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Comment {
+    #[default]
+    None,
+    ToLineEnd,
+    Block,
+}
+
+#[derive(Default)]
+pub(super) struct Lexer {
+    /// The bytes read so far.
+    pub bytes: Vec<u8>,
+    /// How many characters outside comments and separators were hex digits, and were not.
+    pub tally: (usize, usize),
+    word: Vec<u8>,
+    comment: Comment,
+    previous: u8,
+    lines_ended: u64,
+}
+
+impl Lexer {
+    pub fn take(&mut self, byte: u8) -> Result<(), Error> {
+        let previous = std::mem::replace(&mut self.previous, byte);
+        let is_line_end = matches!(byte, b'\n' | b'\r');
+        let mut result = Ok(());
+        match (self.comment, previous, byte) {
+            (Comment::ToLineEnd, ..) if is_line_end => self.comment = Comment::None,
+            (Comment::Block, b'*', b'/') => (self.comment, self.previous) = (Comment::None, b' '),
+            (Comment::ToLineEnd | Comment::Block, ..) => {}
+            (_, b'/', b'/' | b'*') => {
+                self.word.pop();
+                self.comment = if byte == b'/' { Comment::ToLineEnd } else { Comment::Block };
+                result = self.end_word();
+            }
+            // Between bytes a semicolon separates, as in a spreadsheet's export.
+            (_, _, b'#') | (_, 0 | b' ' | b'\t' | b'\n' | b'\r', b';') => {
+                self.comment = Comment::ToLineEnd;
+                result = self.end_word();
+            }
+            (_, _, b'$' | b'\\') => {
+                result = self.end_word();
+                self.word.push(byte);
+            }
+            // C2 A0 is the no-break space that comes with text copied from a page.
+            (_, _, 0xC2 | 0xA0 | 0x1A) => result = self.end_word(),
+            _ if byte.is_ascii_whitespace() || b",;:-{}[]\"'".contains(&byte) => {
+                result = self.end_word();
+            }
+            _ => {
+                if self.word.len() == MAX_WORD_LEN {
+                    result = self.end_word();
+                }
+                self.word.push(byte);
+            }
+        }
+        self.lines_ended += u64::from(is_line_end && (previous, byte) != (b'\r', b'\n'));
+        result
+    }
+
+    fn end_word(&mut self) -> Result<(), Error> {
+        let marked = match self.word.as_slice() {
+            [b'0' | b'\\', b'x' | b'X', digits @ ..] | [b'$', digits @ ..] => Some(digits),
+            // Assemblers put a zero before a first digit that is a letter.
+            [b'0', digits @ .., b'h' | b'H'] if digits.len() == 2 => Some(digits),
+            [digits @ .., b'h' | b'H'] => Some(digits),
+            _ => None,
+        };
+        let digits = marked.unwrap_or(&self.word);
+        let good = digits.iter().filter(|digit| digit.is_ascii_hexdigit()).count();
+        self.tally = (self.tally.0 + good, self.tally.1 + digits.len() - good);
+        let problem = if good < digits.len() || digits.is_empty() && marked.is_some() {
+            Some("is not hex; start a comment with #, or use --from raw for raw bytes")
+        } else if digits.len() % 2 == 1 && !(marked.is_some() && digits.len() == 1) {
+            Some("has an odd number of digits; write each byte with two")
+        } else {
+            let value = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
+            self.bytes.extend(
+                digits.chunks(2).map(|pair| pair.iter().fold(0, |byte, d| byte << 4 | value(d))),
+            );
+            None
+        };
+        let result = problem.map_or(Ok(()), |problem| {
+            let word = String::from_utf8_lossy(&self.word[..self.word.len().min(24)]);
+            Err(error!("line {}: {word:?} {problem}", self.lines_ended + 1))
+        });
+        self.word.clear();
+        result
+    }
+}

@@ -1,0 +1,197 @@
+//! Reads captures and logs of any size as a stream of events.
+
+mod hex;
+mod packets;
+mod pcap;
+mod pcapng;
+mod recognise;
+mod text;
+mod window;
+
+pub use text::read_text;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::io::Read;
+use std::ops::Range;
+use std::time::Duration;
+
+use window::Window;
+
+use crate::{Content, Error, Event, Fault, Metadata, Wire};
+
+/// A kind of file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// pcapng, as linetap records it.
+    Pcapng,
+    /// Classic pcap.
+    Pcap,
+    /// The bytes themselves.
+    Raw,
+    /// Bytes written in hex.
+    Hex,
+}
+
+impl Format {
+    /// Every format.
+    pub const ALL: &[Self] = &[Self::Pcapng, Self::Pcap, Self::Raw, Self::Hex];
+
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pcapng => "pcapng",
+            Self::Pcap => "pcap",
+            Self::Raw => "raw",
+            Self::Hex => "hex",
+        }
+    }
+}
+
+/// A capture or log being read.
+pub struct Input<'r> {
+    format: Format,
+    metadata: Metadata,
+    importer: Option<Box<dyn Importer + 'r>>,
+    batch: Batch,
+    /// Held back until the events before it are given out.
+    failure: Option<Error>,
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input").field("format", &self.format).finish_non_exhaustive()
+    }
+}
+
+impl<'r> Input<'r> {
+    /// Starts to read. With no `format`, the first bytes decide.
+    ///
+    /// Some protocols' raw bytes are themselves text that looks like hex. `makes_sense` settles
+    /// that: it says whether the bytes that it is given are traffic of the protocol expected.
+    pub fn open(
+        reader: impl Read + 'r,
+        format: Option<Format>,
+        makes_sense: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Self, Error> {
+        let mut window = Window::new(Box::new(reader));
+        let mut batch = Batch::default();
+        let format = match format {
+            Some(format) => format,
+            None => recognise::format(&mut window, makes_sense, &mut batch)?,
+        };
+        let mut metadata = Metadata::default();
+        let importer: Box<dyn Importer> = match format {
+            Format::Pcapng => Box::new(pcapng::Pcapng::open(window, &mut metadata, &mut batch)?),
+            Format::Pcap => Box::new(pcap::Pcap::open(window)?),
+            Format::Raw => Box::new(window),
+            Format::Hex => Box::new(hex::Hex::new(text::decoded(window)?)),
+        };
+        Ok(Self { format, metadata, importer: Some(importer), batch, failure: None })
+    }
+
+    /// The format being read.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// What the file says about itself; empty unless linetap recorded it.
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    /// The next event, or `None` at the end. All that precedes a fault in the file comes first.
+    pub fn next_event(&mut self) -> Result<Option<Event<'_>>, Error> {
+        while self.batch.entries.is_empty()
+            && let Some(importer) = &mut self.importer
+        {
+            self.batch.bytes.clear();
+            let more = importer.import(&mut self.batch);
+            if !matches!(more, Ok(true)) {
+                (self.importer, self.failure) = (None, more.err());
+            }
+        }
+        let Some((wire, time, entry)) = self.batch.entries.pop_front() else {
+            return self.failure.take().map_or(Ok(None), Err);
+        };
+        let content = match entry {
+            Entry::Bytes(range) => Content::Bytes(&self.batch.bytes[range]),
+            Entry::Fault(fault) => Content::Fault(fault),
+            Entry::Idle => Content::Idle,
+        };
+        Ok(Some(Event { wire, time, content }))
+    }
+
+    /// What was odd about the file so far, such as a last block cut short.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.batch.warnings.iter_mut().filter_map(|(_, text)| text.take()).collect()
+    }
+
+    /// Whether the file turned out to end in the middle of a block.
+    pub fn is_cut_short(&self) -> bool {
+        self.batch.warnings.iter().any(|(kind, _)| *kind == Oddity::CutShort)
+    }
+}
+
+trait Importer {
+    /// Adds the next few events to `batch`. Gives `false` at the end of the file.
+    fn import(&mut self, batch: &mut Batch) -> Result<bool, Error>;
+}
+
+impl Importer for Window<'_> {
+    fn import(&mut self, batch: &mut Batch) -> Result<bool, Error> {
+        let more = self.fill(1)?;
+        batch.bytes(Wire::Both, None, self.unread());
+        self.consume(self.unread().len());
+        Ok(more)
+    }
+}
+
+enum Entry {
+    Bytes(Range<usize>),
+    Fault(Fault),
+    Idle,
+}
+
+/// Each is warned of once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Oddity {
+    CutShort,
+    ReadAsRaw,
+    OtherLinkType,
+    SeveralLines,
+    ShortPacket,
+}
+
+/// The events of one step of an importer.
+#[derive(Default)]
+struct Batch {
+    bytes: Vec<u8>,
+    entries: VecDeque<(Wire, Option<Duration>, Entry)>,
+    warnings: Vec<(Oddity, Option<String>)>,
+}
+
+impl Batch {
+    fn bytes(&mut self, wire: Wire, time: Option<Duration>, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            let start = self.bytes.len();
+            self.bytes.extend_from_slice(bytes);
+            self.entries.push_back((wire, time, Entry::Bytes(start..self.bytes.len())));
+        }
+    }
+
+    fn fault(&mut self, wire: Wire, time: Option<Duration>, fault: Fault) {
+        self.entries.push_back((wire, time, Entry::Fault(fault)));
+    }
+
+    fn idle(&mut self, time: Duration) {
+        self.entries.push_back((Wire::Both, Some(time), Entry::Idle));
+    }
+
+    fn warn(&mut self, kind: Oddity, text: impl fmt::Display) {
+        if self.warnings.iter().all(|(seen, _)| *seen != kind) {
+            self.warnings.push((kind, Some(text.to_string())));
+        }
+    }
+}

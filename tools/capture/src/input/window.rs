@@ -1,0 +1,65 @@
+//! A buffer over a stream that can look ahead.
+
+use std::io::{self, Read};
+
+use crate::Error;
+use crate::error::error;
+
+const READ_LEN: usize = 64 * 1024;
+
+pub(super) struct Window<'r> {
+    reader: Box<dyn Read + 'r>,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    position: u64,
+    ended: bool,
+}
+
+impl<'r> Window<'r> {
+    pub fn new(reader: Box<dyn Read + 'r>) -> Self {
+        Self { reader, buffer: vec![0; READ_LEN], start: 0, end: 0, position: 0, ended: false }
+    }
+
+    /// The bytes read and not yet consumed.
+    pub fn unread(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    /// The offset in the stream of the first of them.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    pub fn consume(&mut self, len: usize) {
+        self.start += len;
+        self.position += len as u64;
+    }
+
+    /// Reads until there are `len` bytes. Gives `false` if the stream ends first.
+    /// Callers bound `len`, and with it the buffer.
+    pub fn fill(&mut self, len: usize) -> Result<bool, Error> {
+        while self.end - self.start < len && !self.ended {
+            if self.start > 0 {
+                self.buffer.copy_within(self.start..self.end, 0);
+                (self.start, self.end) = (0, self.end - self.start);
+            }
+            self.buffer.resize(self.buffer.len().max(len), 0);
+            match self.reader.read(&mut self.buffer[self.end..]) {
+                Ok(read) => (self.end, self.ended) = (self.end + read, read == 0),
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(error!("reading failed: {cause}")),
+            }
+        }
+        Ok(self.end - self.start >= len)
+    }
+}
+
+impl Read for Window<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.fill(1).map_err(io::Error::other)?;
+        let len = self.unread().read(buffer)?;
+        self.consume(len);
+        Ok(len)
+    }
+}

@@ -1,0 +1,31 @@
+//! Where linetap's bytes come from and go to: serial ports, ptys, recordings and logs.
+//! This crate knows no protocol.
+//!
+//! ```
+//! use linetap_capture::{Content, Input};
+//!
+//! let mut input = Input::open(&b"02 51 31 03 61  # a query\n"[..], None, &|_| false)?;
+//! let event = input.next_event()?.expect("the text holds bytes");
+//! assert_eq!(event.content, Content::Bytes(&[0x02, 0x51, 0x31, 0x03, 0x61]));
+//! # Ok::<(), linetap_capture::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+mod error;
+mod event;
+mod input;
+mod line;
+mod metadata;
+mod port;
+mod recorder;
+mod rtac;
+mod sys;
+
+pub use error::Error;
+pub use event::{Clock, Content, Event, Fault, Wire};
+pub use input::{Format, Input, read_text};
+pub use line::{Line, Parity};
+pub use metadata::Metadata;
+pub use port::{Adapter, Port, adapters};
+pub use recorder::Recorder;

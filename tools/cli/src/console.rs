@@ -1,0 +1,83 @@
+//! Standard output and standard error.
+
+use std::fmt::{Display, Write as _};
+use std::io::{self, BufWriter, Write};
+
+use anstream::AutoStream;
+use anstyle::{AnsiColor, Style};
+use clap::ColorChoice;
+
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default();
+pub const QUIET: Style = Style::new().dimmed();
+pub const STRONG: Style = Style::new().bold();
+
+#[derive(Clone, Copy, Debug)]
+pub enum Tone {
+    Plain,
+    Hint,
+    Warning,
+    Error,
+}
+
+/// Writes a message to standard error. It may quote a file, so controls in it are escaped.
+pub fn say(tone: Tone, message: impl Display) {
+    let (label, style) = match tone {
+        Tone::Plain => ("", Style::new()),
+        Tone::Hint => ("hint: ", AnsiColor::Cyan.on_default().bold()),
+        Tone::Warning => ("warning: ", DOUBTFUL.bold()),
+        Tone::Error => ("error: ", BAD),
+    };
+    let mut text = format!("{style}{label}{style:#}");
+    for line in message.to_string().split('\n') {
+        push_safe(&mut text, line);
+        text.push('\n');
+    }
+    // With standard error closed there is nowhere left to complain.
+    let _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+/// Whether a terminal might act on this character instead of showing it.
+pub fn is_unsafe(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Appends `text` with its control characters spelled out.
+pub fn push_safe(out: &mut String, text: &str) {
+    for character in text.chars() {
+        match character {
+            '\r' => out.push_str("\\r"),
+            '\n' => out.push_str("\\n"),
+            '\0'..='\u{FF}' if is_unsafe(character) => {
+                let _ = write!(out, "\\x{:02X}", u32::from(character));
+            }
+            _ if is_unsafe(character) => out.extend(character.escape_unicode()),
+            _ => out.push(character),
+        }
+    }
+}
+
+pub fn safe(text: &str) -> String {
+    let mut out = String::new();
+    push_safe(&mut out, text);
+    out
+}
+
+/// Buffered standard output, and whether to colour it.
+pub fn stdout(choice: ColorChoice) -> (Box<dyn Write + Send>, bool) {
+    const BUFFER_LEN: usize = 64 * 1024;
+    let coloured = match choice {
+        ColorChoice::Auto => AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never,
+        other => other == ColorChoice::Always,
+    };
+    if coloured {
+        (Box::new(BufWriter::with_capacity(BUFFER_LEN, AutoStream::always(io::stdout()))), true)
+    } else {
+        (Box::new(BufWriter::with_capacity(BUFFER_LEN, io::stdout())), false)
+    }
+}
+
+/// The reader of our output went away, as `head` does. That ends a run quietly.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}

@@ -1,0 +1,52 @@
+//! The `linetap` command. This library is its inside, and promises no API: to build on linetap,
+//! use `linetap-parsers`, `linetap-capture` and `linetap-conformance`.
+
+mod commands;
+mod console;
+mod described;
+mod filter;
+mod hints;
+mod live;
+mod pipeline;
+mod print;
+mod profile;
+mod setup;
+mod signals;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// A protocol analyzer for five serial devices: st400, gsc200, dp7b, fdan and nd48.
+#[derive(Debug, Parser)]
+#[command(name = "linetap", version, max_term_width = 100, after_help = EXIT_STATUS)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+const EXIT_STATUS: &str = "Start with `linetap demo`, which needs no hardware.
+
+Exit status: 0 fine, 1 findings, 2 could not do the job.";
+
+/// How a command that could do its job ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    Fine = 0,
+    Findings = 1,
+}
+
+const COULD_NOT: u8 = 2;
+
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    match Cli::parse().command.run() {
+        Ok(outcome) => ExitCode::from(outcome as u8),
+        Err(error) if console::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::say(console::Tone::Error, format_args!("{error:#}"));
+            ExitCode::from(COULD_NOT)
+        }
+    }
+}

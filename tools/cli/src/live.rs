@@ -1,0 +1,219 @@
+//! A live run. The calling thread reads and records; another decodes and prints, so that a
+//! stalled terminal or pipe costs the recording nothing.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use linetap_capture::{Clock, Content, Event, Fault, Metadata, Recorder, Wire};
+
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::pipeline::Pipeline;
+use crate::signals::Stop;
+
+/// How often a quiet line is looked at, to notice a pause or a request to stop.
+pub const TICK: Duration = Duration::from_millis(50);
+/// The memory that reads may take while they wait for the printer.
+const MAX_BACKLOG: usize = 16 << 20;
+/// What a waiting read takes beyond its bytes.
+const ITEM_COST: usize = 112;
+/// How long a stalled printer is waited for after a signal.
+const LAST_CHANCE: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Recording")]
+pub struct RecordArgs {
+    /// Record to this pcapng file
+    #[arg(short, long, value_name = "FILE")]
+    pub write: Option<PathBuf>,
+
+    /// Replace the file if it exists
+    #[arg(long, requires = "write")]
+    pub force: bool,
+}
+
+impl RecordArgs {
+    /// Refuses a file that is in the way, before a port is touched.
+    pub fn check(&self) -> Result<()> {
+        Ok(self.write.as_deref().filter(|_| !self.force).map_or(Ok(()), Recorder::check_free)?)
+    }
+
+    pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
+        Ok(self
+            .write
+            .as_deref()
+            .map(|path| Recorder::create(path, self.force, metadata))
+            .transpose()?)
+    }
+}
+
+enum Item {
+    Bytes(Wire, Duration, Box<[u8]>),
+    Other(Event<'static>),
+    Say(Tone, String),
+}
+
+impl Item {
+    fn cost(&self) -> usize {
+        ITEM_COST + if let Self::Bytes(_, _, bytes) = self { bytes.len() } else { 0 }
+    }
+}
+
+pub struct Live {
+    pub clock: Clock,
+    recorder: Option<Recorder>,
+    queue: Sender<Item>,
+    backlog: Arc<AtomicUsize>,
+    /// Bytes left off the display since the backlog filled.
+    skipped: u64,
+    printer: Receiver<(Pipeline, Result<()>)>,
+    printer_ended: Stop,
+    interrupted: Stop,
+}
+
+impl Live {
+    pub fn start(mut pipeline: Pipeline, recorder: Option<Recorder>, interrupted: Stop) -> Self {
+        pipeline.keep_summary();
+        let (queue, items) = mpsc::channel();
+        let (report, printer) = mpsc::channel();
+        let (backlog, printer_ended) = (Arc::new(AtomicUsize::new(0)), Stop::default());
+        let (taken, ended) = (Arc::clone(&backlog), printer_ended.clone());
+        thread::spawn(move || {
+            let printed = print(&mut pipeline, &items, &taken);
+            ended.raise();
+            let _ = report.send((pipeline, printed));
+        });
+        let clock = Clock::start();
+        Self { clock, recorder, queue, backlog, skipped: 0, printer, printer_ended, interrupted }
+    }
+
+    /// Whether a signal, `--count` or a closed pipe has ended the run.
+    pub fn is_over(&self) -> bool {
+        self.interrupted.is_raised() || self.printer_ended.is_raised()
+    }
+
+    /// Records an event and then shows it, so that all that was printed is in the file.
+    pub fn take(&mut self, wire: Wire, content: Content<'_>) -> Result<()> {
+        let now = self.clock.now();
+        let backlog = self.backlog.load(Ordering::Relaxed);
+        let other = |content| Item::Other(Event { wire, time: Some(now), content });
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| content != Content::Idle) {
+            recorder.record(&Event { wire, time: Some(now), content })?;
+        }
+        // Once full, wait for real room: a display of alternate scraps would be no use.
+        let is_full = backlog > if self.skipped > 0 { MAX_BACKLOG / 2 } else { MAX_BACKLOG };
+        if !is_full {
+            self.report_skipped();
+        }
+        match content {
+            Content::Bytes(bytes) if is_full => self.skipped += bytes.len() as u64,
+            Content::Bytes(bytes) => self.send(Item::Bytes(wire, now, bytes.into())),
+            Content::Fault(fault) if !is_full => self.send(other(Content::Fault(fault))),
+            // The next read's time tells the decoder as much, so these need not queue.
+            Content::Idle if backlog == 0 => self.send(other(Content::Idle)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Says something on standard error, which may be stalled too.
+    pub fn say(&self, tone: Tone, message: impl ToString) {
+        self.send(Item::Say(tone, message.to_string()));
+    }
+
+    /// Closes the recording and lets the printer catch up. `result` is how the reading ended.
+    /// Gives the summary, unless it is printed already or the output's reader is gone.
+    pub fn finish(mut self, result: Result<()>) -> (Option<String>, Result<Outcome>) {
+        let end = Event { wire: Wire::Both, time: Some(self.clock.now()), content: Content::Idle };
+        let closed = self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.record(&end));
+        self.report_skipped();
+        self.send(Item::Other(end));
+        let Self { queue, printer, interrupted, recorder, .. } = self;
+        drop((queue, recorder));
+        let result = result.and(closed.map_err(Into::into));
+
+        // A pager may take as long as it likes, but a signal must end the program.
+        let mut waiting_since = Instant::now();
+        loop {
+            match printer.recv_timeout(TICK) {
+                Ok((pipeline, printed)) => {
+                    let summary = pipeline.unprinted_summary().filter(|_| printed.is_ok());
+                    return (summary, result.and_then(|()| pipeline.conclude(printed)));
+                }
+                Err(RecvTimeoutError::Disconnected) => {
+                    return (None, Err(anyhow!("the printer failed")));
+                }
+                Err(_) if !interrupted.is_raised() => waiting_since = Instant::now(),
+                Err(_) if waiting_since.elapsed() > LAST_CHANCE => {
+                    thread::spawn(|| {
+                        console::say(
+                            Tone::Warning,
+                            "the output is not being read; the rest is not shown",
+                        )
+                    });
+                    thread::sleep(TICK);
+                    return (None, result.map(|()| Outcome::Fine));
+                }
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn report_skipped(&mut self) {
+        if self.skipped > 0 {
+            let time = Some(self.clock.now());
+            self.send(Item::Other(Event {
+                wire: Wire::Both,
+                time,
+                content: Content::Fault(Fault::Gap),
+            }));
+            let fate = if self.recorder.is_some() {
+                "the recording has them"
+            } else {
+                "-w would keep them"
+            };
+            let skipped = std::mem::take(&mut self.skipped);
+            self.say(
+                Tone::Warning,
+                format!("the output stalled, so {skipped} bytes are not shown; {fate}"),
+            );
+        }
+    }
+
+    fn send(&self, item: Item) {
+        self.backlog.fetch_add(item.cost(), Ordering::Relaxed);
+        // A printer that has ended says why in its own result.
+        let _ = self.queue.send(item);
+    }
+}
+
+fn print(pipeline: &mut Pipeline, items: &Receiver<Item>, backlog: &AtomicUsize) -> Result<()> {
+    for item in items {
+        let is_last_waiting = backlog.fetch_sub(item.cost(), Ordering::Relaxed) == item.cost();
+        match item {
+            Item::Bytes(wire, time, bytes) => {
+                pipeline.feed(&Event {
+                    wire,
+                    time: Some(time),
+                    content: Content::Bytes(&bytes),
+                })?;
+            }
+            Item::Other(event) => pipeline.feed(&event)?,
+            Item::Say(tone, message) => {
+                pipeline.flush()?;
+                console::say(tone, message);
+            }
+        }
+        if pipeline.is_done() {
+            break;
+        } else if is_last_waiting {
+            pipeline.flush()?;
+        }
+    }
+    pipeline.finish()
+}

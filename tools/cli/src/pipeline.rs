@@ -1,0 +1,200 @@
+//! From events to output. Live and offline runs share it, so they cannot disagree.
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+use linetap_capture::{Content, Event, Fault, Wire};
+use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severity};
+
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::described::Described;
+use crate::filter::Filter;
+use crate::hints::Hints;
+use crate::print::{self, Printer, Style};
+use crate::setup::Setup;
+use crate::summary::Summary;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct ViewArgs {
+    #[command(flatten)]
+    pub style: Style,
+
+    /// Print counts, errors and reply times for each address and message, instead of the frames
+    #[arg(long)]
+    pub summary: bool,
+
+    /// Exit with 1 on damage, noise, a line error or any finding of severity error
+    #[arg(long)]
+    pub strict: bool,
+
+    /// Stop after this many frames have been shown
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub count: Option<u64>,
+
+    #[command(flatten)]
+    pub filter: Filter,
+}
+
+pub struct Pipeline {
+    decoder: Decoder,
+    view: View,
+}
+
+/// All that happens to a record.
+struct View {
+    args: ViewArgs,
+    out: Box<dyn Write + Send>,
+    printer: Box<dyn Printer + Send>,
+    described: Described,
+    summary: Option<Summary>,
+    hints: Hints,
+    frames_left: u64,
+    saw_damage: bool,
+    /// The decoder's callback cannot fail, so the first failure waits here.
+    written: io::Result<()>,
+}
+
+pub fn direction(wire: Wire) -> Direction {
+    match wire {
+        Wire::Host => Direction::Host,
+        Wire::Device => Direction::Device,
+        Wire::Both => Direction::Unknown,
+    }
+}
+
+/// Hands one event to a decoder.
+pub fn decode(decoder: &mut Decoder, event: &Event<'_>, sink: &mut dyn FnMut(&Record<'_>)) {
+    let wire = direction(event.wire);
+    match event.content {
+        Content::Bytes(bytes) => decoder.feed(wire, event.time, bytes, sink),
+        Content::Fault(fault) => {
+            let fault = match fault {
+                Fault::Parity => LineEvent::ParityError,
+                Fault::Framing => LineEvent::FramingError,
+                Fault::Break => LineEvent::Break,
+                Fault::Overrun => LineEvent::Overrun,
+                _ => LineEvent::Gap,
+            };
+            decoder.line_event(wire, event.time, fault, sink);
+        }
+        _ => event.time.into_iter().for_each(|now| decoder.advance(now, sink)),
+    }
+}
+
+impl Pipeline {
+    /// A pipeline to standard output.
+    pub fn new(setup: &Setup, args: &ViewArgs) -> Result<Self> {
+        let (out, coloured) = console::stdout(args.style.color);
+        Self::writing_to(out, coloured, setup, args)
+    }
+
+    pub fn writing_to(
+        out: Box<dyn Write + Send>,
+        coloured: bool,
+        setup: &Setup,
+        args: &ViewArgs,
+    ) -> Result<Self> {
+        args.filter.check(setup.protocol.info())?;
+        let view = View {
+            args: args.clone(),
+            out,
+            printer: args.style.printer(setup.name(), coloured),
+            described: Described::default(),
+            summary: args.summary.then(Summary::default),
+            hints: Hints::default(),
+            frames_left: args.count.unwrap_or(u64::MAX),
+            saw_damage: false,
+            written: Ok(()),
+        };
+        Ok(Self { decoder: setup.decoder(), view })
+    }
+
+    /// Keeps a summary although the frames are printed.
+    pub fn keep_summary(&mut self) {
+        self.view.summary.get_or_insert_default();
+    }
+
+    pub fn feed(&mut self, event: &Event<'_>) -> Result<()> {
+        decode(&mut self.decoder, event, &mut |record| self.view.take(record));
+        self.view.check()
+    }
+
+    /// Whether `--count` has been reached.
+    pub fn is_done(&self) -> bool {
+        self.view.frames_left == 0
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.view.written = self.view.out.flush();
+        self.view.check()
+    }
+
+    /// Gives out the last bytes, and the summary if that was asked for.
+    pub fn finish(&mut self) -> Result<()> {
+        self.decoder.finish(&mut |record| self.view.take(record));
+        self.view.check()?;
+        let View { args, out, printer, summary, written, .. } = &mut self.view;
+        *written = match summary.as_ref().filter(|_| args.summary) {
+            Some(summary) => printer.summary(summary, out),
+            None => printer.finish(out),
+        };
+        self.view.check()?;
+        self.flush()
+    }
+
+    /// The summary as text, unless it has been printed already.
+    pub fn unprinted_summary(&self) -> Option<String> {
+        let summary = self.view.summary.as_ref().filter(|_| !self.view.args.summary)?;
+        Some(print::summary_text(self.decoder.protocol().info().name, summary))
+    }
+
+    pub fn note_damage(&mut self) {
+        self.view.saw_damage = true;
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        if self.view.args.strict && self.view.saw_damage {
+            Outcome::Findings
+        } else {
+            Outcome::Fine
+        }
+    }
+
+    /// The outcome of a run that ended with `result`. A closed pipe does not hide damage seen.
+    pub fn conclude(&self, result: Result<()>) -> Result<Outcome> {
+        match result {
+            Err(error) if !console::is_closed_pipe(&error) => Err(error),
+            _ => Ok(self.outcome()),
+        }
+    }
+}
+
+impl View {
+    fn take(&mut self, record: &Record<'_>) {
+        if self.frames_left == 0 || self.written.is_err() {
+            return;
+        }
+        self.described.gather(record);
+        self.saw_damage |=
+            record.kind == RecordKind::Noise || self.described.worst() == Some(Severity::Error);
+        if self.args.filter.passes(record, &self.described) {
+            self.frames_left -=
+                u64::from(matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
+            if let Some(summary) = &mut self.summary {
+                summary.add(record, &self.described);
+            }
+            if !self.args.summary {
+                self.written = self.printer.record(record, &self.described, &mut self.out);
+            }
+        }
+        if let Some(hint) = self.hints.consider(record).filter(|_| self.written.is_ok()) {
+            self.written = self.out.flush();
+            console::say(Tone::Hint, hint);
+        }
+    }
+
+    fn check(&mut self) -> Result<()> {
+        std::mem::replace(&mut self.written, Ok(())).context("cannot write the output")
+    }
+}

@@ -1,0 +1,99 @@
+//! Fields in plain words, safe for a terminal.
+
+use std::fmt::Write;
+
+use crate::console::push_safe;
+use crate::described::{Described, Value};
+
+pub fn push_hex(out: &mut String, bytes: &[u8]) {
+    push_digits(out, bytes, b"0123456789ABCDEF", true);
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    push_hex(&mut text, bytes);
+    text
+}
+
+/// Lower case with no spaces, as in JSON.
+pub fn packed_hex(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(2 * bytes.len());
+    push_digits(&mut text, bytes, b"0123456789abcdef", false);
+    text
+}
+
+fn push_digits(out: &mut String, bytes: &[u8], digits: &[u8; 16], spaced: bool) {
+    for (index, &byte) in bytes.iter().enumerate() {
+        if spaced && index > 0 {
+            out.push(' ');
+        }
+        out.push(char::from(digits[usize::from(byte >> 4)] & 0x7F));
+        out.push(char::from(digits[usize::from(byte & 0x0F)] & 0x7F));
+    }
+}
+
+pub fn push_value(out: &mut String, value: Value<'_>) {
+    match value {
+        Value::Absent | Value::Bytes([]) | Value::List([]) | Value::Set([]) => out.push_str("none"),
+        Value::Flag(set) => out.push_str(if set { "yes" } else { "no" }),
+        Value::Number(number) => _ = write!(out, "{number}"),
+        Value::Code(code) => push_hex(out, &[code]),
+        Value::Word(word) => out.push_str(word),
+        Value::Bytes(bytes) => push_hex(out, bytes),
+        Value::Text(text) => {
+            out.push('"');
+            for part in text.split_inclusive(['"', '\\']) {
+                let plain = part.trim_end_matches(['"', '\\']);
+                push_safe(out, plain);
+                if plain.len() < part.len() {
+                    out.extend(["\\", &part[plain.len()..]]);
+                }
+            }
+            out.push('"');
+        }
+        Value::List(numbers) => push_runs(out, numbers.chunks(1)),
+        Value::Set(numbers) => push_runs(out, numbers.chunk_by(|one, next| one + 1 == *next)),
+    }
+}
+
+fn push_runs<'a>(out: &mut String, runs: impl Iterator<Item = &'a [u32]>) {
+    for (index, run) in runs.enumerate() {
+        let space = if index == 0 { "" } else { " " };
+        let _ = match run {
+            [first, .., last] => write!(out, "{space}{first}-{last}"),
+            _ => write!(out, "{space}{}", run[0]),
+        };
+    }
+}
+
+/// Appends `mode auto, deice on`: clear flags are left out, and so is the address, which has a
+/// column of its own.
+pub fn push_fields(out: &mut String, described: &Described) {
+    let mut previous = None;
+    for field in described.fields() {
+        if field.name == "address" || matches!(field.value, Value::Flag(false) | Value::Absent) {
+            continue;
+        }
+        match previous.replace(field.item) {
+            Some(item) if item != field.item => out.push_str("; "),
+            Some(_) => out.push_str(", "),
+            None => {}
+        }
+        out.extend(field.name.chars().map(|letter| if letter == '_' { ' ' } else { letter }));
+        if field.value != Value::Flag(true) {
+            out.push(' ');
+            push_value(out, field.value);
+        }
+    }
+}
+
+pub fn fields(described: &Described) -> String {
+    let mut text = String::new();
+    push_fields(&mut text, described);
+    text
+}
+
+/// `1 frame`, `2 frames`.
+pub fn count(number: u64, one: &str, many: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { many })
+}
