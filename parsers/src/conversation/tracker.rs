@@ -201,7 +201,9 @@ impl Tracker {
 
         let needs_reply = valid && reply == Expect::Always;
         let attempt = match self.unsettled {
-            Some((last, attempts)) if last == digest && self.open.is_empty() => {
+            Some((last, attempts))
+                if last == digest && self.open.iter().all(|it| it.digest != digest) =>
+            {
                 attempts.saturating_add(1)
             }
             _ => 1,
@@ -209,7 +211,9 @@ impl Tracker {
         if attempt > 1 {
             record.remarks.push(Remark::Retry { attempt });
         }
-        self.unsettled = needs_reply.then_some((digest, attempt));
+        if is_sure {
+            self.unsettled = needs_reply.then_some((digest, attempt));
+        }
         if self.open.is_full() {
             missing(&self.open.remove(0), record.time, sink);
         }

@@ -86,8 +86,7 @@ fn command(protocol: &Gsc200, text: &[u8], command: Command<'_>, out: &mut Descr
         }
         Command::Other { .. } => {
             other_argument(letters, argument, span, out);
-            let is_listed = command.name() != "undocumented" || takes_number(letters);
-            if !is_listed && name.is_none() {
+            if command.name() == "undocumented" && name.is_none() {
                 let expected = "a command from our pages of the manual";
                 out.finding(&UNDOCUMENTED, letters_span, expected, Latin1(letters));
             }

@@ -77,14 +77,27 @@ impl Gsc200 {
         self.checksum.open(frame).map(|text| read(text, sender))
     }
 
+    fn is_multipoint(&self) -> bool {
+        self.address.is_some() || self.saw_address
+    }
+
+    /// Whether the first character might be a stray one, before a frame that starts at the second.
+    fn may_have_stray_head(&self, text: &[u8]) -> bool {
+        match text {
+            [b'0'..=b'9', ..] => !self.is_multipoint(),
+            [first, b'A'..=b'Z' | b'+' | b'-', ..] => *first != b'V',
+            _ => false,
+        }
+    }
+
     /// Who sent `text`, which is not empty.
     pub(super) fn sender(&self, text: &[u8], turn: Turn) -> Direction {
         let is_answer = !matches!(Answer::parse(text), Answer::Other(_));
-        let multipoint = self.address.is_some() || self.saw_address;
+
         match (text[0], turn) {
             (b'Y' | b'B' | b'V', _) if is_answer => Direction::Device,
             (b'Y' | b'B' | b'V' | b'R' | b'E', Turn::Wire(sender)) => sender,
-            (b'Y' | b'B' | b'V' | b'R' | b'E', _) if multipoint => Direction::Device,
+            (b'Y' | b'B' | b'V' | b'R' | b'E', _) if self.is_multipoint() => Direction::Device,
             (b'R' | b'E', Turn::Due(due)) if is_answer => due,
             // The form says command, but the turn says answer.
             (b'R' | b'E', Turn::Due(Direction::Device)) => Direction::Unknown,
@@ -149,7 +162,8 @@ impl Grammar for Gsc200 {
             return if window.len() == limit {
                 Scan::Noise(1)
             } else if last {
-                let recognisable = is_due && window.len() > 1 && starts_like_a_frame(window);
+                let recognisable = window.len() > 1
+                    && if is_due { starts_like_a_frame(window) } else { is_well_shaped(window) };
                 Scan::damaged_if(recognisable, window.len())
             } else {
                 Scan::Incomplete
@@ -161,6 +175,11 @@ impl Grammar for Gsc200 {
             _ => end + 1,
         };
         match self.checksum.open(&bytes[..len]) {
+            Ok(text)
+                if !is_due && self.checksum == Checksum::Off && self.may_have_stray_head(text) =>
+            {
+                Scan::Noise(1)
+            }
             Ok(text) if is_well_shaped(text) => Scan::Sound(len),
             // With no checksum to vouch for it, a line must at least start as a frame does.
             Ok(text) if self.checksum == Checksum::Off && !starts_like_a_frame(text) => {

@@ -121,10 +121,10 @@ impl<'a> Command<'a> {
 
     pub(super) fn name(&self) -> &'static str {
         match self {
-            Self::Output(_) => "output",
-            Self::Move(_) => "move",
+            Self::Output(_) | Self::Other { letters: b"A", .. } => "output",
+            Self::Move(_) | Self::Other { letters: b"+" | b"-", .. } => "move",
             Self::LoopStart => "loop-start",
-            Self::Repeat(_) => "repeat",
+            Self::Repeat(_) | Self::Other { letters: b"L", .. } => "repeat",
             Self::Program | Self::ProgramS => "program",
             Self::Save => "save",
             Self::Reload => "reload",

@@ -217,6 +217,7 @@ impl Grammar for St400 {
             (Revision::V1_5, b'U') => "command-u",
             (Revision::V1_5, b'R') => "command-r",
             (Revision::V1_5, b'Z') => "command-z",
+            _ if self.forms(command).next().is_some() => "malformed",
             _ => "unknown",
         };
         let direction = match command {

@@ -51,6 +51,7 @@ static INFO: Info = Info {
         "command-u",
         "command-r",
         "command-z",
+        "malformed",
         "unknown",
     ],
     rules: describe::RULES,

@@ -1,0 +1,8 @@
+//! The parsers' tests, in one program so that they link once.
+
+mod conversation;
+mod messages;
+mod properties;
+mod recovery;
+mod support;
+mod traffic;
