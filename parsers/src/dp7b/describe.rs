@@ -21,22 +21,6 @@ rules! {
     SYSTEM_ON = Error "dp7b.system-on" "system on without de-ice on";
 }
 
-const FLAGS: [(&str, u16); 7] = [
-    ("deice_on", Status::DEICE_ON),
-    ("system_on", Status::SYSTEM_ON),
-    ("local_standby", Status::LOCAL_STANDBY),
-    ("local_manual_on", Status::LOCAL_MANUAL_ON),
-    ("remote_manual_on", Status::REMOTE_MANUAL_ON),
-    ("mc_standby", Status::MC_STANDBY),
-    ("mc_manual_on", Status::MC_MANUAL_ON),
-];
-
-const MODES: [(&str, u16); 3] = [
-    ("standby", Status::STANDBY_MODE),
-    ("auto", Status::AUTO_MODE),
-    ("manual", Status::MANUAL_MODE),
-];
-
 pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
     let out = &mut Describer(out);
     out.envelope("start", frame, 0..1);
@@ -105,7 +89,7 @@ fn command(command: Command, out: &mut Describer<'_>) {
 }
 
 fn status(status: Status, out: &mut Describer<'_>) {
-    let modes = MODES.iter().filter(|&&(_, bit)| status.has(bit));
+    let modes = Status::MODES.iter().filter(|&&(_, bit)| status.has(bit));
     match (modes.clone().count(), modes.clone().next()) {
         (1, Some(&(mode, _))) => out.field("mode", 4..5, Value::Word(mode)),
         (count, _) => {
@@ -113,10 +97,11 @@ fn status(status: Status, out: &mut Describer<'_>) {
             out.finding(&MODE, 4..5, "1 mode bit", count);
         }
     }
-    for (name, bit) in FLAGS {
+    for (name, bit) in Status::FLAGS {
         out.flag(name, if bit > 0xFF { 3 } else { 4 }, status.has(bit));
     }
-    let meaningful = FLAGS.iter().chain(&MODES).fold(0, |bits, (_, bit)| bits | bit);
+    let meaningful =
+        Status::FLAGS.iter().chain(&Status::MODES).fold(0, |bits, (_, bit)| bits | bit);
     let mended = status.0 & meaningful | Status::FIXED;
     if mended != status.0 {
         out.finding(&STATUS_BITS, 3..5, Hex(&mended.to_be_bytes()), Hex(&status.0.to_be_bytes()));

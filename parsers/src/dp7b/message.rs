@@ -125,6 +125,20 @@ impl Status {
     /// MOM: in manual-on mode.
     pub const MANUAL_MODE: u16 = 0x0020;
 
+    /// The bits that stand alone, by their field names.
+    pub const FLAGS: [(&str, u16); 7] = [
+        ("deice_on", Self::DEICE_ON),
+        ("system_on", Self::SYSTEM_ON),
+        ("local_standby", Self::LOCAL_STANDBY),
+        ("local_manual_on", Self::LOCAL_MANUAL_ON),
+        ("remote_manual_on", Self::REMOTE_MANUAL_ON),
+        ("mc_standby", Self::MC_STANDBY),
+        ("mc_manual_on", Self::MC_MANUAL_ON),
+    ];
+    /// The bits of which exactly one is set, by their values in the field `mode`.
+    pub const MODES: [(&str, u16); 3] =
+        [("auto", Self::AUTO_MODE), ("standby", Self::STANDBY_MODE), ("manual", Self::MANUAL_MODE)];
+
     /// Whether all of `bits` are set.
     pub fn has(self, bits: u16) -> bool {
         self.0 & bits == bits

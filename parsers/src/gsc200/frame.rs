@@ -19,7 +19,8 @@ pub(super) const CHECKSUMS: [(&str, Checksum); 3] =
     [("on", Checksum::On), ("legacy", Checksum::Legacy), ("off", Checksum::Off)];
 
 impl Checksum {
-    fn of(self, text: &[u8]) -> Option<u8> {
+    /// The checksum of a frame's text, if frames have one.
+    pub fn of(self, text: &[u8]) -> Option<u8> {
         match self {
             Self::On => Some(sum(text) & 0x7F | 0x10),
             Self::Legacy => Some(sum(text) & 0x7F),

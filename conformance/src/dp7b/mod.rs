@@ -1,0 +1,194 @@
+//! The ASE DP-7B de-ice panel.
+
+mod cases;
+mod model;
+mod quirks;
+
+use linetap_parsers::dp7b::{Body, Command, Dp7b, Lead, Message, Status};
+
+use crate::compose::{Fields, needed};
+use crate::demo::{Beat::*, Demo};
+use crate::emulator::{Model, Quirks};
+use crate::kit::{Kit, encode};
+use crate::session::{Check, Session};
+use crate::suite::{Case, untestable};
+use crate::{Error, Quirk, Untestable, error};
+
+const STX: u8 = 0x02;
+const ETX: u8 = 0x03;
+const ACK: u8 = 0x06;
+const NAK: u8 = 0x15;
+const TYPE: u8 = 0x30;
+const STATUS: u8 = 0x31;
+const COMMAND: u8 = 0x32;
+
+/// Any envelope, also one that the encoder would refuse.
+fn frame(lead: u8, body: &[u8]) -> Vec<u8> {
+    let mut frame = [&[lead], body, &[ETX]].concat();
+    frame.push(frame.iter().fold(0, |lrc, byte| lrc ^ byte));
+    frame
+}
+
+impl Kit for Dp7b {
+    fn address(&self) -> Option<u8> {
+        Some(self.address)
+    }
+
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Panel::new(self.address, quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
+    }
+
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
+        &[
+            ("switch auto|standby|manual", "turn the front panel switch"),
+            ("remote on|off", "close or open the remote manual-on contact"),
+            ("snow on|off", "let it snow on the sensor, or stop"),
+            ("heater on|off", "close or open the heater monitor contact"),
+        ]
+    }
+
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        const STATUS_FIELDS: &str = "[address=HEX] [mode=auto|standby|manual] [deice_on=true] \
+            [system_on=] [local_standby=] [local_manual_on=] [remote_manual_on=] [mc_standby=] [mc_manual_on=]";
+        &[
+            ("type-query", "[address=HEX]"),
+            ("status-query", "[address=HEX]"),
+            ("command", "action=release|standby|manual-on|both [address=HEX]"),
+            ("sabus-command", "command=HEX [data=TEXT] [address=HEX]"),
+            ("type-reply", "[device=DP7B] [revision=1.0] [address=HEX]"),
+            ("status-reply", STATUS_FIELDS),
+            ("command-reply", STATUS_FIELDS),
+            ("sabus-reply", "command=HEX [data=TEXT] [address=HEX]"),
+            ("nak", "command=HEX [address=HEX]"),
+        ]
+    }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        let address = fields.code("address")?.unwrap_or(self.address);
+        let data;
+        let body = match name {
+            "type-query" => Body::TypeQuery,
+            "status-query" => Body::StatusQuery,
+            "command" => {
+                let action = fields.word("action", &["release", "standby", "manual-on", "both"])?;
+                Body::Command(Command(Command::RELEASE.0 | needed("action", action)?))
+            }
+            "type-reply" => {
+                let device = fields.text("device")?.unwrap_or(b"DP7B".into());
+                match (device.try_into(), &fields.text("revision")?.unwrap_or(b"1.0".into())[..]) {
+                    (Ok(device), &[major, b'.', minor]) => {
+                        Body::TypeReply { device, revision: [major, minor] }
+                    }
+                    _ => {
+                        return Err(error!(
+                            "a device has four characters, and a revision is like 1.0"
+                        ));
+                    }
+                }
+            }
+            "status-reply" => Body::StatusReply(compose_status(fields)?),
+            "command-reply" => Body::CommandReply(compose_status(fields)?),
+            "nak" => Body::Nak { command: needed("command", fields.code("command")?)? },
+            _ => {
+                data = fields.text("data")?.unwrap_or_default();
+                let lead = if name == "sabus-command" { Lead::Stx } else { Lead::Ack };
+                Body::Other {
+                    lead,
+                    command: needed("command", fields.code("command")?)?,
+                    data: &data,
+                }
+            }
+        };
+        encode(self, &Message { address, body })
+    }
+
+    fn may_actuate(&self, bytes: &[u8]) -> bool {
+        // The line carries seven bits.
+        let bytes: Vec<_> = bytes.iter().map(|byte| byte & 0x7F).collect();
+        bytes
+            .windows(3)
+            .any(|start| matches!(*start, [STX, 0x20..=0x7F, 0x20..TYPE | COMMAND..=0x7F]))
+    }
+
+    fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
+        Ok(frame(STX, &[self.address, STATUS]))
+    }
+
+    fn filler(&self) -> Vec<u8> {
+        // The first 00 spoils any command that was half received; ETX and an LRC then end it.
+        vec![0x00, ETX, 0x00]
+    }
+
+    fn is_refusal(&self, frame: &[u8]) -> bool {
+        frame.len() > 1 && frame[0] == NAK
+    }
+
+    fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        let status = cases::settled_status(session, self)?;
+        let bits = u8::from(status.has(Status::MC_STANDBY))
+            | u8::from(status.has(Status::MC_MANUAL_ON)) << 1;
+        Ok(Some(frame(STX, &[self.address, COMMAND, Command::RELEASE.0 | bits])))
+    }
+
+    fn cases(&self) -> Vec<Case> {
+        cases::all(self)
+    }
+
+    fn reply_section(&self) -> Option<&'static str> {
+        Some("5.2")
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "1.1" "The de-ice dry contact closes while de-icing is on" "it needs a meter on the terminal block";
+            "3.1" "The panel drives the bus only while it replies" "a UART cannot tell a floating line from an idle one";
+            "3.1" "The line runs at 9600 baud, 7E1" "any exchange shows the rate, but a receiver need not check parity";
+            "3.1" "The DIP switch sets the address at power-up, and all off disables M&C" "it needs the unit opened and restarted; run the suite at each address that matters";
+            "3.1" "Switch 1 connects a terminating resistor" "it is electrical";
+            "4" "Standby clears the sensor's remaining delay-off time" "the delay is the sensor's, and is not given";
+            "5.5" "What both command bits do, and whether the panel switch or M&C wins" "the document does not say";
+        }
+    }
+
+    fn demo(&self) -> &'static Demo {
+        &Demo {
+            addresses: &[0x51, 0x52],
+            beats: &[
+                Say("type-query address=51"),
+                Say("type-query address=52"),
+                Say("status-query address=51"),
+                Say("status-query address=52"),
+                Do("@51 snow on"),
+                Say("status-query address=51"),
+                Do("@51 heater on"),
+                Say("status-query address=51"),
+                Collide("status-query address=52"),
+                Say("status-query address=52"),
+                Say("command address=52 action=manual-on"),
+                Noise(&[0x00, 0xFF]),
+                Say("status-query address=52"),
+                Say("status-query address=53"),
+                Cut("status-query address=51"),
+                Say("status-query address=51"),
+                Do("@51 switch standby"),
+                Say("status-query address=51"),
+                Say("sabus-command address=52 command=39"),
+                Say("command address=52 action=release"),
+                Say("status-query address=52"),
+            ],
+        }
+    }
+}
+
+fn compose_status(fields: &mut Fields) -> Result<Status, Error> {
+    let mode = fields.word("mode", &Status::MODES.map(|(name, _)| name))?.unwrap_or(0);
+    let mut bits = Status::FIXED | Status::MODES.get(usize::from(mode)).map_or(0, |&(_, bit)| bit);
+    for (name, bit) in Status::FLAGS {
+        bits |= if fields.flag(name)? { bit } else { 0 };
+    }
+    Ok(Status(bits))
+}

@@ -1,0 +1,56 @@
+//! What a panel's firmware can get wrong, or do differently.
+
+crate::emulator::quirk_table! {
+    IgnoresLrc = Fault "ignores-lrc" "never checks the LRC";
+    LrcSixBits = Fault "lrc-six-bits" "compares only the low six bits of the LRC";
+    NaksBadLrc = Fault "naks-bad-lrc" "answers a bad LRC with NAK";
+    ActsOnBadLrc = Fault "acts-on-bad-lrc" "stays silent on a bad LRC, but carries the command out";
+    ActsEarly = Fault "acts-early" "carries a command out as its data byte arrives";
+    DeafAfterBadLrc = Fault "deaf-after-bad-lrc" "misses the frame after a bad one";
+    ReplyLrcSkipsAck = Fault "reply-lrc-skips-ack" "leaves the first byte out of its own LRC";
+    AnyAddress = Fault "any-address" "answers every address";
+    AddressMask = Fault "address-mask" "ignores bit 3 of the address";
+    ActsOnAnyAddress = Fault "acts-on-any-address" "silently carries out other devices' commands";
+    AnswersReplies = Fault "answers-replies" "takes ACK for a start, and so answers replies";
+    NeedsNoEtx = Fault "needs-no-etx" "counts bytes and does not look at ETX";
+    LrcRestarts = Fault "lrc-restarts" "takes an LRC of 02 for a start that nothing interrupts";
+    SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses an LRC of 11 or 13";
+    DeafAfterLongFrame = Fault "deaf-after-long-frame" "misses the frame after a neighbour's long one";
+    StuckAfterCut = Fault "stuck-after-cut" "stops listening after a frame that is cut off";
+    StuckAfterNoise = Fault "stuck-after-noise" "stops listening after a stray ETX";
+    StuckAfterUnknown = Fault "stuck-after-unknown" "stops listening after an unknown command";
+    WrongType = Fault "wrong-type" "calls itself DP7A";
+    RevisionDrifts = Fault "revision-drifts" "gives another revision each time";
+    EchoesStatusCode = Fault "echoes-status-code" "answers command 32 with code 31";
+    StatusBit6Clear = Fault "status-bit-6-clear" "leaves bit 6 of the second status byte clear";
+    TwoModes = Fault "two-modes" "keeps the automatic bit set in manual mode";
+    SystemOnAlone = Fault "system-on-alone" "reports the heater monitor while de-icing is off";
+    NoModeWhenIdle = Fault "standby-when-idle" "reports standby mode with nothing asking for it";
+    SwappedCommands = Fault "swapped-commands" "takes standby for manual on, and the reverse";
+    StickyCommands = Fault "sticky-commands" "ORs each command into the last";
+    QueryClears = Fault "query-clears-command" "forgets the M&C command at a type query";
+    CommandExpires = Fault "command-expires" "forgets the M&C command after a second";
+    ModeIgnoresCommand = Fault "mode-ignores-command" "shows the command bits but keeps its mode";
+    BothBitsBothModes = Fault "both-bits-both-modes" "reports two modes when both bits are commanded";
+    LateByteAfterCommand = Fault "byte-after-command" "sends a NUL after its reply to a command";
+    SwitchSwapped = Fault "switch-swapped" "has the panel switch wired the wrong way round";
+    RemoteIgnored = Fault "remote-ignored" "does not read the remote contact";
+    SnowIgnored = Fault "snow-ignored" "does not read the sensor";
+    SteadyLamps = Fault "steady-lamps" "never flashes a lamp";
+    NoRestart = Lapse "no-restart" "does not start afresh at an STX inside a frame";
+    SilentOnUnknown = Lapse "silent-on-unknown" "does not NAK an unknown command";
+    AnyLength = Lapse "any-length" "does not check a frame's length";
+    Slow = Lapse "slow" "takes 200 ms to answer";
+    Stutters = Lapse "stutters" "pauses 60 ms inside its replies";
+    Impatient = Lapse "impatient" "drops a frame whose bytes are 3 ms apart";
+    ManualDoesNotHeat = Lapse "manual-does-not-heat" "leaves de-icing off in manual mode";
+    Revision27 = Variation "revision-2.7" "is of a later revision";
+    Blizzard = Variation "blizzard" "starts with snow falling and the heater monitor closed";
+    SwitchWins = Variation "switch-wins" "starts with its switch at standby, which overrules M&C";
+    StartsCommanded = Variation "starts-commanded" "starts under an M&C standby command";
+    CommandLags = Variation "command-lags" "shows a command in its status only 150 ms later";
+    SilentOnLength = Variation "silent-on-length" "ignores a frame of the wrong length";
+    HangOverrun = Hang "hang-overrun" "overruns a 64-byte receive buffer";
+    HangEmpty = Hang "hang-empty" "counts down from a length of zero in a frame with no command";
+    HangIndex = Hang "hang-index" "indexes a table with the command byte's unused bits";
+}

@@ -1,0 +1,286 @@
+//! One or more device models on a bus.
+
+mod quirks;
+
+pub use quirks::{Quirk, QuirkKind, quirks};
+pub(crate) use quirks::{Quirks, quirk_table};
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+use std::time::Duration;
+
+use linetap_parsers::AnyProtocol;
+use quirks::Q;
+
+use crate::kit::kit;
+use crate::{Answer, Error, Question, error, millis};
+
+/// What can be seen on a device, by key. A key that is missing has the empty value.
+pub type State = BTreeMap<String, String>;
+
+/// Frames beyond this many unsent bytes are dropped, as a real transmit buffer would.
+const MAX_UNSENT: usize = 64 * 1024;
+const TURNAROUND: Duration = millis(2);
+
+/// One device's firmware and hardware.
+pub(crate) trait Model: Send {
+    fn receive(&mut self, byte: u8, io: &mut Io);
+
+    /// Gives `None` for words that it does not take.
+    fn stimulate(&mut self, words: &[&str], io: &mut Io) -> Option<()>;
+
+    fn state(&self) -> State;
+
+    /// When `wake` is next due.
+    fn alarm(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Must move or clear the alarm.
+    fn wake(&mut self, _io: &mut Io) {}
+}
+
+/// A model's view of the world during one call.
+#[derive(Debug, Default)]
+pub(crate) struct Io {
+    pub now: Duration,
+    frames: Vec<(Duration, Vec<u8>)>,
+    hangs: bool,
+}
+
+impl Io {
+    pub fn send(&mut self, frame: impl Into<Vec<u8>>) {
+        self.send_after(Duration::ZERO, frame);
+    }
+
+    pub fn send_after(&mut self, delay: Duration, frame: impl Into<Vec<u8>>) {
+        self.frames.push((delay, frame.into()));
+    }
+
+    /// If `condition` holds, the device does nothing more until its power is cycled.
+    pub fn hang_if(&mut self, condition: bool) {
+        self.hangs |= condition;
+    }
+}
+
+pub(crate) fn state<const N: usize>(entries: [(&str, String); N]) -> State {
+    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+pub(crate) fn on_off(is_on: bool) -> String {
+    if is_on { "on" } else { "off" }.into()
+}
+
+struct Device {
+    protocol: AnyProtocol,
+    address: Option<u8>,
+    quirks: Quirks,
+    model: Box<dyn Model>,
+    is_hung: bool,
+}
+
+/// Devices on one bus. It does no I/O: give it bytes and the time, and take what it sends.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let protocol = linetap_parsers::AnyProtocol::by_name("dp7b").unwrap();
+/// let mut panel = linetap_conformance::Emulator::new(&[protocol], &[])?;
+/// panel.receive(Duration::ZERO, b"\x02Q1\x03a");
+/// assert_eq!(panel.advance(Duration::from_millis(10)), b"\x06Q1@P\x03u");
+/// # Ok::<(), linetap_conformance::Error>(())
+/// ```
+pub struct Emulator {
+    devices: Vec<Device>,
+    wire_quirks: Quirks,
+    unsent: VecDeque<(Duration, u8)>,
+    frames_sent: u64,
+}
+
+impl fmt::Debug for Emulator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Emulator").field("states", &self.states()).finish_non_exhaustive()
+    }
+}
+
+impl Emulator {
+    /// A device for each of these settings, all with the named [`quirks`].
+    pub fn new(devices: &[AnyProtocol], quirks: &[&str]) -> Result<Self, Error> {
+        let mut bus = Vec::<Device>::new();
+        for protocol in devices {
+            let kit = kit(protocol)?;
+            quirks::check_names(kit, quirks)?;
+            let (address, quirks) = (kit.address(), Quirks::named(kit.quirks(), quirks));
+            if bus
+                .iter()
+                .any(|other| other.address == address || other.address.and(address).is_none())
+            {
+                return Err(error!("devices on one bus need an address each, and different ones"));
+            }
+            let model = kit.model(quirks);
+            bus.push(Device { protocol: protocol.clone(), address, quirks, model, is_hung: false });
+        }
+        let wire_quirks = Quirks::named(quirks::QUIRKS, quirks);
+        Ok(Self { devices: bus, wire_quirks, unsent: VecDeque::new(), frames_sent: 0 })
+    }
+
+    /// Like [`new`](Self::new), with one device of these settings at each address.
+    /// With no address there is one, at the address that the settings give.
+    pub fn at_addresses(
+        protocol: &AnyProtocol,
+        addresses: &[u8],
+        quirks: &[&str],
+    ) -> Result<Self, Error> {
+        let key = kit(protocol)?.address_key();
+        let at = |address: &u8| {
+            let mut device = protocol.clone();
+            let set = device.set(key, &format!("{address:02X}"));
+            set.map(|()| device)
+                .map_err(|why| error!("no device can have address {address:02X}: {why}"))
+        };
+        match addresses {
+            [] => Self::new(std::slice::from_ref(protocol), quirks),
+            _ => Self::new(&addresses.iter().map(at).collect::<Result<Vec<_>, _>>()?, quirks),
+        }
+    }
+
+    /// Takes bytes from the host.
+    pub fn receive(&mut self, now: Duration, bytes: &[u8]) {
+        self.wake_until(now);
+        for &byte in bytes {
+            if self.wire_quirks.has(Q::Echo) && self.unsent.len() < MAX_UNSENT {
+                self.unsent
+                    .insert(self.unsent.partition_point(|&(due, _)| due <= now), (now, byte));
+            }
+            for index in 0..self.devices.len() {
+                self.call(index, now, |model, io| model.receive(byte, io));
+            }
+        }
+    }
+
+    /// Lets time pass up to `now`, and gives the bytes that the devices send by then.
+    pub fn advance(&mut self, now: Duration) -> Vec<u8> {
+        self.wake_until(now);
+        let due = self.unsent.partition_point(|&(due, _)| due <= now);
+        self.unsent.drain(..due).map(|(_, byte)| byte).collect()
+    }
+
+    /// When [`advance`](Self::advance) next has something to do.
+    pub fn next_due(&self) -> Option<Duration> {
+        let alarm = self.next_alarm().map(|(due, _)| due);
+        alarm.into_iter().chain(self.unsent.front().map(|&(due, _)| due)).min()
+    }
+
+    /// Does something to the devices, such as `snow on`. A leading `@52` picks one by address.
+    pub fn stimulate(&mut self, now: Duration, line: &str) -> Result<(), Error> {
+        self.wake_until(now);
+        let mut words: Vec<_> = line.split_whitespace().collect();
+        let chosen = words
+            .first()
+            .and_then(|word| word.strip_prefix('@'))
+            .map(|hex| u8::from_str_radix(hex, 16).ok());
+        words.drain(..usize::from(chosen.is_some()));
+        let is_chosen = |device: &Device| {
+            chosen.is_none_or(|address| address.is_some() && device.address == address)
+        };
+        let indices: Vec<_> =
+            (0..self.devices.len()).filter(|&index| is_chosen(&self.devices[index])).collect();
+        if indices.is_empty() {
+            return Err(error!("no device on the bus has the address in {line:?}"));
+        }
+        for index in indices {
+            if words == ["power-cycle"] {
+                let device = &mut self.devices[index];
+                (device.model, device.is_hung) =
+                    (kit(&device.protocol)?.model(device.quirks), false);
+            } else if self.call(index, now, |model, io| model.stimulate(&words, io)) == Some(None) {
+                let forms: Vec<_> = self.stimuli().into_iter().map(|(form, _)| form).collect();
+                return Err(error!("{line:?} is no stimulus; there are: {}", forms.join("; ")));
+            }
+        }
+        Ok(())
+    }
+
+    /// The form of each stimulus, and what it does.
+    pub fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        let own = self
+            .devices
+            .first()
+            .and_then(|device| kit(&device.protocol).ok())
+            .map(|kit| kit.stimuli());
+        [own.unwrap_or_default(), &[("power-cycle", "switch the device off and on")]].concat()
+    }
+
+    /// Each device's address and state.
+    pub fn states(&self) -> Vec<(Option<u8>, State)> {
+        let of = |device: &Device| {
+            let mut state = device.model.state();
+            state.insert("hung".into(), if device.is_hung { "yes" } else { "" }.into());
+            state.retain(|_, value| !value.is_empty());
+            (device.address, state)
+        };
+        self.devices.iter().map(of).collect()
+    }
+
+    /// Acts as the observer of the first device.
+    pub fn answer(&mut self, now: Duration, question: &Question) -> Answer {
+        self.wake_until(now);
+        if let Some(Err(why)) = question.stimulus.as_ref().map(|line| self.stimulate(now, line)) {
+            return Answer::Unknown(why.to_string());
+        }
+        let state = self.states().into_iter().next().map(|(_, state)| state).unwrap_or_default();
+        let differences = question.expected.iter().filter_map(|(key, expected)| {
+            let seen = state.get(key).map_or("", String::as_str);
+            (seen != expected).then(|| format!("{key} is {seen:?}"))
+        });
+        let differences: Vec<_> = differences.collect();
+        if differences.is_empty() { Answer::Yes } else { Answer::No(differences.join(", ")) }
+    }
+
+    fn next_alarm(&self) -> Option<(Duration, usize)> {
+        let live = self.devices.iter().enumerate().filter(|(_, device)| !device.is_hung);
+        live.filter_map(|(index, device)| Some((device.model.alarm()?, index))).min()
+    }
+
+    fn wake_until(&mut self, now: Duration) {
+        while let Some((due, index)) = self.next_alarm().filter(|&(due, _)| due <= now) {
+            self.call(index, due, |model, io| model.wake(io));
+        }
+    }
+
+    /// `None` if the device has hung.
+    fn call<T>(
+        &mut self,
+        index: usize,
+        now: Duration,
+        call: impl FnOnce(&mut dyn Model, &mut Io) -> T,
+    ) -> Option<T> {
+        let device = self.devices.get_mut(index).filter(|device| !device.is_hung)?;
+        let mut io = Io { now, ..Io::default() };
+        let result = call(&mut *device.model, &mut io);
+        device.is_hung = io.hangs;
+        for (delay, frame) in io.frames.into_iter().filter(|_| !io.hangs) {
+            self.transmit(now + delay, frame);
+        }
+        Some(result)
+    }
+
+    fn transmit(&mut self, ready: Duration, mut frame: Vec<u8>) {
+        let has = |quirk| self.wire_quirks.has(quirk);
+        self.frames_sent += 1;
+        let skips = has(Q::SkipsAt256) && self.frames_sent.is_multiple_of(256);
+        if has(Q::Mute) || skips || self.unsent.len() > MAX_UNSENT {
+            return;
+        }
+        frame = frame.repeat(1 + usize::from(has(Q::RepliesTwice)));
+        frame.splice(..0, has(Q::GlitchBefore).then_some(0));
+        frame.extend(has(Q::TrailingNul).then_some(0));
+        let start = ready + if has(Q::Unhurried) { millis(60) } else { TURNAROUND };
+        let mut due = self.unsent.back().map_or(start, |&(last, _)| start.max(last));
+        for byte in frame {
+            self.unsent.push_back((due, byte));
+            due += if has(Q::InPieces) { millis(4) } else { Duration::ZERO };
+        }
+        self.unsent.extend(has(Q::LateByte).then_some((due + millis(200), b'~')));
+    }
+}

@@ -1,0 +1,109 @@
+//! Ways in which a model can differ from the plain sound device.
+
+use linetap_parsers::AnyProtocol;
+
+use crate::kit::{Kit, kit};
+use crate::{Error, error};
+
+/// What sort of difference a quirk is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum QuirkKind {
+    /// It breaks the device's own document, so some `must` case fails.
+    Fault,
+    /// It breaks only a `should` case.
+    Lapse,
+    /// The document allows it, so every case still passes.
+    Variation,
+    /// Some odd input stops the device until it is reset.
+    Hang,
+}
+
+impl QuirkKind {
+    /// `fault`, `lapse`, `variation` or `hang`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Fault => "fault",
+            Self::Lapse => "lapse",
+            Self::Variation => "variation",
+            Self::Hang => "hang",
+        }
+    }
+}
+
+/// A firmware defect or legal variation that an emulator can have.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Quirk {
+    /// Its name.
+    pub name: &'static str,
+    /// Its sort.
+    pub kind: QuirkKind,
+    /// What the device then does.
+    pub about: &'static str,
+}
+
+/// A set of rows of one table of quirks.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Quirks(u64);
+
+impl Quirks {
+    pub fn has(self, row: impl Into<u8>) -> bool {
+        self.0 >> row.into() & 1 != 0
+    }
+
+    /// The rows of `table` that are among `names`.
+    pub fn named(table: &[Quirk], names: &[&str]) -> Self {
+        let rows = table.iter().enumerate().filter(|(_, quirk)| names.contains(&quirk.name));
+        Self(rows.fold(0, |bits, (row, _)| bits | 1 << row))
+    }
+}
+
+/// Declares the enum `Q` and its table `QUIRKS`.
+macro_rules! quirk_table {
+    ($($variant:ident = $kind:ident $name:literal $about:literal;)+) => {
+        #[derive(Clone, Copy)]
+        pub(super) enum Q { $($variant),+ }
+
+        impl From<Q> for u8 {
+            fn from(quirk: Q) -> Self {
+                quirk as Self
+            }
+        }
+
+        pub(super) const QUIRKS: &[$crate::Quirk] =
+            &[$($crate::Quirk { name: $name, kind: $crate::QuirkKind::$kind, about: $about }),+];
+        const _: () = assert!(QUIRKS.len() <= 64);
+    };
+}
+pub(crate) use quirk_table;
+
+// These act on the bytes that any model sends.
+quirk_table! {
+    Mute = Fault "mute" "never sends anything";
+    TrailingNul = Fault "trailing-nul" "sends its buffer's final NUL after each frame";
+    RepliesTwice = Fault "replies-twice" "sends each frame twice";
+    LateByte = Fault "late-byte" "sends a stray byte 200 ms after each frame";
+    SkipsAt256 = Fault "skips-at-256" "drops every 256th frame, as a counter wraps";
+    GlitchBefore = Lapse "glitch-before" "switches its driver on with a 00 before each frame";
+    InPieces = Variation "in-pieces" "sends its bytes 4 ms apart";
+    Unhurried = Variation "unhurried" "takes 60 ms to answer";
+    Echo = Variation "echo" "sits behind an adapter that echoes what the host sends";
+}
+
+/// The quirks that this protocol's emulator can have.
+pub fn quirks(protocol: &AnyProtocol) -> Result<Vec<&'static Quirk>, Error> {
+    Ok(of_kit(kit(protocol)?).collect())
+}
+
+fn of_kit(kit: &dyn Kit) -> impl Iterator<Item = &'static Quirk> + use<> {
+    kit.quirks().iter().chain(if kit.reply_section().is_some() { QUIRKS } else { &[] })
+}
+
+pub(super) fn check_names(kit: &dyn Kit, names: &[&str]) -> Result<(), Error> {
+    let known: Vec<_> = of_kit(kit).map(|quirk| quirk.name).collect();
+    match names.iter().find(|name| !known.contains(name)) {
+        Some(name) => Err(error!("there is no fault {name:?}; there are {}", known.join(", "))),
+        None => Ok(()),
+    }
+}

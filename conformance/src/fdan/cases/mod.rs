@@ -1,0 +1,61 @@
+//! The sign's cases, and the exchanges that they share.
+
+mod link;
+mod screen;
+mod text;
+
+use linetap_parsers::fdan::Fdan;
+
+use super::{ACK, WRITE, packet, record};
+use crate::session::{Check, Session};
+use crate::suite::{Case, Cases};
+
+pub(super) fn all(sign: &Fdan) -> Vec<Case> {
+    Cases::of(
+        sign,
+        &[
+            link::inquiries,
+            link::addressing,
+            link::timing,
+            text::accepted,
+            text::refused,
+            screen::add,
+        ],
+    )
+}
+
+/// The reply must be ACK (0) or one of these NACKs.
+fn answered(s: &mut Session<'_>, request: &[u8], codes: &[u8]) -> Check {
+    // A board set to 00 never replies, which skips the case.
+    s.probe_request()?;
+    let name = |&code: &u8| if code == 0 { "ACK".into() } else { format!("NACK{code}") };
+    let expected = codes.iter().map(name).collect::<Vec<_>>().join(" or ");
+    s.exchange(request, &expected, |reply| {
+        codes.iter().any(|code| reply == [ACK + code]).then_some(())
+    })
+}
+
+fn acked(s: &mut Session<'_>, request: &[u8]) -> Check {
+    answered(s, request, &[0])
+}
+
+fn first_position(sign: &Fdan) -> u8 {
+    *sign.positions().start()
+}
+
+/// A packet that writes `text` at the top left.
+fn writing(sign: &Fdan, text: &[u8]) -> Vec<u8> {
+    packet(sign.address, WRITE, &record(1, 1, first_position(sign), text))
+}
+
+/// The addresses that differ from the board's in one bit, or in the order or base of its digits.
+fn near_addresses(s: &Session<'_>, sign: &Fdan) -> Vec<u8> {
+    let own = sign.address;
+    let as_decimal = u8::from_str_radix(&own.to_string(), 16).unwrap_or(0xFF);
+    let near = (0..8).map(|bit| own ^ 1 << bit).chain([own.rotate_left(4), as_decimal, 0xFF]);
+    near.filter(|&address| is_free(s, sign, address)).collect()
+}
+
+fn is_free(s: &Session<'_>, sign: &Fdan, address: u8) -> bool {
+    address != 0 && address != sign.address && !s.options.neighbours.contains(&address)
+}

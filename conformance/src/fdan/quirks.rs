@@ -1,0 +1,49 @@
+//! What a control board's firmware can get wrong, or do differently.
+
+crate::emulator::quirk_table! {
+    InquiryRefused = Fault "inquiry-refused" "answers an inquiry with NACK4";
+    NoSync = Fault "no-sync" "takes a second SOT for an address digit";
+    AnyAddress = Fault "any-address" "takes every address for its own";
+    AddressMask = Fault "address-mask" "ignores bit 7 of the address";
+    AcksBroadcast = Fault "acks-broadcast" "replies to address 00";
+    IgnoresBroadcast = Fault "ignores-broadcast" "does not take address 00";
+    NacksOthers = Fault "nacks-others" "refuses bad packets that are meant for other boards";
+    ShowsOthers = Fault "shows-others" "silently shows other boards' text";
+    AcksBadAddress = Fault "acks-bad-address" "reads a bad address digit as its own";
+    AcksEarly = Fault "acks-early" "acknowledges an inquiry before its EOT";
+    NoTimeout = Fault "no-timeout" "waits for the next byte for ever";
+    ShortTimeout = Fault "short-timeout" "times out after 50 ms";
+    LongTimeout = Fault "long-timeout" "times out after 200 ms";
+    PacketTimeout = Fault "packet-timeout" "allows 100 ms for the whole packet";
+    NacksSwapped = Fault "nacks-swapped" "swaps NACK2 and NACK3";
+    AnyChannel = Fault "any-channel" "accepts channels 0 and 9";
+    SevenChannels = Fault "seven-channels" "refuses channel 8";
+    AuxUnchecked = Fault "aux-unchecked" "accepts any AUX digit";
+    AuxDecimal = Fault "aux-decimal" "refuses A to F in the AUX byte";
+    AuxIgnored = Fault "aux-ignored" "never writes the AUX port";
+    TextToBf = Fault "text-to-bf" "accepts text bytes up to BF";
+    TextTo7f = Fault "text-to-7f" "refuses text bytes over 7F";
+    QuotesRefused = Fault "quotes-refused" "refuses the bold and flash quotes";
+    AnyCommand = Fault "any-command" "takes an unknown command for a write";
+    NeedsNoEtx = Fault "needs-no-etx" "accepts a record that EOT ends";
+    OneRecord = Fault "one-record" "refuses a second record";
+    ClearRefused = Fault "clear-refused" "refuses the clear command";
+    SmallBuffer = Fault "small-buffer" "refuses packets of over 128 bytes";
+    DeafAfterNack = Fault "deaf-after-nack" "misses the packet after one that it refused";
+    StuckAfterNoise = Fault "stuck-after-noise" "stops listening after FF between packets";
+    StuckAfterRestart = Fault "stuck-after-restart" "stops listening after an SOT inside a packet";
+    NulAfterWrite = Fault "nul-after-write" "sends a NUL after acknowledging text";
+    AlwaysClears = Fault "always-clears" "clears the screen for every write";
+    NeverClears = Fault "never-clears" "never clears the screen";
+    PositionFromZero = Fault "position-from-zero" "shows text one position to the right";
+    BoldOneCell = Fault "bold-one-cell" "gives a bold character one position";
+    FlashSticks = Fault "flash-sticks" "ignores the quote that ends flashing";
+    InquiryClears = Fault "inquiry-clears" "clears the screen at an inquiry";
+    InquiryTakesText = Lapse "inquiry-takes-text" "acknowledges an inquiry that carries text";
+    NackAfterEot = Variation "nack-after-eot" "sends its NACK only after EOT";
+    NacksBadAddress = Variation "nacks-bad-address" "sends NACK2 for an address that it cannot read";
+    NacksOffScreen = Variation "nacks-off-screen" "refuses a line that the display lacks";
+    HangOverrun = Hang "hang-overrun" "overruns a buffer of 256 sync bytes";
+    HangEmpty = Hang "hang-empty" "counts down from zero in a packet with no command";
+    HangIndex = Hang "hang-index" "writes outside its screen for line 9";
+}

@@ -1,0 +1,205 @@
+//! Commands that set outputs and move the motor.
+
+use linetap_parsers::gsc200::{Checksum, Gsc200};
+
+use super::super::{CR, STOP};
+use super::{accepted, accepted_line, ask, ask_when_free, command, with_bad_checksum};
+use crate::session::{Check, Session, Stop, ensure, only_with};
+use crate::suite::{Cases, Needs};
+
+/// Runs `check`, and then stops the motor whatever it found, after Ctrl-C too.
+fn then_stop(
+    s: &mut Session<'_>,
+    module: &Gsc200,
+    check: impl FnOnce(&mut Session<'_>) -> Check,
+) -> Check {
+    let checked = check(s);
+    s.is_cleaning_up = true;
+    let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
+    s.is_cleaning_up = false;
+    checked.and(stopped.map(drop))
+}
+
+/// Starts a move and stops it at once, so that a long one does not run into an end stop.
+fn try_move(s: &mut Session<'_>, module: &Gsc200, text: &str) -> Check<char> {
+    let letter = ask_when_free(s, module, &command(module, text));
+    s.is_cleaning_up = true;
+    let stopped = ask(s, module, &command(module, STOP));
+    s.is_cleaning_up = false;
+    letter.and_then(|letter| stopped.map(|_| letter))
+}
+
+/// Makes the shortest move whose checksum is `wanted`, and takes it back.
+fn move_with_checksum(s: &mut Session<'_>, module: &Gsc200, wanted: u8) -> Check {
+    // Leading zeros shift the sum without lengthening the move.
+    let candidates = (1..1000).flat_map(|steps| {
+        (1..=6).flat_map(move |width| ["+", "-"].map(|sign| format!("{sign}{steps:0width$}")))
+    });
+    let mut fitting: Vec<_> =
+        candidates.filter(|text| command(module, text).ends_with(&[wanted, CR])).collect();
+    fitting.sort_by_key(|text| text.as_bytes()[1] == b'0');
+    let text = fitting
+        .first()
+        .ok_or_else(|| Stop::Skip(format!("no short move has the checksum {wanted:02X}")))?;
+    accepted(s, module, text)?;
+    accepted(s, module, &format!("{}{}", if text.starts_with('+') { '-' } else { '+' }, &text[1..]))
+}
+
+fn example(
+    s: &mut Session<'_>,
+    module: &Gsc200,
+    (address, checksum): (Option<u8>, Checksum),
+    settings: &str,
+    line: &[u8],
+) -> Check {
+    only_with((module.address, module.checksum) == (address, checksum), settings)?;
+    accepted_line(s, module, line)
+}
+
+pub(super) fn direct(cases: &mut Cases<Gsc200>) {
+    cases.section("page 10", Needs::Actuation);
+    cases.must("example.multipoint", "Example 1: 2A36 gets Y", |s, module| {
+        example(s, module, (Some(2), Checksum::On), "address=2 checksum=on", b"2A36\r")
+    });
+    cases.must("example.point-to-point", "Example 2: A3t gets Y", |s, module| {
+        example(s, module, (None, Checksum::On), "address=none checksum=on", b"A3t\r")
+    });
+    cases.must("example.no-checksum", "Example 3: A3 gets Y", |s, module| {
+        example(s, module, (None, Checksum::Off), "address=none checksum=off", b"A3\r")
+    });
+    cases.must("checksum.flow-control", "A checksum may be XON or XOFF", |s, module| {
+        only_with(module.checksum != Checksum::Off, "a checksum")?;
+        [0x11, 0x13].into_iter().try_for_each(|checksum| move_with_checksum(s, module, checksum))
+    });
+    cases.must("checksum.cr", "A legacy checksum may be CR", |s, module| {
+        only_with(module.checksum == Checksum::Legacy, "checksum=legacy")?;
+        move_with_checksum(s, module, CR)
+    });
+    cases.must(
+        "checksum.any-sum",
+        "Commands are taken whether or not bit 4 of their sum is set, and past a sum of 127",
+        |s, module| {
+            ["1", "9", "10", "99", "100", "199"].into_iter().try_for_each(|steps| {
+                ["+", "-"]
+                    .into_iter()
+                    .try_for_each(|sign| accepted(s, module, &format!("{sign}{steps}")))
+            })
+        },
+    );
+    cases.section("other pages", Needs::Actuation);
+    cases.must("output.each", "Outputs 1, 2 and 3 get Y", |s, module| {
+        ["A1", "A2", "A3"].into_iter().try_for_each(|text| accepted(s, module, text))
+    });
+    cases.must(
+        "move.longest",
+        "A move of 999999 steps either way gets Y; it is stopped at once",
+        |s, module| {
+            ["+999999", "-999999"].into_iter().try_for_each(|text| {
+                let letter = try_move(s, module, text)?;
+                ensure(letter == 'Y', format_args!("Y after {text}"), letter)
+            })
+        },
+    );
+    cases.should(
+        "argument.out-of-range",
+        "An output or a move out of range gets E",
+        |s, module| {
+            ["A0", "A4", "+0", "+1000000", "+12345678"].into_iter().try_for_each(|text| {
+                let letter = try_move(s, module, text)?;
+                ensure(letter == 'E', format_args!("E after {text}"), letter)
+            })
+        },
+    );
+    cases.section("other pages", Needs::Both);
+    cases.must("output.set", "An output command sets that output", |s, module| {
+        ["A1", "A2", "A3"].into_iter().try_for_each(|text| accepted(s, module, text))?;
+        s.see("User outputs 1, 2 and 3 are set", &[("outputs", "1,2,3")])
+    });
+    cases.must(
+        "move.direction",
+        "Plus moves forward and minus back, and a damaged move does not move",
+        |s, module| {
+            accepted(s, module, "+200")?;
+            s.see("The motor has just turned 200 steps forward", &[("last_move", "+200")])?;
+            accepted(s, module, "-200")?;
+            if module.checksum != Checksum::Off {
+                s.expect_refused(
+                    &with_bad_checksum(command(module, "+50"), 0x20),
+                    "a damaged move",
+                )?;
+            }
+            s.see("The motor has turned 200 steps back, and no more", &[("last_move", "-200")])
+        },
+    );
+}
+
+/// Enters a long program of short moves to and fro, and starts it. That `Px` ends programming
+/// is a guess, so `false` says only that no program could be started.
+fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<bool> {
+    let mut takes = |text| Ok::<_, Stop>(ask_when_free(s, module, &command(module, text))? == 'Y');
+    if !takes("P")? && !takes("Po")? {
+        return Ok(false);
+    }
+    let mut is_entered = takes("Lo")? || takes("L0")?;
+    for text in ["+200", "-200", "L255", "Px"] {
+        is_entered &= takes(text)?;
+    }
+    Ok(is_entered && takes("E")?)
+}
+
+/// Runs `check` while the program runs, then stops it and reloads the stored one.
+fn with_program(
+    s: &mut Session<'_>,
+    module: &Gsc200,
+    check: impl FnOnce(&mut Session<'_>) -> Check,
+) -> Check {
+    let checked = then_stop(s, module, |s| match start_program(s, module)? {
+        true => check(s),
+        false => {
+            Err(Stop::Unverified("no program could be entered and started with P, Px and E".into()))
+        }
+    });
+    checked.and_then(|()| ask_when_free(s, module, &command(module, "X")).map(drop))
+}
+
+pub(super) fn programs(cases: &mut Cases<Gsc200>) {
+    cases.section("other pages", Needs::Actuation);
+    cases.must(
+        "busy.exceptions",
+        "While a program runs, every command but F, Z and K gets B",
+        |s, module| {
+            with_program(s, module, |s| {
+                let mut letter = |text| ask(s, module, &command(module, text));
+                // Only B on both sides of an answer shows that the program ran all the while.
+                let mut unseen = Err(Stop::Unverified(
+                    "the module never showed that a program was running".into(),
+                ));
+                for (text, is_exempt) in [("+1", false), ("-1", false), ("X", false), ("F", true)] {
+                    if let ['B', answer, 'B'] = [letter("A1")?, letter(text)?, letter("A1")?] {
+                        ensure(
+                            (answer == 'B') != is_exempt,
+                            format_args!("{} after {text}", if is_exempt { "no B" } else { "B" }),
+                            answer,
+                        )?;
+                        unseen = Ok(());
+                    }
+                }
+                if letter("A1")? == 'B' {
+                    let answer = letter(STOP)?;
+                    ensure(answer != 'B', "no B after Z", answer)?;
+                }
+                unseen
+            })
+        },
+    );
+    cases.should(
+        "busy.while-running",
+        "Once a program is entered and started, a command gets B",
+        |s, module| {
+            with_program(s, module, |s| {
+                let letter = ask(s, module, &command(module, "A1"))?;
+                ensure(letter == 'B', "B after A1", letter)
+            })
+        },
+    );
+}

@@ -1,0 +1,148 @@
+//! Answers, checksums and addresses: cases that need only the probe.
+
+use linetap_parsers::gsc200::{Checksum, Gsc200};
+
+use super::super::{CR, STOP, command_to};
+use super::{ask, ask_when_free, command, with_bad_checksum};
+use crate::session::{Check, Session, Stop, ensure, fail, only_with};
+use crate::suite::{Cases, Needs};
+
+fn probe_text(module: &Gsc200) -> &str {
+    module.probe().unwrap_or(STOP)
+}
+
+/// A line that the module takes, so that its refusal of a damaged copy means something.
+fn good_line(s: &mut Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
+    let fallback = s.options.allow_actuation.then(|| command(module, "A3"));
+    for line in [s.probe_request()?].into_iter().chain(fallback) {
+        if !matches!(ask_when_free(s, module, &line)?, 'E' | 'B') {
+            return Ok(line);
+        }
+    }
+    fail("the probe to be taken; check probe= and checksum=", "E or B")
+}
+
+/// A damaged line may get an error of a documented form, or silence.
+fn refused(s: &mut Session<'_>, line: &[u8], what: &str) -> Check {
+    // A CR in place of the checksum would make two lines of it.
+    if line[..line.len() - 1].contains(&CR) { Ok(()) } else { s.expect_refused(line, what) }
+}
+
+fn checked(module: &Gsc200) -> Check {
+    only_with(module.checksum != Checksum::Off, "a checksum")
+}
+
+/// The other addresses, with the invalid ones, and without the neighbours.
+fn other_addresses(s: &Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
+    only_with(module.address.is_some(), "address=1..7")?;
+    s.probe_request()?;
+    Ok((0..=9)
+        .filter(|address| {
+            Some(*address) != module.address && !s.options.neighbours.contains(address)
+        })
+        .collect())
+}
+
+pub(super) fn answers(cases: &mut Cases<Gsc200>) {
+    cases.section("page 10", Needs::Wire);
+    cases.must("answer.form", "An answer is Y, B, R, or E or V with 1 to 7 characters, then the checksum and CR, with no address", |s, module| {
+        let line = good_line(s, module)?;
+        (0..3).try_for_each(|_| ask(s, module, &line).map(drop))
+    });
+    cases.must("command.ends-at-cr", "A command is not taken before its CR", |s, module| {
+        let line = good_line(s, module)?;
+        s.send(&line[..line.len() - 1])?;
+        // An error is allowed: the module may time out.
+        match s.next_reply(s.quiet_time())? {
+            Some(early) if !s.kit.is_refusal(&early.bytes) => {
+                fail("no answer before CR", s.read(&early))
+            }
+            _ => s.expect_survival(&[CR], "a late CR"),
+        }
+    });
+    cases.must(
+        "recovery.noise",
+        "After noise and an empty line, the module answers again",
+        |s, _| {
+            s.probe_request()?;
+            s.expect_survival(b"\x00\x7F\x01\x13\x11\x00\r", "noise")?;
+            s.expect_survival(&[CR], "an empty line")
+        },
+    );
+    cases.must(
+        "recovery.long-line",
+        "After a line that is far too long, the module answers again",
+        |s, module| {
+            s.probe_request()?;
+            let address = module.address.map(|address| address.to_string()).unwrap_or_default();
+            s.expect_survival(
+                format!("{address}{}{:300}\x7F\r", probe_text(module), "").as_bytes(),
+                "a line of 300 bytes",
+            )
+        },
+    );
+}
+
+pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
+    cases.section("page 10", Needs::Wire);
+    cases.must("checksum.each-bit", "A command with any one bit of its checksum wrong gets E with a number, or silence, and the next good one is answered", |s, module| {
+        checked(module)?;
+        let line = good_line(s, module)?;
+        (0..7).try_for_each(|bit| refused(s, &with_bad_checksum(line.clone(), 1 << bit), &format!("bit {bit} of the checksum wrong")))
+    });
+    cases.must("checksum.required", "A command with no checksum gets E or silence", |s, module| {
+        checked(module)?;
+        let mut line = good_line(s, module)?;
+        line.remove(line.len() - 2);
+        if linetap_parsers::Codec::parse(module, &line).is_ok() {
+            return Err(Stop::Skip("the probe's last character is its own checksum".into()));
+        }
+        refused(s, &line, "a command with no checksum")
+    });
+    cases.must(
+        "checksum.covers-address",
+        "A checksum that leaves out the address gets E or silence",
+        |s, module| {
+            checked(module)?;
+            only_with(module.address.is_some(), "address=1..7")?;
+            let line = good_line(s, module)?;
+            let unaddressed = super::super::line(module, &line[1..line.len() - 2]);
+            refused(s, &[&line[..1], &unaddressed].concat(), "a checksum without the address")
+        },
+    );
+}
+
+pub(super) fn addressing(cases: &mut Cases<Gsc200>) {
+    cases.section("page 10", Needs::Wire);
+    cases.must(
+        "address.others",
+        "A command to any other address gets no answer; name other modules with --neighbour",
+        |s, module| {
+            let lines = other_addresses(s, module)?
+                .into_iter()
+                .map(|to| command_to(module, Some(to), probe_text(module)));
+            s.expect_ignored(lines, "a command to another address")
+        },
+    );
+    cases.must("address.required", "On a multipoint line, a command with no address, or another module's answer, gets no answer", |s, module| {
+        other_addresses(s, module)?;
+        let answers = ["Y", "V123"].into_iter().filter(|_| s.options.allow_actuation);
+        let lines: Vec<_> = [probe_text(module)].into_iter().chain(answers).map(|text| command_to(module, None, text)).collect();
+        s.expect_ignored(lines, "a line with no address")
+    });
+    cases.must(
+        "address.others-errors",
+        "A damaged command to another address gets no answer",
+        |s, module| {
+            checked(module)?;
+            let others = other_addresses(s, module)?.into_iter().filter(|to| (1..=7).contains(to));
+            let lines: Vec<_> = others
+                .take(2)
+                .map(|to| with_bad_checksum(command_to(module, Some(to), probe_text(module)), 0x20))
+                .collect();
+            ensure(!lines.is_empty(), "a free address", "none")
+                .map_err(|_| Stop::Skip("every other address is a neighbour's".into()))?;
+            s.expect_ignored(lines, "a damaged command to another address")
+        },
+    );
+}

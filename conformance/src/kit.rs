@@ -1,0 +1,96 @@
+//! What each protocol's folder supplies, and the list of them.
+
+use std::time::Duration;
+
+use linetap_parsers::{AnyProtocol, Codec, MAX_FRAME_LEN};
+
+use crate::compose::Fields;
+use crate::demo::Demo;
+use crate::emulator::{Model, Quirk, Quirks};
+use crate::session::{Check, Session};
+use crate::suite::{Case, Untestable};
+use crate::{Error, error};
+
+pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
+    match protocol {
+        AnyProtocol::St400(kit) => Ok(kit),
+        AnyProtocol::Gsc200(kit) => Ok(kit),
+        AnyProtocol::Dp7b(kit) => Ok(kit),
+        AnyProtocol::Fdan(kit) => Ok(kit),
+        AnyProtocol::Nd48(kit) => Ok(kit),
+        other => {
+            Err(error!("{} stands for no device; name a device's protocol", other.info().name))
+        }
+    }
+}
+
+/// Implemented on the protocol's own type, which holds the device's settings.
+pub(crate) trait Kit {
+    /// The device's address, where it has one.
+    fn address(&self) -> Option<u8>;
+
+    /// The setting that gives the address.
+    fn address_key(&self) -> &'static str {
+        "address"
+    }
+
+    fn model(&self, quirks: Quirks) -> Box<dyn Model>;
+
+    fn quirks(&self) -> &'static [Quirk];
+
+    /// The stimuli that its model takes, and what each does.
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)];
+
+    /// Each message that `compose` builds, and its fields.
+    fn forms(&self) -> &'static [(&'static str, &'static str)];
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error>;
+
+    /// Whether any firmware, however lax, might take some of these bytes for a command that
+    /// moves, heats, stores or shows something. A command that is not documented might.
+    fn may_actuate(&self, bytes: &[u8]) -> bool;
+
+    /// The end of some harmless bytes that later ones could still turn into a command.
+    fn unfinished<'a>(&self, sent: &'a [u8]) -> &'a [u8] {
+        &sent[sent.len().saturating_sub(8)..]
+    }
+
+    /// A request that a live device always answers, or why there is none.
+    fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str>;
+
+    /// Harmless bytes that bring any receiver out of a half-received frame.
+    fn filler(&self) -> Vec<u8>;
+
+    /// Whether a valid frame from the device may come at any time.
+    fn is_report(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether a valid frame from the device says that a request was bad.
+    fn is_refusal(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    /// The silence that the host owes after sending this.
+    fn rest_after(&self, _sent: &[u8]) -> Duration {
+        Duration::ZERO
+    }
+
+    /// Asks the device for the request that would bring it back to how it is now.
+    fn way_back(&self, _session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    fn cases(&self) -> Vec<Case>;
+
+    /// The section that says the device answers, for the cases that all protocols share.
+    fn reply_section(&self) -> Option<&'static str>;
+
+    fn untestable(&self) -> &'static [Untestable];
+
+    fn demo(&self) -> &'static Demo;
+}
+
+pub(crate) fn encode<C: Codec>(codec: &C, message: &C::Message<'_>) -> Result<Vec<u8>, Error> {
+    Ok(codec.encode(message, &mut [0; MAX_FRAME_LEN])?.to_vec())
+}

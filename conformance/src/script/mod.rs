@@ -1,0 +1,202 @@
+//! Conversations written down: scenarios, and the host's side of recordings.
+
+mod expectation;
+mod parse;
+mod recording;
+
+pub use expectation::Difference;
+pub use parse::Scenario;
+pub(crate) use parse::compose_line;
+pub use recording::Recording;
+
+use std::time::Duration;
+
+use expectation::Expectation;
+use linetap_parsers::AnyProtocol;
+
+use crate::kit::{Kit, kit};
+use crate::session::{Check, Session, Stop, fail};
+use crate::{Bench, Error, Options, Transfer, error};
+
+#[derive(Clone, Debug)]
+enum Action {
+    Send(Vec<u8>),
+    /// With the time that it may take, if that is not the usual.
+    Expect(Expectation, Option<Duration>),
+    Silence(Option<Duration>),
+    /// Only a refusal may come.
+    Refused,
+    /// Any valid frames may come.
+    Drain,
+    /// The device must answer, once a half-received frame has drained.
+    Alive,
+    Wait(Duration),
+    Do(String),
+    See(Vec<(String, String)>),
+}
+
+#[derive(Clone, Debug)]
+struct Step {
+    /// Where it comes from, such as `line 4`.
+    place: String,
+    action: Action,
+}
+
+/// The place of the first step that can actuate the device.
+fn first_actuating<'a>(kit: &dyn Kit, steps: &'a [Step]) -> Option<&'a str> {
+    let mut unfinished = Vec::new();
+    let step = steps.iter().find(|step| match &step.action {
+        Action::Send(bytes) => {
+            let sent = [&unfinished[..], bytes].concat();
+            unfinished = kit.unfinished(&sent).to_vec();
+            kit.may_actuate(&sent)
+        }
+        _ => false,
+    });
+    step.map(|step| step.place.as_str())
+}
+
+impl Step {
+    /// Carries the step out, and gives the ways in which the device differed from it.
+    fn run(&self, s: &mut Session<'_>, ignored: &[String]) -> Check<Vec<Difference>> {
+        let unexpected = |s: &Session<'_>, expected: &str, heard| {
+            vec![Difference::new("reply", expected, s.read(&heard))]
+        };
+        let checked = match &self.action {
+            Action::Send(bytes) => s.send(bytes),
+            Action::Expect(expectation, time) => {
+                return expectation.meet(s, time.unwrap_or(s.options.timeout), ignored);
+            }
+            Action::Silence(time) => {
+                let heard = s.next_reply(time.unwrap_or(s.quiet_time()))?;
+                return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
+            }
+            Action::Refused | Action::Drain => {
+                let (kit, takes_any) = (s.kit, matches!(self.action, Action::Drain));
+                let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
+                let mut replies = s.drain()?.into_iter();
+                let wrong =
+                    replies.find(|it| !it.is_valid() || !takes_any && !kit.is_refusal(&it.bytes));
+                return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
+            }
+            Action::Alive => s.expect_recovery("this"),
+            Action::Wait(time) => s.hold(*time),
+            Action::Do(stimulus) => s.act(&format!("Do this to the device: {stimulus}"), stimulus),
+            Action::See(state) => {
+                let words: Vec<_> =
+                    state.iter().map(|(key, value)| format!("{key} is {value:?}")).collect();
+                let state: Vec<_> =
+                    state.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect();
+                s.see(&words.join(", "), &state)
+            }
+        };
+        match checked {
+            Err(Stop::Fail { expected, observed }) => {
+                Ok(vec![Difference::new("device", expected, observed)])
+            }
+            other => other.map(|()| Vec::new()),
+        }
+    }
+}
+
+/// Runs steps as a case, which ends at the first difference.
+fn check(session: &mut Session<'_>, steps: &[Step]) -> Check {
+    for (index, step) in steps.iter().enumerate() {
+        if let Some(Difference { field, expected, observed, .. }) = step.run(session, &[])?.first()
+        {
+            return fail(format_args!("{}: {field} {expected}", step.place), observed);
+        }
+        // A dead device is silent too, so silence counts only if something is heard after it.
+        let is_heard_from =
+            |later: &Step| matches!(later.action, Action::Expect(..) | Action::Alive);
+        if matches!(step.action, Action::Silence(_) | Action::Refused)
+            && !steps[index..].iter().any(is_heard_from)
+        {
+            session.expect_recovery(&step.place)?;
+        }
+    }
+    Ok(())
+}
+
+/// The host's side of a conversation, ready to be played at a device.
+#[derive(Clone, Debug)]
+pub struct Replay {
+    protocol: AnyProtocol,
+    steps: Vec<Step>,
+    addresses: Vec<u8>,
+}
+
+impl Replay {
+    /// The addresses that answered in a recording.
+    pub fn addresses(&self) -> &[u8] {
+        &self.addresses
+    }
+
+    /// How many writes it makes, and how many of its steps check something.
+    pub fn size(&self) -> (usize, usize) {
+        let count = |counts: fn(&Action) -> bool| {
+            self.steps.iter().filter(|step| counts(&step.action)).count()
+        };
+        let checks =
+            |action: &Action| !matches!(action, Action::Send(_) | Action::Wait(_) | Action::Do(_));
+        (count(|action| matches!(action, Action::Send(_))), count(checks))
+    }
+
+    /// Fails if the options do not allow all that it would send. Call it before opening a port.
+    pub fn check_allowed(&self, options: &Options) -> Result<(), Error> {
+        match first_actuating(kit(&self.protocol)?, &self.steps)
+            .filter(|_| !options.allow_actuation)
+        {
+            Some(place) => Err(error!(
+                "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Plays it, handing each difference to `found`. Fields named in `ignored` may differ.
+    pub fn run(
+        &self,
+        bench: &mut dyn Bench,
+        options: &Options,
+        ignored: &[String],
+        found: &mut dyn FnMut(&Difference),
+    ) -> Result<(), Error> {
+        self.check_allowed(options)?;
+        let mut session = Session::new(bench, &self.protocol, options)?;
+        let played = self.steps.iter().try_for_each(|step| {
+            let mut differences = step.run(&mut session, ignored)?;
+            let strays =
+                std::mem::take(&mut session.strays).into_iter().filter(|it| it.heard.is_valid());
+            differences.extend(
+                strays.map(|it| Difference::new("reply", "nothing more", session.read(&it.heard))),
+            );
+            for mut difference in differences {
+                difference.place.clone_from(&step.place);
+                found(&difference);
+            }
+            Ok::<_, Stop>(())
+        });
+        Ok(played?)
+    }
+}
+
+/// Sends one request and listens for its reply, if `protocol` has replies. Gives the traffic,
+/// and whether the adapter echoed. There is no guard: the caller has asked for these bytes.
+pub fn exchange(
+    bench: &mut dyn Bench,
+    protocol: &AnyProtocol,
+    options: &Options,
+    request: &[u8],
+) -> Result<(Vec<Transfer>, bool), Error> {
+    let options = Options { allow_actuation: true, ..options.clone() };
+    let mut session = Session::new(bench, protocol, &options)?;
+    session.send(request)?;
+    if session.kit.reply_section().is_some() && session.next_piece(options.timeout)?.is_some() {
+        // What came first may have been a report.
+        session.drain()?;
+    }
+    session.hold(Duration::ZERO)?;
+    session.settle_echo();
+    Ok((session.take_transcript(), session.saw_echo()))
+}

@@ -1,0 +1,248 @@
+//! The exchanges that cases are made of.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use super::{Check, Heard, Session, Stop, ensure, fail};
+use crate::millis;
+
+/// A sweep stops after this long, so that a slow device still gets a run of sensible length.
+const SWEEP_TIME: Duration = Duration::from_secs(2);
+const PATIENT_TRIES: usize = 3;
+
+impl Session<'_> {
+    /// The valid reply that must come now. `expected` says what it should be.
+    pub fn reply(&mut self, expected: &dyn Display) -> Check<Heard> {
+        match self.next_reply(self.options.timeout)? {
+            Some(heard) if heard.is_valid() => {
+                self.slowest_reply = self.slowest_reply.max(heard.delay);
+                Ok(heard)
+            }
+            Some(heard) => fail(expected, self.read(&heard)),
+            None => fail(expected, format_args!("no reply within {:?}", self.options.timeout)),
+        }
+    }
+
+    /// Sends a request, and gives what `accept` makes of the reply's bytes.
+    pub fn exchange<T>(
+        &mut self,
+        request: &[u8],
+        expected: &str,
+        accept: impl FnOnce(&[u8]) -> Option<T>,
+    ) -> Check<T> {
+        self.send(request)?;
+        let expected = format!("{expected} after {}", self.name(request));
+        let heard = self.reply(&expected)?;
+        accept(&heard.bytes).map_or_else(|| fail(expected, self.read(&heard)), Ok)
+    }
+
+    /// Nothing but reports may come now, and the device must then answer a probe at once.
+    pub fn expect_silence(&mut self, after: &str) -> Check {
+        if let Some(heard) = self.next_reply(self.quiet_time())? {
+            return fail(format_args!("silence after {after}"), self.read(&heard));
+        }
+        self.expect_life(after)
+    }
+
+    /// Sends requests that the device must ignore, one soon after another.
+    pub fn expect_ignored(
+        &mut self,
+        requests: impl IntoIterator<Item = Vec<u8>>,
+        what: &str,
+    ) -> Check {
+        for request in requests {
+            self.send(&request)?;
+            if let Some(heard) = self.next_reply(millis(12))? {
+                return fail(format_args!("silence after {what}"), self.read(&heard));
+            }
+        }
+        self.expect_silence(what)
+    }
+
+    /// Sends a bad request, to which only a refusal may come. The next probe must be answered.
+    pub fn expect_refused(&mut self, request: &[u8], what: &str) -> Check {
+        self.send(request)?;
+        let after = format!("{what} ({})", self.name(request));
+        if let Some(heard) = self.next_reply(self.quiet_time())? {
+            self.expect_refusal(&heard, &after)?;
+        }
+        self.expect_life(&after)
+    }
+
+    /// Sends bytes that may leave a receiver inside a frame. Only refusals may come, and the
+    /// device must answer again once that frame has drained.
+    pub fn expect_refused_eventually(&mut self, bytes: &[u8], what: &str) -> Check {
+        self.send(bytes)?;
+        let after = format!("{what} ({})", self.name(bytes));
+        for heard in self.drain()? {
+            self.expect_refusal(&heard, &after)?;
+        }
+        self.expect_recovery(&after)
+    }
+
+    /// Sends bytes on which the document is silent. The device may say what it likes, as long
+    /// as it answers again afterwards.
+    pub fn expect_survival(&mut self, bytes: &[u8], what: &str) -> Check {
+        self.send(bytes)?;
+        self.drain()?;
+        self.expect_recovery(&format!("{what} ({})", self.name(bytes)))
+    }
+
+    /// The very next probe must be answered.
+    pub fn expect_life(&mut self, after: &str) -> Check {
+        let is_alive = self.probe(self.options.timeout)?;
+        ensure(is_alive, format_args!("an answer to a valid request after {after}"), "none")
+    }
+
+    /// The device must answer within a few probes, with any half-received frame pushed out.
+    pub fn expect_recovery(&mut self, after: &str) -> Check {
+        let expected =
+            format_args!("an answer to one of {PATIENT_TRIES} valid requests after {after}");
+        ensure(self.revive()?, expected, "none")
+    }
+
+    pub fn revive(&mut self) -> Check<bool> {
+        for attempt in 0..PATIENT_TRIES {
+            let is_last = attempt + 1 == PATIENT_TRIES;
+            if attempt > 0 {
+                self.send(&self.kit.filler())?;
+                self.drain()?;
+            }
+            if self.probe(if is_last { self.options.timeout } else { 2 * self.quiet_time() })? {
+                // A slow answer to an earlier try must not be taken for a later request's.
+                if attempt > 0 {
+                    self.drain()?;
+                }
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Finds out whether there is a device, how fast it is, and whether the adapter echoes.
+    pub fn make_contact(&mut self) -> Check {
+        let probe = self.probe_request()?;
+        let mut garbled = None;
+        for attempt in 0..PATIENT_TRIES {
+            if attempt > 0 {
+                self.send(&self.kit.filler())?;
+            }
+            // Whatever an earlier program left in the port is not the device's fault.
+            garbled = self
+                .drain()?
+                .into_iter()
+                .find(|heard| !heard.is_valid() && attempt > 0)
+                .or(garbled);
+            self.strays.clear();
+            self.send(&probe)?;
+            match self.next_reply(self.options.timeout)? {
+                Some(heard) if heard.is_valid() => {
+                    self.probe_is_refused = self.kit.is_refusal(&heard.bytes);
+                    if !self.probe_is_refused || attempt + 1 == PATIENT_TRIES {
+                        self.slowest_reply = heard.delay;
+                        self.settle_echo();
+                        return Ok(());
+                    }
+                }
+                other => {
+                    garbled =
+                        other.or(self.strays.first().map(|stray| stray.heard.clone())).or(garbled)
+                }
+            }
+        }
+        let expected = format!("an answer to {}", self.name(&probe));
+        match garbled {
+            Some(heard) => {
+                fail(expected, format_args!("no valid frame, only {}", self.read(&heard)))
+            }
+            None if self.saw_echo() => fail(expected, "only the echo of the request"),
+            None => fail(expected, format_args!("nothing in {PATIENT_TRIES} tries")),
+        }
+    }
+
+    /// All replies up to the next silence.
+    pub fn drain(&mut self) -> Check<Vec<Heard>> {
+        const MOST: usize = 1000;
+        let (mut all, deadline) = (Vec::new(), self.now() + 5 * self.options.timeout);
+        while all.len() < MOST
+            && self.now() < deadline
+            && let Some(heard) = self.next_reply(self.quiet_time())?
+        {
+            all.push(heard);
+        }
+        Ok(all)
+    }
+
+    /// Checks each of `items` for as long as time allows. What must be tried goes outside it.
+    pub fn sweep<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut check: impl FnMut(&mut Self, T) -> Check,
+    ) -> Check {
+        let deadline = self.now() + SWEEP_TIME;
+        for item in items {
+            check(self, item)?;
+            if self.now() > deadline {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends a request a byte at a time.
+    pub fn send_slowly(&mut self, request: &[u8], gap: Duration) -> Check {
+        self.send(&[])?;
+        for (index, &byte) in request.iter().enumerate() {
+            self.hold(if index == 0 { Duration::ZERO } else { gap })?;
+            self.send_more(&[byte])?;
+        }
+        Ok(())
+    }
+
+    /// After a reply, not one more byte may come for a good while.
+    pub fn expect_nothing_more(&mut self, request: &[u8]) -> Check {
+        self.exchange(request, "a reply", |_| Some(()))?;
+        self.strays.retain(|stray| !stray.heard.is_glitch());
+        let known = self.strays.len();
+        self.pause(millis(700))?;
+        // A floating bus gives 00 and then a run of FF. A lone byte is the firmware's.
+        let is_bus = |heard: &Heard| {
+            heard.is_glitch() && heard.bytes.len() > 1 && heard.bytes.ends_with(&[0xFF])
+        };
+        match self.strays[known..].iter().find(|stray| !is_bus(&stray.heard)) {
+            Some(stray) => fail(
+                format_args!("nothing after the reply to {}", self.name(request)),
+                self.read(&stray.heard),
+            ),
+            None => Ok(()),
+        }
+    }
+
+    pub fn probe_request(&self) -> Check<Vec<u8>> {
+        self.kit.probe(self.options.allow_actuation).map_err(|why| Stop::Skip(why.into()))
+    }
+
+    /// Whether a probe is answered within `time`. A refusal before the answer is an earlier
+    /// request's, come late.
+    pub fn probe(&mut self, time: Duration) -> Check<bool> {
+        let known = self.strays.len();
+        self.send(&self.probe_request()?)?;
+        let kit = self.kit;
+        let late = self.strays.split_off(known);
+        self.strays.extend(late.into_iter().filter(|stray| !kit.is_refusal(&stray.heard.bytes)));
+        let deadline = self.now() + time;
+        while self.now() <= deadline
+            && let Some(heard) = self.next_reply(time)?
+        {
+            if heard.is_valid() && (self.probe_is_refused || !kit.is_refusal(&heard.bytes)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn expect_refusal(&self, heard: &Heard, after: &str) -> Check {
+        let is_refusal = heard.is_valid() && self.kit.is_refusal(&heard.bytes);
+        ensure(is_refusal, format_args!("a refusal or silence after {after}"), self.read(heard))
+    }
+}

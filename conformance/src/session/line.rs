@@ -1,0 +1,219 @@
+//! Sending, and cutting what comes back into frames.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
+
+use super::{Check, NEEDS_ACTUATION, Session, Stop};
+use crate::{EchoFilter, millis};
+
+/// The silence after which a frame that has begun counts as cut off.
+const PAUSE: Duration = millis(300);
+/// How long past its deadline a frame that has begun is waited for.
+const OVERTIME: Duration = Duration::from_secs(3);
+
+/// A piece of what the device sent.
+#[derive(Clone, Debug)]
+pub(crate) struct Heard {
+    pub kind: PieceKind,
+    pub bytes: Vec<u8>,
+    /// The least time that can have passed between the end of the last write and its start.
+    pub delay: Duration,
+    /// The longest silence inside it.
+    pub gap: Duration,
+}
+
+impl Heard {
+    pub fn is_valid(&self) -> bool {
+        self.kind == PieceKind::Valid
+    }
+
+    /// What an RS-485 bus can add as a driver switches on or off.
+    pub fn is_glitch(&self) -> bool {
+        self.kind == PieceKind::Noise && self.bytes.iter().all(|byte| matches!(byte, 0x00 | 0xFF))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Line {
+    framer: Box<Framer>,
+    /// When each byte in the framer began, at the latest.
+    arrivals: VecDeque<Duration>,
+    pieces: VecDeque<Heard>,
+    last_byte: Duration,
+    last_write: Duration,
+    /// When the last byte sent will have left.
+    sent_until: Duration,
+    /// When the host may send again.
+    rest_until: Duration,
+    /// The end of what was sent, since a command may be split over several writes.
+    recent: Vec<u8>,
+    echo: EchoFilter,
+    /// The device has answered with no echo before it.
+    is_echo_free: bool,
+}
+
+impl Session<'_> {
+    /// Starts a new request, after the rest that the host owes. What came unasked is set aside.
+    pub fn send(&mut self, bytes: &[u8]) -> Check {
+        self.set_aside_until(self.line.rest_until)?;
+        self.send_more(bytes)
+    }
+
+    /// Sends at once.
+    pub fn send_more(&mut self, bytes: &[u8]) -> Check {
+        self.check_interrupt()?;
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        if !self.options.allow_actuation {
+            let recent = [&self.line.recent, bytes].concat();
+            if self.kit.may_actuate(&recent) {
+                return Err(Stop::Skip(NEEDS_ACTUATION.into()));
+            }
+            self.line.recent = self.kit.unfinished(&recent).to_vec();
+        }
+        if !self.line.is_echo_free {
+            self.line.echo.sent(bytes);
+        }
+        // A pty is faster than any line, and a reply shows that the request has gone.
+        let is_answered = self.line.last_byte >= self.line.last_write;
+        let start = if is_answered { self.now() } else { self.now().max(self.line.sent_until) };
+        self.line.last_write = self.now();
+        self.bench.send(bytes)?;
+        self.log(Direction::Host, bytes);
+        self.line.sent_until = start + self.options.pace.character * bytes.len() as u32;
+        self.line.rest_until = self.line.sent_until + self.kit.rest_after(bytes);
+        Ok(())
+    }
+
+    /// Lets time pass after the last byte has left. What comes meanwhile is set aside.
+    pub fn pause(&mut self, time: Duration) -> Check {
+        self.set_aside_until(self.after(time))
+    }
+
+    /// Like `pause`, but what comes is left to be read.
+    pub fn hold(&mut self, time: Duration) -> Check {
+        let deadline = self.after(time);
+        while self.now() < deadline {
+            self.pump(deadline)?;
+        }
+        Ok(())
+    }
+
+    /// The next piece that starts within `time`, reports included. Short noise is set aside.
+    pub fn next_piece(&mut self, time: Duration) -> Check<Option<Heard>> {
+        let deadline = self.after(time);
+        loop {
+            while let Some(heard) = self.line.pieces.pop_front() {
+                if heard.kind != PieceKind::Noise || !heard.is_glitch() && heard.bytes.len() > 2 {
+                    return Ok(Some(heard));
+                }
+            }
+            let (now, stalls_at) =
+                (self.now(), self.line.last_byte + PAUSE + 3 * self.options.pace.character);
+            match self.line.framer.held() {
+                0 if now >= deadline => return Ok(None),
+                0 => self.pump(deadline)?,
+                _ if now >= stalls_at.min(deadline + OVERTIME) => self.flush(),
+                _ => self.pump(stalls_at)?,
+            }
+        }
+    }
+
+    /// The next piece that starts within `time` and is no report.
+    pub fn next_reply(&mut self, time: Duration) -> Check<Option<Heard>> {
+        let deadline = self.after(time);
+        loop {
+            match self.next_piece(deadline.saturating_sub(self.after(Duration::ZERO)))? {
+                Some(heard) if self.is_report(&heard) => {
+                    self.keep_report(heard);
+                    if self.now() > deadline + OVERTIME {
+                        return Ok(None);
+                    }
+                }
+                other => return Ok(other),
+            }
+        }
+    }
+
+    /// Whether the adapter has been seen to echo.
+    pub fn saw_echo(&self) -> bool {
+        self.line.echo.echoes() > 0
+    }
+
+    /// Notes that the device has answered, which settles whether the adapter echoes.
+    pub fn settle_echo(&mut self) {
+        self.line.is_echo_free = !self.saw_echo() && !self.options.echo;
+        let held = self.line.echo.give_up();
+        self.cut(&held);
+    }
+
+    fn is_report(&self, heard: &Heard) -> bool {
+        heard.is_valid() && self.kit.is_report(&heard.bytes)
+    }
+
+    fn after(&self, time: Duration) -> Duration {
+        self.now().max(self.line.sent_until) + time
+    }
+
+    fn set_aside_until(&mut self, deadline: Duration) -> Check {
+        loop {
+            self.pump(deadline)?;
+            if self.now() > self.line.last_byte + PAUSE {
+                self.flush();
+            }
+            while let Some(heard) = self.line.pieces.pop_front() {
+                if self.is_report(&heard) {
+                    self.keep_report(heard);
+                } else if heard.is_valid() {
+                    self.keep_stray(heard);
+                }
+            }
+            if self.now() >= deadline {
+                return Ok(());
+            }
+        }
+    }
+
+    fn pump(&mut self, deadline: Duration) -> Check {
+        self.check_interrupt()?;
+        let received = self.bench.receive(deadline)?;
+        let kit = self.kit;
+        let bytes = self.line.echo.filter_around(&received, |byte| kit.is_refusal(&[byte]));
+        self.cut(&bytes);
+        Ok(())
+    }
+
+    fn flush(&mut self) {
+        self.line.framer.flush();
+        self.cut(&[]);
+    }
+
+    fn cut(&mut self, mut bytes: &[u8]) {
+        let (now, character) = (self.now(), self.options.pace.character);
+        if !bytes.is_empty() {
+            self.log(Direction::Device, bytes);
+            self.line.last_byte = now;
+            let began = |later: usize| now.saturating_sub(character * later as u32);
+            self.line.arrivals.extend((1..=bytes.len()).rev().map(began));
+        }
+        while let Some(piece) = self.line.framer.next_piece(&**self.protocol, &mut bytes) {
+            let times: Vec<_> = self.line.arrivals.drain(..piece.bytes.len()).collect();
+            let gaps = times.windows(2).map(|pair| pair[1].saturating_sub(pair[0] + character));
+            let heard = Heard {
+                kind: piece.kind,
+                bytes: piece.bytes.into(),
+                delay: times[0].saturating_sub(self.line.sent_until),
+                gap: gaps.max().unwrap_or_default(),
+            };
+            if !heard.is_valid() {
+                self.keep_stray(heard.clone());
+            }
+            if self.line.pieces.len() < MAX_FRAME_LEN {
+                self.line.pieces.push_back(heard);
+            }
+        }
+    }
+}

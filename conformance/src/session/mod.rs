@@ -1,0 +1,250 @@
+//! The host's side of a conversation with one device: what cases, scenarios and the fuzzer use.
+
+mod checks;
+mod line;
+
+pub(crate) use line::Heard;
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+use std::time::Duration;
+
+use linetap_parsers::{AnyProtocol, Direction, Pace};
+
+use crate::kit::Kit;
+use crate::reading::{Reading, hex};
+use crate::{Answer, Bench, Error, Question, millis};
+
+/// A transcript keeps this many of its latest transfers.
+const MAX_TRANSCRIPT_LEN: usize = 2000;
+const MAX_KEPT_FRAMES: usize = 256;
+/// What a stray frame keeps of the transcript before it.
+const STRAY_CONTEXT: usize = 6;
+
+/// How to treat the device.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Commands that move, heat, store or show something may be sent.
+    pub allow_actuation: bool,
+    /// The adapter is known to echo. Otherwise that is found out.
+    pub echo: bool,
+    /// How long a reply may take before it counts as missing.
+    pub timeout: Duration,
+    /// The line's speed and the adapter's latency.
+    pub pace: Pace,
+    /// Addresses of other devices on the bus, to which nothing is sent.
+    pub neighbours: Vec<u8>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let (timeout, pace) = (Duration::from_secs(2), Pace::default());
+        Self { allow_actuation: false, echo: false, timeout, pace, neighbours: Vec::new() }
+    }
+}
+
+/// One write or read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Transfer {
+    /// When, on the bench's clock.
+    pub time: Duration,
+    /// The host or the device.
+    pub sender: Direction,
+    /// The bytes, without any echo.
+    pub bytes: Vec<u8>,
+}
+
+/// Why a check did not pass.
+#[derive(Clone, Debug)]
+pub(crate) enum Stop {
+    Fail {
+        expected: String,
+        observed: String,
+    },
+    /// It does not apply, or is not allowed.
+    Skip(String),
+    /// It applies, but could not be seen.
+    Unverified(String),
+    /// The run cannot go on.
+    Broken(Error),
+}
+
+pub(crate) type Check<T = ()> = Result<T, Stop>;
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Broken(error)
+    }
+}
+
+impl From<Stop> for Error {
+    fn from(stop: Stop) -> Self {
+        match stop {
+            Stop::Fail { expected, observed } => {
+                Self(format!("expected {expected}, got {observed}"))
+            }
+            Stop::Skip(why) | Stop::Unverified(why) => Self(why),
+            Stop::Broken(error) => error,
+        }
+    }
+}
+
+pub(crate) fn fail<T>(expected: impl Display, observed: impl Display) -> Check<T> {
+    Err(Stop::Fail { expected: expected.to_string(), observed: observed.to_string() })
+}
+
+pub(crate) fn ensure(holds: bool, expected: impl Display, observed: impl Display) -> Check {
+    if holds { Ok(()) } else { fail(expected, observed) }
+}
+
+/// Skips a case that the settings rule out.
+pub(crate) fn only_with(applies: bool, settings: &str) -> Check {
+    if applies { Ok(()) } else { Err(Stop::Skip(format!("applies only with {settings}"))) }
+}
+
+pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, so it needs --allow-actuation";
+
+/// Something from the device that no request accounts for, or that is no valid frame.
+#[derive(Clone, Debug)]
+pub(crate) struct Stray {
+    pub heard: Heard,
+    pub context: Vec<Transfer>,
+}
+
+pub(crate) struct Session<'s> {
+    pub bench: &'s mut dyn Bench,
+    pub protocol: &'s AnyProtocol,
+    pub kit: &'s dyn Kit,
+    pub options: &'s Options,
+    /// The id of the case that is running.
+    pub case: String,
+    pub transcript: VecDeque<Transfer>,
+    /// The latest frames that the device may send unasked.
+    pub reports: VecDeque<Heard>,
+    pub strays: Vec<Stray>,
+    /// Set while the device is put back, which an interruption must not cut short.
+    pub is_cleaning_up: bool,
+    /// A probe has only ever been refused, so a refusal shows life.
+    probe_is_refused: bool,
+    slowest_reply: Duration,
+    line: line::Line,
+}
+
+impl<'s> Session<'s> {
+    pub fn new(
+        bench: &'s mut dyn Bench,
+        protocol: &'s AnyProtocol,
+        options: &'s Options,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            bench,
+            protocol,
+            kit: crate::kit::kit(protocol)?,
+            options,
+            case: String::new(),
+            transcript: VecDeque::new(),
+            reports: VecDeque::new(),
+            strays: Vec::new(),
+            is_cleaning_up: false,
+            probe_is_refused: false,
+            slowest_reply: Duration::ZERO,
+            line: line::Line::default(),
+        })
+    }
+
+    pub fn now(&self) -> Duration {
+        self.bench.now()
+    }
+
+    pub fn read(&self, heard: &Heard) -> Reading {
+        Reading::of(self.protocol, Direction::Device, &heard.bytes)
+    }
+
+    /// Names a request in a message.
+    pub fn name(&self, sent: &[u8]) -> String {
+        const SHOWN: usize = 24;
+        let more =
+            if sent.len() > SHOWN { format!(" ... {} bytes", sent.len()) } else { String::new() };
+        format!("{}{more}", hex(&sent[..sent.len().min(SHOWN)]))
+    }
+
+    /// How long to listen before calling it silence. A reply later than this is not missed: it
+    /// is left over after the probe that follows, and counts as a stray.
+    pub fn quiet_time(&self) -> Duration {
+        (2 * self.slowest_reply).max(millis(110)).min(self.options.timeout)
+            + self.options.pace.latency
+    }
+
+    pub fn take_transcript(&mut self) -> Vec<Transfer> {
+        std::mem::take(&mut self.transcript).into()
+    }
+
+    /// Has the observer do something to the device.
+    pub fn act(&mut self, text: &str, stimulus: &str) -> Check {
+        match self.ask(text, Some(stimulus), &[])? {
+            Answer::Yes => self.pause(self.quiet_time()),
+            Answer::No(why) | Answer::Unknown(why) => {
+                Err(Stop::Unverified(format!("not done: {text} ({why})")))
+            }
+        }
+    }
+
+    /// Has the observer confirm `statement`, which is `expected` in the terms of a model's state.
+    pub fn see(&mut self, statement: &str, expected: &[(&str, &str)]) -> Check {
+        // A device that never answers may still be receiving.
+        self.pause(millis(20))?;
+        match self.ask(statement, None, expected)? {
+            Answer::Yes => Ok(()),
+            Answer::No(seen) => fail(statement, seen),
+            Answer::Unknown(why) => Err(Stop::Unverified(format!("not seen: {statement} ({why})"))),
+        }
+    }
+
+    fn ask(
+        &mut self,
+        text: &str,
+        stimulus: Option<&str>,
+        expected: &[(&str, &str)],
+    ) -> Check<Answer> {
+        let answer = self.bench.ask(&Question {
+            case: self.case.clone(),
+            text: text.into(),
+            stimulus: stimulus.map(String::from),
+            expected: expected.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
+        });
+        self.check_interrupt().map(|()| answer)
+    }
+
+    fn check_interrupt(&self) -> Check {
+        if self.bench.is_interrupted() && !self.is_cleaning_up {
+            return Err(Stop::Broken(Error::new("interrupted")));
+        }
+        Ok(())
+    }
+
+    fn log(&mut self, sender: Direction, bytes: &[u8]) {
+        if self.transcript.len() == MAX_TRANSCRIPT_LEN {
+            self.transcript.pop_front();
+        }
+        self.transcript.push_back(Transfer { time: self.now(), sender, bytes: bytes.into() });
+    }
+
+    fn keep_report(&mut self, heard: Heard) {
+        if self.reports.len() == MAX_KEPT_FRAMES {
+            self.reports.pop_front();
+        }
+        self.reports.push_back(heard);
+    }
+
+    fn keep_stray(&mut self, heard: Heard) {
+        // Glitches must not crowd out the real thing.
+        let alike =
+            self.strays.iter().filter(|it| it.heard.is_glitch() == heard.is_glitch()).count();
+        if alike < MAX_KEPT_FRAMES {
+            let context = self.transcript.iter().rev().take(STRAY_CONTEXT).rev().cloned().collect();
+            self.strays.push(Stray { heard, context });
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Queries and framing: cases that change nothing.
+
+use linetap_parsers::st400::{Message, St400};
+
+use super::super::frame;
+use super::{keys, position, tbar_position, wheel_position, with_bad_checksum};
+use crate::millis;
+use crate::session::{Stop, ensure, fail};
+use crate::suite::{Cases, Needs};
+
+pub(super) fn queries(cases: &mut Cases<St400>) {
+    cases.section("5d", Needs::Wire);
+    cases.must(
+        "example.key-status",
+        "Example 1: 02 01 53 56 gets 02 07 53, six bytes of keys and the checksum",
+        |s, _| {
+            s.exchange(&[0x02, 0x01, 0x53, 0x56], "02 07 53 and six bytes", |reply| {
+                reply.starts_with(&[0x02, 0x07, 0x53]).then_some(())
+            })
+        },
+    );
+    cases.section("5b", Needs::Wire);
+    cases.must("tbar.query", "A T-bar query gets T and a position from 0 to 64", |s, panel| {
+        (0..3).try_for_each(|_| match position(s, panel, Message::TbarQuery, tbar_position)? {
+            Some(position) => ensure(position <= 64, "a position from 0 to 64", position),
+            None => fail("a T-bar position", "none"),
+        })
+    });
+    cases.must(
+        "wheel.query",
+        "A wheel query gets a position of one byte, unless the wheel is off",
+        |s, panel| {
+            if position(s, panel, Message::WheelQuery, wheel_position)?.is_some() {
+                return Ok(());
+            }
+            s.expect_life("a wheel query")?;
+            Err(Stop::Unverified("no position came, which is allowed if the wheel is off".into()))
+        },
+    );
+    cases.should("timing.slow-host", "A query whose bytes come 5 ms apart is answered", |s, _| {
+        // The host's own timing may slip, so one success will do.
+        let mut attempt =
+            || s.send_slowly(&frame(1, b"S"), millis(5)).and_then(|()| s.reply(&"the keys"));
+        attempt().or_else(|_| attempt()).map(drop)
+    });
+    cases.should("timing.back-to-back", "Two queries in one write are both answered", |s, _| {
+        s.exchange(&frame(1, b"S").repeat(2), "the keys", |_| Some(()))?;
+        s.reply(&"the keys a second time").map(drop)
+    });
+}
+
+pub(super) fn damage(cases: &mut Cases<St400>) {
+    cases.section("5b", Needs::Wire);
+    cases.must("checksum.each-bit", "A query with any one bit of its checksum wrong gets NAK or silence, and the next good one is answered", |s, _| {
+        (0..8).try_for_each(|bit| {
+            s.expect_refused(&with_bad_checksum(frame(1, b"S"), 1 << bit), &format!("a query with bit {bit} of its checksum wrong"))
+        })
+    });
+    cases.must(
+        "checksum.coverage",
+        "A checksum that leaves out STX or the count, or is their XOR, or 00, gets NAK or silence",
+        |s, _| {
+            [0x54, 0x55, 0x53, 0x50, 0x00].into_iter().try_for_each(|sum| {
+                s.expect_refused(&[0x02, 0x01, 0x53, sum], "a query with a wrong checksum")
+            })
+        },
+    );
+    cases.must(
+        "count.too-large",
+        "A query whose count promises more than comes is not answered, and the panel answers again",
+        |s, _| {
+            [3, 0xFF].into_iter().try_for_each(|count| {
+                s.expect_refused_eventually(&frame(count, b"S"), "a count that is too large")
+            })
+        },
+    );
+    cases.must(
+        "count.zero",
+        "A count of zero is not acknowledged, and the panel answers again",
+        |s, _| s.expect_refused_eventually(&[0x02, 0x00, 0x02], "a count of zero"),
+    );
+    cases.must(
+        "recovery.noise",
+        "After noise between frames, the panel answers again",
+        |s, panel| {
+            s.expect_refused_eventually(b"\x00\xFF\x55AT\r\n\x13\x11\x03\x01S\x56", "noise")?;
+            keys(s, panel).map(drop)
+        },
+    );
+    cases.must(
+        "recovery.cut-frame",
+        "A query cut off at any byte is not answered, and the panel answers again",
+        |s, _| {
+            (1..4).try_for_each(|len| {
+                s.expect_refused_eventually(&frame(1, b"S")[..len], "a cut-off query")
+            })
+        },
+    );
+    cases.must(
+        "recovery.overlong",
+        "After a query with the most data that a count allows, the panel answers again",
+        |s, _| {
+            s.expect_survival(
+                &frame(255, &[&b"S"[..], &[0; 254]].concat()),
+                "a query with 254 bytes of data",
+            )
+        },
+    );
+}

@@ -1,0 +1,138 @@
+//! The 40 by 30 LCD.
+
+use linetap_parsers::st400::{Area, COLUMNS, Message, ROWS, Table};
+
+use super::quirks::Q;
+use crate::emulator::{Quirks, State};
+
+const WIDTH: usize = COLUMNS as usize;
+const HEIGHT: usize = ROWS as usize;
+
+/// A character of double size fills each of its cells.
+#[derive(Clone, Copy, PartialEq)]
+struct Cell {
+    character: char,
+    size: u8,
+    highlight: bool,
+}
+
+const fn plain(character: char) -> Cell {
+    Cell { character, size: 0, highlight: false }
+}
+
+pub(super) struct Lcd {
+    cells: Box<[[Cell; WIDTH]; HEIGHT]>,
+    quirks: Quirks,
+}
+
+impl Lcd {
+    pub fn filled_with(character: char, quirks: Quirks) -> Self {
+        Self { cells: Box::new([[plain(character); WIDTH]; HEIGHT]), quirks }
+    }
+
+    pub fn apply(&mut self, message: &Message<'_>) {
+        let whole = |rows, y| Area { rows, columns: COLUMNS, x: 0, y };
+        match *message {
+            Message::Blank => {
+                self.clear(whole(ROWS - u8::from(self.quirks.has(Q::BlankKeepsLastRow)), 0))
+            }
+            Message::ClearRow { row, .. } => self.clear(whole(1, row)),
+            Message::ClearArea(area) => self.clear(area),
+            Message::Table(table) => self.table(&table),
+            Message::Text { row, column, size, highlight, text } => {
+                let swapped = self.quirks.has(Q::SizesSwapped) && matches!(size, 1 | 2);
+                let size = if swapped { 3 - size } else { size & 3 };
+                let highlight = highlight != 0 && !self.quirks.has(Q::NoHighlight);
+                self.text(
+                    row.into(),
+                    column.into(),
+                    Cell { character: ' ', size, highlight },
+                    text,
+                );
+            }
+            _ => {}
+        }
+    }
+
+    /// `row.NN` is a row's text. `style.NN` has a letter for each cell: `.` normal, `w` wide,
+    /// `h` high, `l` large; in upper case if highlighted, and `N` for normal and highlighted.
+    pub fn describe(&self, state: &mut State) {
+        for (number, row) in self.cells.iter().enumerate() {
+            let letter = |cell: &Cell| {
+                char::from(b".whlNWHL"[usize::from(cell.size) + 4 * usize::from(cell.highlight)])
+            };
+            let text: String = row.iter().map(|cell| cell.character).collect();
+            let styles: String = row.iter().map(letter).collect();
+            state.insert(format!("row.{number:02}"), text.trim_end().into());
+            state.insert(format!("style.{number:02}"), styles.trim_end_matches('.').into());
+        }
+    }
+
+    fn put(&mut self, row: usize, column: usize, cell: Cell) {
+        let (row, column) =
+            if self.quirks.has(Q::RowsAndColumnsSwapped) { (column, row) } else { (row, column) };
+        if let Some(place) = self.cells.get_mut(row).and_then(|row| row.get_mut(column)) {
+            *place = cell;
+        }
+    }
+
+    fn fill(&mut self, row: usize, column: usize, (rows, columns): (usize, usize), cell: Cell) {
+        for row in row..HEIGHT.min(row + rows) {
+            (column..WIDTH.min(column + columns)).for_each(|column| self.put(row, column, cell));
+        }
+    }
+
+    fn clear(&mut self, Area { rows, columns, x, y }: Area) {
+        self.fill(y.into(), x.into(), (rows.into(), columns.into()), plain(' '));
+    }
+
+    fn text(&mut self, mut row: usize, mut column: usize, style: Cell, text: &[u8]) {
+        let (height, width) = (1 + usize::from(style.size >> 1), 1 + usize::from(style.size & 1));
+        for &code in text.iter().take_while(|&&code| code != 0) {
+            if column + width > WIDTH && !self.quirks.has(Q::NoWrap) {
+                (row, column) = (row + height, 0);
+            }
+            if row >= HEIGHT && self.quirks.has(Q::WrapsToTop) {
+                row = 0;
+            }
+            // The manual gives no character set.
+            let character =
+                if code == b' ' || code.is_ascii_graphic() { code.into() } else { '·' };
+            self.fill(row, column, (height, width), Cell { character, ..style });
+            column += width;
+        }
+    }
+
+    fn table(&mut self, table: &Table<'_>) {
+        /// Top, inner and bottom line; in each left, inner and right. By border, then inner style.
+        const JOINTS: [[&str; 2]; 2] = [["┌┬┐├┼┤└┴┘", "┌╥┐╞╬╡└╨┘"], ["╔╤╗╟┼╢╚╧╝", "╔╦╗╠╬╣╚╩╝"]];
+        let styles =
+            [table.border, table.intersections, table.border].map(|style| usize::from(style != 0));
+        let joints: Vec<_> = JOINTS[styles[0]][styles[1]].chars().collect();
+        for (row, across) in lines(table.y, table.heights).take(HEIGHT) {
+            for (column, down) in lines(table.x, table.widths).take(WIDTH) {
+                let character = match (across, down) {
+                    (Some(across), Some(down)) => joints[3 * across + down],
+                    (Some(across), None) => ['─', '═'][styles[across]],
+                    (None, Some(down)) => ['│', '║'][styles[down]],
+                    (None, None) if self.quirks.has(Q::TableKeepsInside) => continue,
+                    (None, None) => ' ',
+                };
+                self.put(row, column, plain(character));
+            }
+        }
+    }
+}
+
+/// Each position along one side of a table, and whether a first (0), inner (1) or last (2)
+/// line crosses there.
+fn lines(start: u8, sizes: &[u8]) -> impl Iterator<Item = (usize, Option<usize>)> {
+    let cells = sizes.iter().enumerate().flat_map(move |(index, &size)| {
+        std::iter::repeat_n(None, size.into()).chain([Some(if index + 1 == sizes.len() {
+            2
+        } else {
+            1
+        })])
+    });
+    (usize::from(start)..).zip([Some(0)].into_iter().chain(cells))
+}

@@ -1,0 +1,277 @@
+//! Cases, and what comes of running them.
+
+mod runner;
+mod shared;
+
+use std::fmt;
+use std::time::Duration;
+
+use linetap_parsers::AnyProtocol;
+
+use crate::kit::kit;
+use crate::session::{Check, Session};
+use crate::{Error, Scenario, Transfer, error};
+
+/// How binding a requirement is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// The device's own document says so.
+    Must,
+    /// It comes from elsewhere, or from a reading that the document leaves open.
+    Should,
+}
+
+impl Level {
+    /// `must` or `should`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Must => "must",
+            Self::Should => "should",
+        }
+    }
+}
+
+/// What came of a case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// All of it was seen to hold.
+    Pass,
+    /// A `must` was broken, or the device stopped answering.
+    Fail,
+    /// A `should` was broken.
+    Warn,
+    /// It does not apply, or was not allowed.
+    Skip,
+    /// It applies, but could not be seen.
+    Unverified,
+}
+
+impl Verdict {
+    /// Every verdict.
+    pub const ALL: [Self; 5] = [Self::Pass, Self::Fail, Self::Warn, Self::Skip, Self::Unverified];
+
+    /// Its name in lower case.
+    pub fn name(self) -> &'static str {
+        ["pass", "fail", "warn", "skip", "unverified"][self as usize]
+    }
+}
+
+/// What a case is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CaseInfo {
+    /// Its permanent id, such as `dp7b.lrc.each-bit`.
+    pub id: String,
+    /// Where the document says so.
+    pub section: String,
+    /// How binding it is.
+    pub level: Level,
+    /// What must hold.
+    pub requirement: String,
+    /// It can move, heat, store or change what the device shows.
+    pub actuates: bool,
+    /// The wire alone cannot settle it.
+    pub needs_observer: bool,
+}
+
+/// A statement of a document that no case tests.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Untestable {
+    /// Where it stands.
+    pub section: &'static str,
+    /// What it says.
+    pub statement: &'static str,
+    /// Why it cannot be tested.
+    pub reason: &'static str,
+}
+
+macro_rules! untestable {
+    ($($section:literal $statement:literal $reason:literal;)+) => {
+        &[$($crate::Untestable { section: $section, statement: $statement, reason: $reason }),+]
+    };
+}
+pub(crate) use untestable;
+
+/// One case's outcome.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CaseResult {
+    /// The case.
+    pub info: CaseInfo,
+    /// What came of it.
+    pub verdict: Verdict,
+    /// What should have happened.
+    pub expected: String,
+    /// What did, or why the case was not run.
+    pub observed: String,
+    /// Its traffic: the last 2000 writes and reads.
+    pub transcript: Vec<Transfer>,
+    /// How long it took.
+    pub duration: Duration,
+}
+
+/// The outcome of a run.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// One result for each case chosen.
+    pub results: Vec<CaseResult>,
+    /// The device never gave a valid answer, so only that is reported as failed.
+    pub never_answered: bool,
+    /// The adapter echoed what was sent, and the echo was dropped.
+    pub saw_echo: bool,
+    /// Why the run ended early: a lost port, or an interruption.
+    pub broken: Option<Error>,
+    /// The device may have been left changed, for this reason.
+    pub not_restored: Option<Error>,
+}
+
+impl Report {
+    /// How many cases got this verdict.
+    pub fn count(&self, verdict: Verdict) -> usize {
+        self.results.iter().filter(|result| result.verdict == verdict).count()
+    }
+}
+
+/// What a case needs beyond the wire.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Needs {
+    Wire,
+    Actuation,
+    Observer,
+    Both,
+}
+
+type Body = Box<dyn Fn(&mut Session<'_>) -> Check>;
+
+pub(crate) struct Case {
+    pub info: CaseInfo,
+    pub body: Body,
+}
+
+/// Collects one protocol's cases.
+pub(crate) struct Cases<P> {
+    protocol: P,
+    section: &'static str,
+    needs: Needs,
+    cases: Vec<Case>,
+}
+
+impl<P: linetap_parsers::Protocol + Clone + 'static> Cases<P> {
+    pub fn of(protocol: &P, groups: &[fn(&mut Self)]) -> Vec<Case> {
+        let mut cases =
+            Self { protocol: protocol.clone(), section: "", needs: Needs::Wire, cases: Vec::new() };
+        groups.iter().for_each(|add| add(&mut cases));
+        cases.cases
+    }
+
+    /// Sets the section and the needs of the cases that follow.
+    pub fn section(&mut self, section: &'static str, needs: Needs) {
+        (self.section, self.needs) = (section, needs);
+    }
+
+    pub fn must(&mut self, id: &str, requirement: &str, body: fn(&mut Session<'_>, &P) -> Check) {
+        self.add(Level::Must, id, requirement, body);
+    }
+
+    pub fn should(&mut self, id: &str, requirement: &str, body: fn(&mut Session<'_>, &P) -> Check) {
+        self.add(Level::Should, id, requirement, body);
+    }
+
+    fn add(
+        &mut self,
+        level: Level,
+        id: &str,
+        requirement: &str,
+        body: fn(&mut Session<'_>, &P) -> Check,
+    ) {
+        let protocol = self.protocol.clone();
+        let info =
+            CaseInfo::new(protocol.info().name, id, self.section, level, requirement, self.needs);
+        self.cases.push(Case { info, body: Box::new(move |session| body(session, &protocol)) });
+    }
+}
+
+impl CaseInfo {
+    pub(crate) fn new(
+        prefix: &str,
+        id: &str,
+        section: &str,
+        level: Level,
+        requirement: &str,
+        needs: Needs,
+    ) -> Self {
+        Self {
+            id: format!("{prefix}.{id}"),
+            section: section.into(),
+            level,
+            requirement: requirement.into(),
+            actuates: matches!(needs, Needs::Actuation | Needs::Both),
+            needs_observer: matches!(needs, Needs::Observer | Needs::Both),
+        }
+    }
+}
+
+/// The cases for one device.
+pub struct Suite {
+    protocol: AnyProtocol,
+    /// It runs first, whichever cases are chosen, unless the device never answers by design.
+    contact: Option<CaseInfo>,
+    contact_is_chosen: bool,
+    cases: Vec<Case>,
+    /// These judge all that the device sent during the others.
+    closing: Vec<Case>,
+    untestable: &'static [Untestable],
+}
+
+impl fmt::Debug for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.cases().map(|case| &case.id)).finish()
+    }
+}
+
+impl Suite {
+    /// Every case for a device with these settings.
+    pub fn new(protocol: &AnyProtocol) -> Result<Self, Error> {
+        let (kit, name) = (kit(protocol)?, protocol.info().name);
+        let section = kit.reply_section();
+        Ok(Self {
+            protocol: protocol.clone(),
+            contact: section.map(|section| shared::contact(name, section)),
+            contact_is_chosen: true,
+            cases: kit.cases(),
+            closing: section.map(|section| shared::closing(name, section)).unwrap_or_default(),
+            untestable: kit.untestable(),
+        })
+    }
+
+    /// Adds a scenario's cases. Their ids start with `name`.
+    pub fn add(&mut self, name: &str, scenario: &Scenario) -> Result<(), Error> {
+        for case in scenario.cases(name, &self.protocol)? {
+            if self.cases().any(|other| other.id == case.info.id) {
+                return Err(error!("there are two cases {}; rename one", case.info.id));
+            }
+            self.cases.push(case);
+        }
+        Ok(())
+    }
+
+    /// Keeps only the cases that `is_chosen` picks.
+    pub fn retain(&mut self, is_chosen: impl Fn(&CaseInfo) -> bool) {
+        self.contact_is_chosen &= self.contact.as_ref().is_some_and(&is_chosen);
+        self.cases.retain(|case| is_chosen(&case.info));
+        self.closing.retain(|case| is_chosen(&case.info));
+    }
+
+    /// The cases, in the order that they run.
+    pub fn cases(&self) -> impl Iterator<Item = &CaseInfo> {
+        let contact = self.contact.iter().filter(|_| self.contact_is_chosen);
+        contact.chain(self.cases.iter().chain(&self.closing).map(|case| &case.info))
+    }
+
+    /// What the document says that no case tests.
+    pub fn untestable(&self) -> &'static [Untestable] {
+        self.untestable
+    }
+}

@@ -1,0 +1,160 @@
+//! Runs a suite's cases in turn, and puts the device back afterwards.
+
+use std::time::Duration;
+
+use super::{Case, CaseInfo, CaseResult, Level, Report, Suite, Verdict};
+use crate::session::{Check, NEEDS_ACTUATION, Session, Stop};
+use crate::{Bench, Error, Options, error};
+
+struct Runner<'r> {
+    session: Session<'r>,
+    report: Report,
+    progress: &'r mut dyn FnMut(&CaseResult),
+    /// Why no more cases can run.
+    halted: Option<String>,
+    way_back: WayBack,
+}
+
+/// Remembers how a device was found, to put it back so.
+#[derive(Default)]
+struct WayBack(Option<Option<Vec<u8>>>);
+
+impl WayBack {
+    /// Call before anything actuates. Only the first success counts.
+    pub fn note(&mut self, session: &mut Session<'_>) -> Check {
+        if self.0.is_none() {
+            self.0 = Some(session.kit.way_back(session)?);
+        }
+        Ok(())
+    }
+
+    /// Works after an interruption too.
+    pub fn take(self, session: &mut Session<'_>) -> Result<(), Error> {
+        let Some(request) = self.0.flatten() else { return Ok(()) };
+        session.is_cleaning_up = true;
+        let mut attempt = || -> Check<bool> {
+            session.drain()?;
+            session.send(&request)?;
+            session.drain()?;
+            Ok(session.kit.way_back(session)?.as_ref() == Some(&request))
+        };
+        if (0..3).any(|_| attempt().unwrap_or(false)) {
+            return Ok(());
+        }
+        let request = session.name(&request);
+        Err(error!(
+            "the device did not confirm that it is as it was found; check it, or send it {request}"
+        ))
+    }
+}
+
+impl Suite {
+    /// Runs the cases. `progress` sees each result as it comes, until a run is halted.
+    pub fn run(
+        &self,
+        bench: &mut dyn Bench,
+        options: &Options,
+        progress: &mut dyn FnMut(&CaseResult),
+    ) -> Report {
+        let session = match Session::new(bench, &self.protocol, options) {
+            Ok(session) => session,
+            Err(error) => return Report { broken: Some(error), ..Report::default() },
+        };
+        let (report, way_back) = (Report::default(), WayBack::default());
+        let mut runner = Runner { session, report, progress, halted: None, way_back };
+        if let Some(info) = &self.contact {
+            runner.contact(info, self.contact_is_chosen);
+        }
+        self.cases.iter().chain(&self.closing).for_each(|case| runner.case(case));
+        let Runner { mut session, mut report, way_back, .. } = runner;
+        report.not_restored = way_back.take(&mut session).err();
+        report.saw_echo = session.saw_echo();
+        report
+    }
+}
+
+impl Runner<'_> {
+    fn contact(&mut self, info: &CaseInfo, is_chosen: bool) {
+        let started = self.session.now();
+        let outcome = self.session.make_contact();
+        self.report.never_answered = matches!(outcome, Err(Stop::Fail { .. }));
+        if is_chosen || self.report.never_answered || matches!(outcome, Err(Stop::Broken(_))) {
+            let result = self.judge(info, outcome, started);
+            self.publish(result);
+        }
+        if self.report.never_answered {
+            self.halted = Some("the device never answered".into());
+        }
+    }
+
+    fn case(&mut self, Case { info, body }: &Case) {
+        let session = &mut self.session;
+        let started = session.now();
+        session.case.clone_from(&info.id);
+        session.transcript.clear();
+        let outcome = if info.actuates && !session.options.allow_actuation {
+            Err(Stop::Skip(NEEDS_ACTUATION.into()))
+        } else if let Some(why) = &self.halted {
+            Err(Stop::Unverified(format!("not run: {why}")))
+        } else if info.needs_observer && !session.bench.has_observer() {
+            Err(Stop::Unverified(
+                "the wire cannot show it; run on a terminal, or give --observer".into(),
+            ))
+        } else if info.actuates {
+            self.way_back.note(session).and_then(|()| body(session))
+        } else {
+            body(session)
+        };
+        let mut result = self.judge(info, outcome, started);
+        if self.halted.is_some() {
+            return self.report.results.push(result);
+        }
+        let is_unsettled = result.verdict != Verdict::Pass && !result.transcript.is_empty();
+        if is_unsettled && self.session.probe_request().is_ok() {
+            self.recover(&mut result);
+        }
+        self.publish(result);
+    }
+
+    /// Brings the device to rest after a case that ended early, so that the next starts clean.
+    fn recover(&mut self, result: &mut CaseResult) {
+        match self.session.drain().and_then(|_| self.session.revive()) {
+            Ok(true) => {}
+            Ok(false) => {
+                result.verdict = Verdict::Fail;
+                result.observed += "; the device then stopped answering altogether";
+                self.halted = Some(format!("the device stopped answering in {}", result.info.id));
+            }
+            Err(stop) => self.break_off(stop.into()),
+        }
+    }
+
+    fn break_off(&mut self, error: Error) {
+        self.halted = Some(error.to_string());
+        self.report.broken = Some(error);
+    }
+
+    fn judge(&mut self, info: &CaseInfo, outcome: Check, started: Duration) -> CaseResult {
+        let mut expected = info.requirement.clone();
+        let (verdict, observed) = match outcome {
+            Ok(()) => (Verdict::Pass, "as expected".into()),
+            Err(Stop::Fail { expected: exactly, observed }) => {
+                expected = exactly;
+                (if info.level == Level::Must { Verdict::Fail } else { Verdict::Warn }, observed)
+            }
+            Err(Stop::Skip(why)) => (Verdict::Skip, why),
+            Err(Stop::Unverified(why)) => (Verdict::Unverified, why),
+            Err(Stop::Broken(error)) => {
+                self.break_off(error.clone());
+                (Verdict::Unverified, format!("not finished: {error}"))
+            }
+        };
+        let (transcript, duration) = (self.session.take_transcript(), self.session.now() - started);
+        CaseResult { info: info.clone(), verdict, expected, observed, transcript, duration }
+    }
+
+    fn publish(&mut self, result: CaseResult) {
+        (self.progress)(&result);
+        self.report.results.push(result);
+    }
+}

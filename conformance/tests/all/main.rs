@@ -1,0 +1,4 @@
+//! The models' and suites' tests, in one program so that they link once.
+
+mod suite;
+mod support;

@@ -1,0 +1,272 @@
+//! The suite bites, and only where it should.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use linetap_conformance::{
+    Answer, Bench, Error, Level, Question, QuirkKind, Report, Suite, Verdict, VirtualBench, quirks,
+};
+
+use crate::support::{bench, options, protocol, run};
+
+/// Between them, these settings make every case apply.
+const SETUPS: [&[&str]; 5] = [
+    &["st400", "st400 count=inclusive revision=1.5"],
+    &["dp7b", "dp7b address=62"],
+    &[
+        "fdan",
+        "fdan address=A7 display=fds23",
+        "fdan display=fds28 boards=1 firmware=0.01",
+        "fdan address=00",
+    ],
+    &[
+        "gsc200",
+        "gsc200 address=2 probe=F",
+        "gsc200 checksum=off",
+        "gsc200 address=7 checksum=legacy probe=Q",
+    ],
+    &[
+        "nd48",
+        "nd48 fc01=1F fc08=on",
+        "nd48 fc09=none fc10=0D",
+        "nd48 fc09=1B fc10=0D fc11=4",
+        "nd48 fc07=on fc12=none fd01=50 fd03=R fc15=1",
+        "nd48 fc10=crlf fc13=2 fc14=on fd04=0.00 fc06=3",
+    ],
+];
+
+fn with(report: &Report, verdict: Verdict) -> Vec<String> {
+    let results = report.results.iter().filter(|result| result.verdict == verdict);
+    results
+        .map(|it| format!("{}: expected {}, got {}", it.info.id, it.expected, it.observed))
+        .collect()
+}
+
+fn ids(report: &Report, verdict: Verdict) -> impl Iterator<Item = String> {
+    report.results.iter().filter(move |it| it.verdict == verdict).map(|it| it.info.id.clone())
+}
+
+fn named(setup: &str, kind: QuirkKind) -> Vec<&'static str> {
+    quirks(&protocol(setup))
+        .unwrap()
+        .into_iter()
+        .filter(|it| it.kind == kind)
+        .map(|it| it.name)
+        .collect()
+}
+
+#[test]
+fn sound_models_pass_every_case_that_applies() {
+    for setups in SETUPS {
+        let mut unpassed: BTreeSet<_> =
+            Suite::new(&protocol(setups[0])).unwrap().cases().map(|it| it.id.clone()).collect();
+        for setup in setups {
+            let report = run(setup, &[]);
+            let bad = [Verdict::Fail, Verdict::Warn, Verdict::Unverified]
+                .map(|verdict| with(&report, verdict));
+            assert_eq!(bad.concat(), [""; 0], "{setup}");
+            ids(&report, Verdict::Pass).for_each(|id| _ = unpassed.remove(&id));
+        }
+        assert_eq!(unpassed, BTreeSet::new());
+    }
+}
+
+#[test]
+fn each_legal_variation_passes() {
+    for setup in SETUPS.concat() {
+        for variation in named(setup, QuirkKind::Variation) {
+            let report = run(setup, &[variation]);
+            assert_eq!(
+                [with(&report, Verdict::Fail), with(&report, Verdict::Warn)].concat(),
+                [""; 0],
+                "{setup}: {variation}"
+            );
+            assert!(
+                report.count(Verdict::Pass) > 10 && report.not_restored.is_none(),
+                "{setup}: {variation}"
+            );
+        }
+    }
+}
+
+#[test]
+fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
+    let (mut missed, mut toothless) = (Vec::new(), Vec::new());
+    for setups in SETUPS {
+        let (faults, mut bitten) = (named(setups[0], QuirkKind::Fault), BTreeSet::new());
+        assert!(faults.len() >= 15, "{}", setups[0]);
+        // A hang counts as a bite, but need not be found: that is the fuzzer's job.
+        for &fault in faults.iter().chain(&named(setups[0], QuirkKind::Hang)) {
+            let failed: Vec<_> = setups
+                .iter()
+                .flat_map(|setup| ids(&run(setup, &[fault]), Verdict::Fail).collect::<Vec<_>>())
+                .collect();
+            missed.extend((failed.is_empty() && faults.contains(&fault)).then_some(fault));
+            // These spoil every exchange, so they prove nothing about any one case.
+            if !["replies-twice", "late-byte", "skips-at-256"].contains(&fault) {
+                bitten.extend(failed);
+            } else {
+                bitten.extend(
+                    failed
+                        .into_iter()
+                        .filter(|id| id.contains(".reply.") || id.ends_with("nothing-after")),
+                );
+            }
+        }
+        let suite = Suite::new(&protocol(setups[0])).unwrap();
+        toothless.extend(
+            suite
+                .cases()
+                .filter(|it| it.level == Level::Must && !bitten.contains(&it.id))
+                .map(|it| it.id.clone()),
+        );
+    }
+    assert_eq!((missed, toothless), (vec![], vec![]));
+}
+
+#[test]
+fn each_lapse_warns_and_fails_nothing() {
+    for setups in SETUPS {
+        for lapse in named(setups[0], QuirkKind::Lapse) {
+            let reports: Vec<_> = setups.iter().map(|setup| run(setup, &[lapse])).collect();
+            assert_eq!(
+                reports.iter().flat_map(|it| with(it, Verdict::Fail)).collect::<Vec<_>>(),
+                [""; 0],
+                "{lapse}"
+            );
+            assert!(reports.iter().any(|it| it.count(Verdict::Warn) > 0), "{}: {lapse}", setups[0]);
+        }
+    }
+}
+
+/// The wire alone, with a log of it, and an interruption after so many writes.
+struct Wire {
+    bench: VirtualBench,
+    writes: Vec<Vec<u8>>,
+    interrupt_after: usize,
+}
+
+impl Wire {
+    fn new(setup: &str, quirks: &[&str]) -> Self {
+        Self { bench: bench(setup, quirks), writes: Vec::new(), interrupt_after: usize::MAX }
+    }
+
+    fn run(&mut self, setup: &str, allow_actuation: bool) -> Report {
+        Suite::new(&protocol(setup)).unwrap().run(
+            self,
+            &options(setup, allow_actuation),
+            &mut |_| {},
+        )
+    }
+}
+
+impl Bench for Wire {
+    fn now(&self) -> Duration {
+        self.bench.now()
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.writes.push(bytes.into());
+        self.bench.send(bytes)
+    }
+
+    fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
+        self.bench.receive(deadline)
+    }
+
+    fn ask(&mut self, question: &Question) -> Answer {
+        panic!("there is no observer to ask {question:?}")
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.writes.len() > self.interrupt_after
+    }
+}
+
+#[test]
+fn without_leave_nothing_changes_even_in_lax_firmware() {
+    for (setup, lax) in [
+        ("st400", "ignores-checksum"),
+        ("dp7b", "acts-on-any-address"),
+        ("fdan", "shows-others"),
+        ("gsc200 probe=F", "acts-on-damage"),
+        ("gsc200", "ignores-checksum"),
+        ("nd48", "any-length"),
+    ] {
+        let mut wire = Wire::new(setup, &[lax]);
+        let before = wire.bench.emulator().states();
+        let report = wire.run(setup, false);
+        assert_eq!(wire.bench.emulator().states(), before, "{setup}");
+        assert_eq!(wire.writes.is_empty(), ["gsc200", "nd48"].contains(&setup), "{setup}");
+        for result in report.results.iter().filter(|it| !wire.writes.is_empty() || it.info.actuates)
+        {
+            assert_eq!(
+                result.info.actuates,
+                result.observed.contains("can actuate"),
+                "{}: {}",
+                result.info.id,
+                result.observed
+            );
+        }
+    }
+}
+
+#[test]
+fn a_wire_run_takes_under_30_seconds_of_line_time_and_passes_nothing_unseen() {
+    for setup in ["st400", "dp7b", "fdan", "gsc200 address=2", "nd48"] {
+        let mut wire = Wire::new(setup, if setup == "nd48" { &[] } else { &["unhurried"] });
+        let report = wire.run(setup, true);
+        println!("{setup}: {:.1?}", wire.now());
+        assert!(wire.now() < Duration::from_secs(30), "{setup}: {:?}", wire.now());
+        assert!(
+            report
+                .results
+                .iter()
+                .all(|it| !it.info.needs_observer || it.verdict == Verdict::Unverified)
+        );
+    }
+}
+
+#[test]
+fn a_silent_device_and_a_bare_echo_get_one_early_failure() {
+    for setup in ["st400", "dp7b", "fdan", "gsc200"] {
+        for quirks in [&["mute"][..], &["mute", "echo"]] {
+            let mut wire = Wire::new(setup, quirks);
+            let report = wire.run(setup, true);
+            assert!(report.never_answered && wire.now() < Duration::from_secs(10), "{setup}");
+            assert_eq!(
+                (report.count(Verdict::Fail), report.count(Verdict::Pass)),
+                (1, 0),
+                "{setup}"
+            );
+            assert_eq!(report.results[0].observed.contains("echo"), quirks.contains(&"echo"));
+        }
+    }
+}
+
+#[test]
+fn the_de_ice_command_is_put_back_wherever_the_run_is_interrupted() {
+    for interrupt_after in (100..400).step_by(7).chain([usize::MAX]) {
+        let mut wire = Wire { interrupt_after, ..Wire::new("dp7b", &["starts-commanded"]) };
+        let report = wire.run("dp7b", true);
+        assert_eq!(
+            wire.bench.emulator().states()[0].1["command"],
+            "standby",
+            "after {interrupt_after} writes"
+        );
+        assert_eq!(report.broken.is_some(), interrupt_after != usize::MAX);
+    }
+}
+
+#[test]
+fn the_motor_is_stopped_wherever_the_run_is_interrupted() {
+    for interrupt_after in 0..130 {
+        let mut wire = Wire { interrupt_after, ..Wire::new("gsc200", &[]) };
+        wire.run("gsc200", true);
+        assert_eq!(
+            wire.bench.emulator().states()[0].1["running"],
+            "off",
+            "after {interrupt_after} writes"
+        );
+    }
+}

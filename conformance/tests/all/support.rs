@@ -1,0 +1,35 @@
+use std::time::Duration;
+
+use linetap_conformance::{Emulator, Options, Report, Suite, VirtualBench};
+use linetap_parsers::AnyProtocol;
+
+/// A protocol from words such as `nd48 fc09=none`.
+pub fn protocol(words: &str) -> AnyProtocol {
+    let mut words = words.split(' ');
+    let mut protocol = AnyProtocol::by_name(words.next().unwrap()).unwrap();
+    words
+        .map(|word| word.split_once('=').unwrap())
+        .for_each(|(key, value)| protocol.set(key, value).unwrap());
+    protocol
+}
+
+pub fn options(setup: &str, allow_actuation: bool) -> Options {
+    let mut options = Options::default();
+    options.allow_actuation = allow_actuation;
+    if setup.starts_with("st400") {
+        options.pace.character = Duration::from_secs(11) / 38400;
+    }
+    options
+}
+
+pub fn bench(setup: &str, quirks: &[&str]) -> VirtualBench {
+    VirtualBench::new(Emulator::new(&[protocol(setup)], quirks).unwrap(), options(setup, true).pace)
+}
+
+pub fn run(setup: &str, quirks: &[&str]) -> Report {
+    Suite::new(&protocol(setup)).unwrap().run(
+        &mut bench(setup, quirks),
+        &options(setup, true),
+        &mut |_| {},
+    )
+}
