@@ -22,6 +22,7 @@ mod compose;
 mod demo;
 mod echo;
 mod emulator;
+mod exchange;
 mod kit;
 mod reading;
 mod script;
@@ -39,7 +40,8 @@ pub use compose::{compose, message_forms};
 pub use demo::demo;
 pub use echo::EchoFilter;
 pub use emulator::{Emulator, Quirk, QuirkKind, State, quirks};
-pub use script::{Difference, Recording, Replay, Scenario, exchange};
+pub use exchange::{Exchange, exchange};
+pub use script::{Difference, Recording, Replay, Scenario};
 pub use session::{Options, Transfer};
 pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
 

@@ -16,7 +16,9 @@ use linetap_parsers::AnyProtocol;
 
 use crate::kit::{Kit, kit};
 use crate::session::{Check, Session, Stop, fail};
-use crate::{Bench, Error, Options, Transfer, error};
+use crate::{Bench, Error, Options, error};
+
+const MAX_UNANSWERED: usize = 3;
 
 #[derive(Clone, Debug)]
 enum Action {
@@ -101,18 +103,10 @@ impl Step {
 
 /// Runs steps as a case, which ends at the first difference.
 fn check(session: &mut Session<'_>, steps: &[Step]) -> Check {
-    for (index, step) in steps.iter().enumerate() {
+    for step in steps {
         if let Some(Difference { field, expected, observed, .. }) = step.run(session, &[])?.first()
         {
             return fail(format_args!("{}: {field} {expected}", step.place), observed);
-        }
-        // A dead device is silent too, so silence counts only if something is heard after it.
-        let is_heard_from =
-            |later: &Step| matches!(later.action, Action::Expect(..) | Action::Alive);
-        if matches!(step.action, Action::Silence(_) | Action::Refused)
-            && !steps[index..].iter().any(is_heard_from)
-        {
-            session.expect_recovery(&step.place)?;
         }
     }
     Ok(())
@@ -164,39 +158,39 @@ impl Replay {
     ) -> Result<(), Error> {
         self.check_allowed(options)?;
         let mut session = Session::new(bench, &self.protocol, options)?;
-        let played = self.steps.iter().try_for_each(|step| {
-            let mut differences = step.run(&mut session, ignored)?;
+        let mut unanswered = 0;
+        for step in &self.steps {
+            let mut differences = match step.run(&mut session, ignored) {
+                // A device that never answers by design cannot be probed.
+                Err(Stop::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
+                other => other?,
+            };
+            if let Action::Expect(..) = step.action {
+                let is_unanswered = differences.first().is_some_and(|it| it.field == "reply");
+                unanswered = if is_unanswered { unanswered + 1 } else { 0 };
+            }
             let strays =
-                std::mem::take(&mut session.strays).into_iter().filter(|it| it.heard.is_valid());
+                std::mem::take(&mut session.strays).into_iter().filter(|it| !it.heard.is_glitch());
+            let strays = strays
+                .filter(|it| it.heard.is_valid() || differences.is_empty())
+                .collect::<Vec<_>>();
             differences.extend(
-                strays.map(|it| Difference::new("reply", "nothing more", session.read(&it.heard))),
+                strays
+                    .iter()
+                    .map(|it| Difference::new("reply", "nothing more", session.read(&it.heard))),
             );
+            if unanswered == MAX_UNANSWERED {
+                let observed = "none to several in a row, so the rest is not played; check wiring, address and line settings";
+                differences.push(Difference::new("device", "replies", observed));
+            }
             for mut difference in differences {
                 difference.place.clone_from(&step.place);
                 found(&difference);
             }
-            Ok::<_, Stop>(())
-        });
-        Ok(played?)
+            if unanswered == MAX_UNANSWERED {
+                break;
+            }
+        }
+        Ok(())
     }
-}
-
-/// Sends one request and listens for its reply, if `protocol` has replies. Gives the traffic,
-/// and whether the adapter echoed. There is no guard: the caller has asked for these bytes.
-pub fn exchange(
-    bench: &mut dyn Bench,
-    protocol: &AnyProtocol,
-    options: &Options,
-    request: &[u8],
-) -> Result<(Vec<Transfer>, bool), Error> {
-    let options = Options { allow_actuation: true, ..options.clone() };
-    let mut session = Session::new(bench, protocol, &options)?;
-    session.send(request)?;
-    if session.kit.reply_section().is_some() && session.next_piece(options.timeout)?.is_some() {
-        // What came first may have been a report.
-        session.drain()?;
-    }
-    session.hold(Duration::ZERO)?;
-    session.settle_echo();
-    Ok((session.take_transcript(), session.saw_echo()))
 }

@@ -147,6 +147,26 @@ impl Scenario {
         }
         parts.push(part);
         parts.retain(|part| !part.steps.is_empty() || part.id != "main");
+        for Part { steps, .. } in &mut parts {
+            // A dead device is silent too, so silence counts only if something is heard after it.
+            let is_check = |step: &&Step| {
+                matches!(
+                    step.action,
+                    Action::Silence(_)
+                        | Action::Refused
+                        | Action::Drain
+                        | Action::Expect(..)
+                        | Action::Alive
+                )
+            };
+            if let Some(last) = steps
+                .iter()
+                .rfind(is_check)
+                .filter(|it| !matches!(it.action, Action::Expect(..) | Action::Alive))
+            {
+                steps.push(Step { place: format!("after {}", last.place), action: Action::Alive });
+            }
+        }
         if parts.is_empty() {
             Err(error!("it has no steps; add a send and an expect"))
         } else {

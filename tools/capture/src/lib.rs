@@ -27,5 +27,7 @@ pub use event::{Clock, Content, Event, Fault, Wire};
 pub use input::{Format, Input, read_text};
 pub use line::{Line, Parity};
 pub use metadata::Metadata;
-pub use port::{Adapter, Port, adapters};
+pub use port::{Adapter, Link, Listener, Port, adapters};
 pub use recorder::Recorder;
+#[doc(hidden)]
+pub use sys::is_in_background;

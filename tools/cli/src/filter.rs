@@ -33,7 +33,7 @@ pub enum Side {
     Unknown,
 }
 
-fn address(text: &str) -> Result<u8, &'static str> {
+pub fn address(text: &str) -> Result<u8, &'static str> {
     u8::from_str_radix(text.trim_start_matches("0x"), 16).map_err(|_| "write it in hex, 00 to FF")
 }
 

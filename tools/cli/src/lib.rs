@@ -7,12 +7,18 @@ mod described;
 mod filter;
 mod hints;
 mod live;
+mod observer;
 mod pipeline;
 mod print;
 mod profile;
+mod report;
 mod setup;
+mod shell;
 mod signals;
+mod source;
 mod summary;
+mod talk;
+mod typed;
 
 use std::process::ExitCode;
 
@@ -28,13 +34,14 @@ struct Cli {
 
 const EXIT_STATUS: &str = "Start with `linetap demo`, which needs no hardware.
 
-Exit status: 0 fine, 1 findings, 2 could not do the job.";
+Exit status: 0 fine, 1 findings, 2 could not do the job, 3 conform verified nothing.";
 
 /// How a command that could do its job ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Outcome {
     Fine = 0,
     Findings = 1,
+    VerifiedNothing = 3,
 }
 
 const COULD_NOT: u8 = 2;

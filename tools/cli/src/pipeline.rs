@@ -37,7 +37,7 @@ pub struct ViewArgs {
 }
 
 pub struct Pipeline {
-    decoder: Decoder,
+    decoder: Box<Decoder>,
     view: View,
 }
 

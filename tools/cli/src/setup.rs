@@ -61,7 +61,7 @@ pub struct Setup {
     /// Neither the user nor the document gave the line settings.
     pub line_is_assumed: bool,
     pub latency: Duration,
-    settings: Vec<(String, String)>,
+    pub settings: Vec<(String, String)>,
 }
 
 impl SetupArgs {
@@ -139,8 +139,9 @@ impl Setup {
         pace
     }
 
-    pub fn decoder(&self) -> Decoder {
-        Decoder::new(self.protocol.clone(), self.pace())
+    /// Boxed, since its buffers make it too large to move about on a stack.
+    pub fn decoder(&self) -> Box<Decoder> {
+        Box::new(Decoder::new(self.protocol.clone(), self.pace()))
     }
 
     /// What a recording needs, to be decoded the same way again.

@@ -27,6 +27,15 @@ impl Stop {
         Ok(stop)
     }
 
+    /// Also catches the closing of the terminal, for a run that has a device to put back.
+    /// Other runs leave that signal alone, so that `nohup` works.
+    pub fn on_signals_and_hangup() -> Result<Self> {
+        let stop = Self::on_signals()?;
+        #[cfg(unix)]
+        signal_hook::flag::register(signal_hook::consts::SIGHUP, Arc::clone(&stop.0))?;
+        Ok(stop)
+    }
+
     pub fn raise(&self) {
         self.0.store(true, Ordering::Relaxed);
     }

@@ -1,9 +1,14 @@
 //! Live lines.
 
 mod adapters;
+mod link;
 mod memory;
+mod tcp;
 
 pub use adapters::{Adapter, adapters};
+
+pub use link::Link;
+pub use tcp::Listener;
 
 use std::io;
 use std::path::Path;
@@ -28,6 +33,7 @@ pub struct Port {
 enum Medium {
     Serial(Serial),
     Memory(memory::End),
+    Tcp(tcp::Stream),
 }
 
 impl Port {
@@ -68,36 +74,55 @@ impl Port {
         let read = match &mut self.medium {
             Medium::Serial(serial) => serial.read(buffer, timeout),
             Medium::Memory(end) => end.read(buffer, timeout),
+            Medium::Tcp(stream) => stream.read(buffer, timeout),
         };
         read.map_err(|cause| self.lost(&cause))
     }
 
     /// Hands all of `bytes` to the driver, or fails once it takes none for two seconds.
-    pub fn write(&mut self, mut bytes: &[u8]) -> Result<(), Error> {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        if self.write_within(bytes, WRITE_PATIENCE)? {
+            return Ok(());
+        }
+        Err(error!("{} takes no more bytes; is its other end being read?", self.name))
+    }
+
+    /// Writes as a device does: what no one makes room for is lost.
+    pub fn write_or_drop(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.write_within(bytes, Duration::from_millis(50)).map(drop)
+    }
+
+    fn write_within(&mut self, mut bytes: &[u8], patience: Duration) -> Result<bool, Error> {
         if self.is_tap {
             return Err(error!("{} was opened only to listen", self.name));
         }
         let mut progressed = Instant::now();
         while !bytes.is_empty() {
-            let Some(patience) = WRITE_PATIENCE.checked_sub(progressed.elapsed()) else {
-                return Err(error!("{} takes no more bytes; is its other end read?", self.name));
-            };
+            let Some(left) = patience.checked_sub(progressed.elapsed()) else { return Ok(false) };
             let written = match &mut self.medium {
-                Medium::Serial(serial) => serial.write(bytes, patience),
-                Medium::Memory(end) => end.write(bytes, patience),
+                Medium::Serial(serial) => serial.write(bytes, left),
+                Medium::Memory(end) => end.write(bytes, left),
+                Medium::Tcp(stream) => stream.write(bytes, left),
             };
             let written = written.map_err(|cause| self.lost(&cause))?;
             if written > 0 {
                 (bytes, progressed) = (&bytes[written..], Instant::now());
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     fn open_as(name: &str, line: Line, is_tap: bool) -> Result<Self, Error> {
-        let serial =
-            Serial::open(name, line, is_tap).map_err(|cause| refusal(name, line, &cause))?;
-        Ok(Self { name: name.into(), medium: Medium::Serial(serial), is_tap })
+        let medium = match name.split_once("://") {
+            Some(("tcp", address)) => Medium::Tcp(tcp::Stream::connect(address)?),
+            Some((scheme, _)) => {
+                return Err(error!("cannot open {name}: {scheme}:// is not known; use tcp://"));
+            }
+            None => Medium::Serial(
+                Serial::open(name, line, is_tap).map_err(|cause| refusal(name, line, &cause))?,
+            ),
+        };
+        Ok(Self { name: name.into(), medium, is_tap })
     }
 
     fn lost(&self, cause: &io::Error) -> Error {

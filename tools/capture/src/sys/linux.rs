@@ -4,7 +4,9 @@
 mod raw;
 
 use std::io;
-use std::os::fd::OwnedFd;
+use std::net::TcpStream;
+use std::os::fd::{AsFd, OwnedFd};
+pub use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::time::Duration;
 
@@ -22,11 +24,16 @@ pub fn can_list_ports() -> bool {
     Path::new("/sys/class/tty").read_dir().is_ok()
 }
 
+/// Whether reading standard input would stop the program, as it does a job started with `&`.
+pub fn is_in_background() -> bool {
+    termios::tcgetpgrp(io::stdin()).is_ok_and(|group| group != rustix::process::getpgrp())
+}
+
 #[derive(Debug)]
 pub struct Serial {
     descriptor: OwnedFd,
     /// Held open, so that a pty does not hang up between the programs that use it.
-    _far_end: Option<OwnedFd>,
+    far_end: Option<OwnedFd>,
 }
 
 impl Serial {
@@ -37,7 +44,7 @@ impl Serial {
             let _ = port.write_request_to_send(false);
             let _ = port.write_data_terminal_ready(false);
         }
-        let serial = Self { descriptor: raw::take_descriptor(port), _far_end: None };
+        let serial = Self { descriptor: raw::take_descriptor(port), far_end: None };
         rustix::io::ioctl_fionbio(&serial.descriptor, true).map_err(io::Error::from)?;
         serial.set_line(line)?;
         Ok(serial)
@@ -56,7 +63,7 @@ impl Serial {
         settings.make_raw();
         termios::tcsetattr(&far_end, OptionalActions::Now, &settings)?;
         rustix::io::ioctl_fionbio(&descriptor, true)?;
-        Ok((Self { descriptor, _far_end: Some(far_end) }, path))
+        Ok((Self { descriptor, far_end: Some(far_end) }, path))
     }
 
     pub fn set_line(&self, line: Line) -> io::Result<()> {
@@ -87,7 +94,9 @@ impl Serial {
 
     /// Gives 0 if nothing came in time.
     pub fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize> {
-        if !self.wait(PollFlags::IN, timeout)? {
+        if !wait(&self.descriptor, PollFlags::IN, timeout)? {
+            // A program that was killed leaves a pty exclusive, which would lock the next one out.
+            self.far_end.iter().for_each(|end| _ = termios::ioctl_tiocnxcl(end));
             return Ok(0);
         }
         match rustix::io::read(&self.descriptor, buffer) {
@@ -99,20 +108,25 @@ impl Serial {
 
     /// Gives 0 if there was no room in time.
     pub fn write(&mut self, bytes: &[u8], timeout: Duration) -> io::Result<usize> {
-        self.wait(PollFlags::OUT, timeout)?;
+        wait(&self.descriptor, PollFlags::OUT, timeout)?;
         match rustix::io::write(&self.descriptor, bytes) {
             Err(Errno::AGAIN | Errno::INTR) => Ok(0),
             other => Ok(other?),
         }
     }
+}
 
-    fn wait(&self, wanted: PollFlags, timeout: Duration) -> io::Result<bool> {
-        let timeout = Timespec::try_from(timeout).map_err(io::Error::other)?;
-        match poll(&mut [PollFd::new(&self.descriptor, wanted)], Some(&timeout)) {
-            Err(Errno::INTR) => Ok(false),
-            ready => Ok(ready? > 0),
-        }
+fn wait(descriptor: impl AsFd, wanted: PollFlags, timeout: Duration) -> io::Result<bool> {
+    let timeout = Timespec::try_from(timeout).map_err(io::Error::other)?;
+    match poll(&mut [PollFd::new(&descriptor, wanted)], Some(&timeout)) {
+        Err(Errno::INTR) => Ok(false),
+        ready => Ok(ready? > 0),
     }
+}
+
+/// A socket's own time-out is only as fine as the kernel's tick.
+pub fn await_readable(stream: &TcpStream, timeout: Duration) -> io::Result<bool> {
+    wait(stream, PollFlags::IN, timeout)
 }
 
 impl Drop for Serial {

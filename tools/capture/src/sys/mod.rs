@@ -7,4 +7,15 @@ mod system;
 #[path = "portable.rs"]
 mod system;
 
-pub(crate) use system::{Serial, can_list_ports};
+pub use system::is_in_background;
+pub(crate) use system::{Serial, await_readable, can_list_ports, symlink};
+
+use std::io;
+
+/// For reads and writes, where running out of time is no error.
+pub(crate) fn zero_if_timed_out(result: io::Result<usize>) -> io::Result<usize> {
+    result.or_else(|cause| match cause.kind() {
+        io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted => Ok(0),
+        _ => Err(cause),
+    })
+}

@@ -5,7 +5,13 @@ use std::time::Duration;
 
 use serialport::{DataBits, SerialPort, StopBits};
 
+use super::zero_if_timed_out;
 use crate::{Line, Parity};
+
+/// Whether reading standard input would stop the program; not known here.
+pub fn is_in_background() -> bool {
+    false
+}
 
 pub fn can_list_ports() -> bool {
     true
@@ -56,9 +62,11 @@ impl Serial {
     }
 }
 
-fn zero_if_timed_out(result: io::Result<usize>) -> io::Result<usize> {
-    result.or_else(|cause| match cause.kind() {
-        io::ErrorKind::TimedOut | io::ErrorKind::Interrupted => Ok(0),
-        _ => Err(cause),
-    })
+/// Makes the read that follows wait no longer than `timeout`.
+pub fn await_readable(stream: &std::net::TcpStream, timeout: Duration) -> io::Result<bool> {
+    stream.set_read_timeout(Some(timeout.max(Duration::from_millis(1)))).map(|()| true)
+}
+
+pub fn symlink(_target: &str, _path: &std::path::Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }

@@ -1,18 +1,15 @@
 //! `linetap decode`
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use linetap_capture::{Format, Input, Metadata};
-use linetap_parsers::{AnyProtocol, Framer, PieceKind};
+use anyhow::{Context, Result};
+use linetap_capture::Format;
 
 use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::setup::SetupArgs;
+use crate::source::{Source, formats};
 
 const EXAMPLES: &str = "Examples:
   linetap decode line.pcapng --summary
@@ -36,26 +33,9 @@ pub struct Args {
     view: ViewArgs,
 }
 
-pub fn formats() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name())).try_map(|name| {
-        Format::ALL.iter().copied().find(|it| it.name() == name).ok_or("no such format")
-    })
-}
-
 pub fn run(args: &Args) -> Result<Outcome> {
-    let name = if args.file == Path::new("-") {
-        "standard input".into()
-    } else {
-        args.file.display().to_string()
-    };
-    let cannot_read = || format!("cannot read {name}");
-    let expected = args.setup.resolve(&Metadata::default())?;
-    let makes_sense =
-        |bytes: &[u8]| expected.as_ref().is_some_and(|it| is_mostly_frames(&it.protocol, bytes));
-    let (reader, may_block) = open(&args.file).with_context(cannot_read)?;
-    let mut input = Input::open(reader, args.from, &makes_sense).with_context(cannot_read)?;
+    let Source { name, mut input, may_block } = Source::open(&args.file, args.from, &args.setup)?;
     let setup = args.setup.require(input.metadata())?;
-
     let mut pipeline = Pipeline::new(&setup, &args.view)?;
     let mut read = Ok(());
     let printed = (|| {
@@ -77,38 +57,6 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if input.is_cut_short() {
         pipeline.note_damage();
     }
-    read.with_context(cannot_read)?;
+    read.with_context(|| format!("cannot read {name}"))?;
     pipeline.conclude(printed)
-}
-
-/// The stream, and whether a read from it may have to wait.
-fn open(path: &Path) -> Result<(Box<dyn Read>, bool)> {
-    if path == Path::new("-") {
-        return Ok((Box::new(io::stdin()), true));
-    }
-    let kind = match path.metadata() {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            bail!("there is no such file; check the name")
-        }
-        other => other?.file_type(),
-    };
-    if kind.is_dir() {
-        bail!("it is a folder; name a file in it");
-    }
-    let file = File::open(path)?;
-    if file.is_terminal() {
-        bail!("it is a port, not a file; `linetap sniff` listens to ports");
-    }
-    Ok((Box::new(file), !kind.is_file()))
-}
-
-fn is_mostly_frames(protocol: &AnyProtocol, mut bytes: &[u8]) -> bool {
-    let (mut framer, total, mut framed) = (Framer::new(), bytes.len(), 0);
-    for _ in ["fed", "flushed"] {
-        while let Some(piece) = framer.next_piece(&**protocol, &mut bytes) {
-            framed += if piece.kind == PieceKind::Valid { piece.bytes.len() } else { 0 };
-        }
-        framer.flush();
-    }
-    2 * framed > total
 }

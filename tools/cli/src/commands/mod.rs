@@ -1,7 +1,12 @@
 //! The commands, one to a file.
 
+mod conform;
 mod decode;
+mod demo;
+mod emulate;
 mod ports;
+mod replay;
+mod send;
 mod sniff;
 
 use anyhow::Result;
@@ -10,20 +15,35 @@ use crate::Outcome;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
+    /// Watch live traffic between built-in models; needs no hardware
+    Demo(demo::Args),
     /// List the serial ports of this machine
     Ports(ports::Args),
     /// Show a live line's traffic decoded, and record it; never writes to the line
     Sniff(sniff::Args),
     /// Decode a recording, a capture or a log
     Decode(decode::Args),
+    /// Send one message, and show the decoded reply
+    Send(send::Args),
+    /// Act as a device, on a port, a pty or TCP
+    Emulate(emulate::Args),
+    /// Judge a device's firmware against its document
+    Conform(conform::Args),
+    /// Play the host's side of a recording or scenario at a device, and compare the replies
+    Replay(replay::Args),
 }
 
 impl Command {
     pub fn run(self) -> Result<Outcome> {
         match self {
+            Self::Demo(args) => demo::run(&args),
             Self::Ports(args) => ports::run(&args),
             Self::Sniff(args) => sniff::run(&args),
             Self::Decode(args) => decode::run(&args),
+            Self::Send(args) => send::run(&args),
+            Self::Emulate(args) => emulate::run(&args),
+            Self::Conform(args) => conform::run(&args),
+            Self::Replay(args) => replay::run(&args),
         }
     }
 }

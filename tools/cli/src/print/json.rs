@@ -77,6 +77,36 @@ pub fn fields(described: &Described) -> Map<String, Json> {
     top
 }
 
+pub fn record<'a>(
+    protocol: &'static str,
+    record: &Record<'_>,
+    described: &'a Described,
+) -> impl Serialize + use<'a> {
+    let findings = described.findings().map(|finding| JsonFinding {
+        id: finding.rule.id,
+        severity: finding.rule.severity.name(),
+        text: finding.text,
+        span: [finding.span.start, finding.span.end],
+        expected: finding.expected,
+        actual: finding.actual,
+    });
+    JsonRecord {
+        r#type: type_name(record),
+        time: record.time.map(time::utc),
+        offset: record.offset,
+        direction: record.direction.name(),
+        protocol,
+        message: record.name,
+        valid: record.kind == RecordKind::Frame,
+        hex: packed_hex(record.bytes),
+        fields: fields(described),
+        findings: findings.collect(),
+        address: record.address,
+        request: record.request.map(|it| JsonRequest { message: it.name, offset: it.offset }),
+        reply_time_ms: record.request.map(|_| reply_millis(record)),
+    }
+}
+
 /// Writes one line of JSON.
 pub fn write_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
     value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, TerminalSafe))?;
@@ -108,30 +138,7 @@ impl Printer for Jsonl {
         described: &Described,
         out: &mut dyn Write,
     ) -> io::Result<()> {
-        let findings = described.findings().map(|finding| JsonFinding {
-            id: finding.rule.id,
-            severity: finding.rule.severity.name(),
-            text: finding.text,
-            span: [finding.span.start, finding.span.end],
-            expected: finding.expected,
-            actual: finding.actual,
-        });
-        let record = JsonRecord {
-            r#type: type_name(record),
-            time: record.time.map(time::utc),
-            offset: record.offset,
-            direction: record.direction.name(),
-            protocol: self.protocol,
-            message: record.name,
-            valid: record.kind == RecordKind::Frame,
-            hex: packed_hex(record.bytes),
-            fields: fields(described),
-            findings: findings.collect(),
-            address: record.address,
-            request: record.request.map(|it| JsonRequest { message: it.name, offset: it.offset }),
-            reply_time_ms: record.request.map(|_| reply_millis(record)),
-        };
-        write_line(out, &record)
+        write_line(out, &self::record(self.protocol, record, described))
     }
 
     fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {

@@ -4,7 +4,7 @@ pub mod csv;
 pub mod json;
 mod table;
 mod text;
-mod time;
+pub mod time;
 pub mod words;
 
 pub use table::{columns, summary_text};

@@ -1,0 +1,93 @@
+//! A serial line carried by a plain TCP connection.
+
+use std::io::{self, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::time::Duration;
+
+use super::{Medium, Port};
+use crate::Error;
+use crate::error::error;
+use crate::sys::zero_if_timed_out;
+
+const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+pub struct Stream(TcpStream);
+
+impl Stream {
+    pub fn connect(address: &str) -> Result<Self, Error> {
+        let targets = address.trim_end_matches('/').to_socket_addrs();
+        let targets = targets
+            .map_err(|cause| error!("cannot find {address}: {cause}; write it as HOST:PORT"))?;
+        let mut connected = Err(io::ErrorKind::NotFound.into());
+        for target in targets {
+            connected =
+                connected.or_else(|_| TcpStream::connect_timeout(&target, CONNECT_PATIENCE));
+        }
+        let stream = connected.and_then(Self::new);
+        stream.map_err(|cause| {
+            error!("cannot connect to {address}: {cause}; is a server listening there?")
+        })
+    }
+
+    fn new(stream: TcpStream) -> io::Result<Self> {
+        stream.set_nodelay(true)?;
+        stream.set_nonblocking(false)?;
+        Ok(Self(stream))
+    }
+
+    pub fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize> {
+        if !crate::sys::await_readable(&self.0, timeout)? {
+            return Ok(0);
+        }
+        match self.0.read(buffer) {
+            Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+            other => zero_if_timed_out(other),
+        }
+    }
+
+    pub fn write(&mut self, bytes: &[u8], timeout: Duration) -> io::Result<usize> {
+        self.0.set_write_timeout(Some(timeout.max(Duration::from_millis(1))))?;
+        zero_if_timed_out(self.0.write(bytes))
+    }
+}
+
+/// Waits for programs to connect by TCP.
+#[derive(Debug)]
+pub struct Listener {
+    socket: TcpListener,
+    address: SocketAddr,
+}
+
+impl Listener {
+    /// Listens at `HOST:PORT`. A port alone means loopback, and port 0 any free one.
+    pub fn bind(address: &str) -> Result<Self, Error> {
+        let address = address.trim_start_matches("tcp://");
+        let full = match address.trim_start_matches(':').parse::<u16>() {
+            Ok(port) => format!("127.0.0.1:{port}"),
+            Err(_) => address.to_owned(),
+        };
+        let bound = TcpListener::bind(&full).and_then(|socket| {
+            socket.set_nonblocking(true)?;
+            Ok(Self { address: socket.local_addr()?, socket })
+        });
+        bound.map_err(|cause| {
+            error!("cannot listen at {full}: {cause}; give a free PORT or HOST:PORT")
+        })
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The next connection, if one is waiting.
+    pub fn accept(&self) -> Option<Port> {
+        let (stream, peer) = self.socket.accept().ok()?;
+        Some(Port {
+            name: peer.to_string(),
+            medium: Medium::Tcp(Stream::new(stream).ok()?),
+            is_tap: false,
+        })
+    }
+}

@@ -1,0 +1,202 @@
+//! `linetap conform`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use clap::ColorChoice;
+use linetap_capture::{Clock, Metadata};
+use linetap_conformance::{Suite, Verdict};
+use serde_json::json;
+use wildmatch::WildMatch;
+
+use super::replay::load_scenario;
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::print::json::write_line;
+use crate::print::{Format, csv};
+use crate::report::file::{ReportFile, is_stdout};
+use crate::report::{self, Run, text};
+use crate::setup::{Setup, SetupArgs};
+use crate::talk::TargetArgs;
+
+const EXAMPLES: &str = "Examples:
+  linetap conform -p dp7b /dev/ttyUSB0
+  linetap conform -p st400 /dev/ttyUSB0 --allow-actuation --junit report.xml
+  linetap conform -p dp7b --emulated --fault ignores-lrc
+  linetap conform -p fdan --list";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// List the cases, and the statements that cannot be tested
+    #[arg(long)]
+    list: bool,
+
+    /// How to print the list
+    #[arg(long, value_enum, default_value_t, requires = "list")]
+    format: Format,
+
+    /// Run only the cases whose id matches, such as 'dp7b.lrc.*'; may be repeated
+    #[arg(long = "case", value_name = "GLOB")]
+    cases: Vec<String>,
+
+    /// Add the cases of a scenario file; may be repeated
+    #[arg(long = "scenario", value_name = "FILE")]
+    scenarios: Vec<PathBuf>,
+
+    /// Count a broken `should` as a failure
+    #[arg(long)]
+    strict: bool,
+
+    /// Write a JSON report to this file, or to -
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+
+    /// Write a JUnit XML report to this file, or to -
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+
+    /// When to use colour
+    #[arg(long, value_name = "WHEN", default_value_t)]
+    color: ColorChoice,
+
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    target: TargetArgs,
+}
+
+type Render = fn(&Run<'_>) -> Result<Vec<u8>>;
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    let setup = args.setup.require(&Metadata::default())?;
+    let suite = suite(args, &setup)?;
+    if args.list {
+        return list(args, &suite);
+    }
+    let target = args.target.name()?;
+    let mut bench = args.target.bench(&setup, &[])?;
+    let renders: [(_, Render); 2] = [
+        (&args.json, |run| json_bytes(&report::json::report(run))),
+        (&args.junit, |run| Ok(report::junit::report(run)?.into())),
+    ];
+    let renders = renders.iter().filter_map(|(path, render)| Some((path.as_deref()?, render)));
+    let files = renders
+        .clone()
+        .map(|(path, render)| Ok((ReportFile::create(path)?, render)))
+        .collect::<Result<Vec<_>>>()?;
+    let (mut out, coloured) = match renders.clone().any(|(path, _)| is_stdout(path)) {
+        true => (Box::new(io::stderr()) as Box<dyn Write + Send>, false),
+        false => console::stdout(args.color),
+    };
+    // The device must be put back and the verdict given, even if no one reads on.
+    let mut print = |text: String| _ = writeln!(out, "{text}").and_then(|()| out.flush());
+
+    let started = Clock::start().now();
+    let report = suite.run(&mut *bench, &args.target.options(&setup), &mut |result| {
+        print(text::progress(result, coloured))
+    });
+    drop(bench);
+    let run = Run {
+        setup: &setup,
+        target,
+        started,
+        strict: args.strict,
+        report: &report,
+        untestable: suite.untestable(),
+    };
+    print(text::conclusion(&run, coloured));
+    advise(args, &run);
+    files.into_iter().try_for_each(|(file, render)| file.write(&render(&run)?))?;
+    match (&report.broken, &report.not_restored) {
+        (Some(error), _) => bail!("the run ended early: {error}"),
+        (None, Some(_)) => Ok(Outcome::Findings),
+        (None, None) => Ok(run.outcome()),
+    }
+}
+
+fn json_bytes(value: &serde_json::Value) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    write_line(&mut bytes, value)?;
+    Ok(bytes)
+}
+
+fn suite(args: &Args, setup: &Setup) -> Result<Suite> {
+    let mut suite = Suite::new(&setup.protocol)?;
+    for path in &args.scenarios {
+        let scenario = load_scenario(path)?
+            .with_context(|| format!("{} is not a scenario", path.display()))?;
+        if let Some(other) =
+            scenario.protocol.as_ref().filter(|other| !other.eq_ignore_ascii_case(setup.name()))
+        {
+            bail!("{} is a scenario for {other}, not for {}", path.display(), setup.name());
+        }
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        suite.add(&name, &scenario).with_context(|| format!("cannot read {}", path.display()))?;
+    }
+    let globs: Vec<_> = args.cases.iter().map(|glob| WildMatch::new(glob)).collect();
+    let picks = |glob: &WildMatch, id: &str| {
+        glob.matches(id) || id.split_once('.').is_some_and(|(_, short)| glob.matches(short))
+    };
+    if let Some(glob) = globs.iter().find(|glob| !suite.cases().any(|case| picks(glob, &case.id))) {
+        bail!("no case matches {glob}; --list shows their ids");
+    }
+    suite.retain(|case| globs.is_empty() || globs.iter().any(|glob| picks(glob, &case.id)));
+    Ok(suite)
+}
+
+fn list(args: &Args, suite: &Suite) -> Result<Outcome> {
+    let out = &mut io::stdout();
+    if let Some(path) = &args.json {
+        let cases: Vec<_> = suite.cases().map(report::json::case).collect();
+        let list =
+            json!({"cases": cases, "untestable": report::json::untestable(suite.untestable())});
+        ReportFile::create(path)?.write(&json_bytes(&list)?)?;
+    }
+    match args.format {
+        _ if args.json.as_deref().is_some_and(is_stdout) => {}
+        Format::Text => writeln!(out, "{}", text::list(suite))?,
+        Format::Jsonl => {
+            suite.cases().try_for_each(|case| write_line(out, &report::json::case(case)))?
+        }
+        Format::Csv => {
+            csv::write_row(out, &["id", "level", "section", "needs", "requirement"])?;
+            for it in suite.cases() {
+                csv::write_row(
+                    out,
+                    &[&it.id, it.level.name(), &it.section, text::needs(it), &it.requirement],
+                )?;
+            }
+        }
+    }
+    Ok(Outcome::Fine)
+}
+
+fn advise(args: &Args, run: &Run<'_>) {
+    let (report, setup) = (run.report, run.setup);
+    if report.never_answered {
+        let text = format_args!(
+            "the device never gave a valid answer, so no other case was run. Check the wiring (TX and RX, or A and B, \
+             and ground), the power, the address and other settings (--set), and the line settings ({}; --line)",
+            setup.line
+        );
+        return console::say(Tone::Error, text);
+    }
+    args.target.talk.remark_on_echo(report.saw_echo);
+    let held_back =
+        report.results.iter().filter(|it| it.verdict == Verdict::Skip && it.info.actuates).count();
+    if held_back > 0 && !args.target.allow_actuation {
+        console::say(
+            Tone::Hint,
+            format_args!("{held_back} cases can actuate the device; --allow-actuation runs them"),
+        );
+    }
+    if run.outcome() == Outcome::VerifiedNothing {
+        console::say(Tone::Warning, "nothing was verified; each case gives its reason");
+    }
+    if let Some(error) = &report.not_restored {
+        console::say(Tone::Error, error);
+    }
+}

@@ -1,0 +1,97 @@
+//! `linetap demo`
+
+use std::io::{self, Write};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use linetap_capture::{Metadata, Port};
+
+use super::sniff::listen;
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::live::{Live, RecordArgs};
+use crate::pipeline::{Pipeline, ViewArgs};
+use crate::print::Format;
+use crate::setup::SetupArgs;
+use crate::signals::Stop;
+
+/// The protocol with the most to show on one wire.
+const DEFAULT_PROTOCOL: &str = "dp7b";
+/// Time for the last reply to be read.
+const LINGER: Duration = Duration::from_millis(400);
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:\n  linetap demo\n  linetap demo -p st400 -w demo.pcapng")]
+pub struct Args {
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    record: RecordArgs,
+
+    #[command(flatten)]
+    view: ViewArgs,
+}
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    let mut fallback = Metadata::default();
+    fallback.protocol = Some(DEFAULT_PROTOCOL.into());
+    let setup = args.setup.require(&fallback)?;
+    // The raw view needs some device to listen to.
+    let speaker = SetupArgs::default().require(&fallback)?;
+    let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
+        .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
+    let pipeline = Pipeline::new(&setup, &args.view)?;
+    let (mut line, mut tap) = match Port::pty() {
+        Ok(line) => Port::tap(line.name(), setup.line).map(|tap| (line, tap))?,
+        Err(_) => Port::pair(),
+    };
+    let recorder = args.record.create(&setup.metadata(tap.name()))?;
+    let mut live = Live::start(pipeline, recorder, Stop::on_signals()?);
+    let device = setup.protocol.info().device;
+    live.say(
+        Tone::Plain,
+        format!(
+            "A host and models of the {device} talk on {}, with a few faults on the line.\n",
+            tap.name()
+        ),
+    );
+
+    let (started, length) =
+        (Instant::now(), traffic.last().map_or(LINGER, |(time, _)| *time + LINGER));
+    // The handle keeps the line open until the tap is done with it.
+    let player = thread::spawn(move || {
+        for (time, bytes) in traffic {
+            thread::sleep(time.saturating_sub(started.elapsed()));
+            if line.write(&bytes).is_err() {
+                break;
+            }
+        }
+        line
+    });
+    let result = listen(&mut tap, &mut live, || started.elapsed() > length);
+    drop(player);
+    let (summary, outcome) = live.finish(result);
+    match summary {
+        Some(summary) if args.view.style.format == Format::Text => {
+            writeln!(io::stdout(), "\n{summary}")?
+        }
+        Some(summary) => console::say(Tone::Plain, format_args!("\n{summary}")),
+        None => return outcome,
+    }
+    console::say(Tone::Plain, what_next(setup.name()));
+    outcome
+}
+
+fn what_next(protocol: &str) -> String {
+    format!(
+        "
+Try next:
+  linetap demo -p st400 -w demo.pcapng       another device (gsc200, fdan, nd48), recorded
+  linetap decode demo.pcapng --errors -v     what went wrong in it, field by field
+  linetap ports                              find your adapter
+  linetap sniff /dev/ttyUSB0 -p {protocol:<13}listen to a real line
+  linetap conform -p dp7b --emulated         see how firmware is judged"
+    )
+}

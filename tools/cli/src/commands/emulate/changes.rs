@@ -1,0 +1,106 @@
+//! Prints changes of state, on a thread of its own: a device must answer although no one reads.
+
+use std::io::{self, Write};
+use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
+use std::thread;
+use std::time::Duration;
+
+use linetap_conformance::State;
+use serde_json::json;
+
+use crate::console::{self, Tone, safe};
+use crate::print::time::{TimeColumn, TimeStyle, utc};
+use crate::print::words::hex;
+use crate::print::{Format, csv, json};
+use crate::signals::Stop;
+
+/// While more than this many wait to be printed, later changes are merged.
+const MAX_WAITING: usize = 4096;
+
+enum Item {
+    /// A key whose value is empty has been cleared.
+    Change(Duration, Option<u8>, State),
+    Complaint(String),
+}
+
+pub struct Changes {
+    shown: Vec<State>,
+    queue: SyncSender<Item>,
+    done: Receiver<()>,
+}
+
+impl Changes {
+    /// Raises `stop` if the output's reader goes away.
+    pub fn start(format: Format, stop: Stop) -> Self {
+        let ((queue, items), (is_done, done)) = (sync_channel(MAX_WAITING), channel());
+        thread::spawn(move || {
+            if print(&items, format).is_err() {
+                stop.raise();
+            }
+            let _ = is_done.send(());
+        });
+        Self { shown: Vec::new(), queue, done }
+    }
+
+    pub fn note(&mut self, now: Duration, states: Vec<(Option<u8>, State)>) {
+        self.shown.resize_with(states.len(), State::new);
+        for (shown, (address, state)) in self.shown.iter_mut().zip(states) {
+            let cleared = shown
+                .keys()
+                .filter(|key| !state.contains_key(*key))
+                .map(|key| (key.clone(), String::new()));
+            let changed = state.iter().filter(|&(key, value)| shown.get(key) != Some(value));
+            let change: State =
+                changed.map(|(key, value)| (key.clone(), value.clone())).chain(cleared).collect();
+            if change.is_empty() || self.queue.try_send(Item::Change(now, address, change)).is_ok()
+            {
+                *shown = state;
+            }
+        }
+    }
+
+    pub fn complain(&self, text: String) {
+        let _ = self.queue.try_send(Item::Complaint(text));
+    }
+
+    /// Gives the printer a moment to catch up.
+    pub fn finish(self) {
+        drop(self.queue);
+        let _ = self.done.recv_timeout(Duration::from_secs(1));
+    }
+}
+
+fn print(items: &Receiver<Item>, format: Format) -> io::Result<()> {
+    let (out, mut times) = (&mut io::stdout(), TimeColumn::new(TimeStyle::Clock));
+    if format == Format::Csv {
+        csv::write_row(out, &["time", "address", "key", "value"])?;
+    }
+    for item in items {
+        let (time, address, change) = match item {
+            Item::Change(time, address, change) => (time, address, change),
+            Item::Complaint(text) => {
+                console::say(Tone::Warning, text);
+                continue;
+            }
+        };
+        if format == Format::Jsonl {
+            json::write_line(
+                out,
+                &json!({"type": "state", "time": utc(time), "address": address, "changes": change}),
+            )?;
+            continue;
+        }
+        let address = hex(address.as_slice());
+        for (key, value) in &change {
+            if format == Format::Csv {
+                csv::write_row(out, &[&utc(time), &address, key, &safe(value)])?;
+            } else {
+                let mut clock = String::new();
+                times.push(&mut clock, Some(time), 0);
+                writeln!(out, "{clock}  {address:2}  {key:<15} \"{}\"", safe(value))?;
+            }
+        }
+        out.flush()?;
+    }
+    Ok(())
+}

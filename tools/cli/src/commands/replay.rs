@@ -1,0 +1,192 @@
+//! `linetap replay`
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use linetap_capture::{Format, Input, Metadata, read_text};
+use linetap_conformance::{Difference, Recording, Replay, Scenario};
+use linetap_parsers::{Decoder, Record};
+use serde_json::json;
+
+use crate::console::{self, Tone, safe};
+use crate::filter::address;
+use crate::print::words::count;
+use crate::print::{self, csv, json};
+use crate::setup::{Setup, SetupArgs};
+use crate::source::{Source, formats};
+use crate::talk::TargetArgs;
+use crate::{Outcome, pipeline};
+
+const EXAMPLES: &str = "Examples:
+  linetap replay good.pcapng /dev/ttyUSB0 --ignore deice_on,system_on
+  linetap replay checks.scenario /dev/ttyUSB0 --allow-actuation
+  linetap replay checks.scenario --emulated";
+
+/// In a hex file, a comment that starts so is a stimulus.
+const STIMULUS_MARK: &str = "# do:";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A recording, a log or a scenario
+    capture: PathBuf,
+
+    /// Fields that may differ, such as revision or 'local_*'
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    ignore: Vec<String>,
+
+    /// Of a recording, play only the requests to these hex addresses
+    #[arg(long, value_name = "HEX", value_delimiter = ',', value_parser = address)]
+    address: Vec<u8>,
+
+    /// Do not keep a recording's pauses
+    #[arg(long)]
+    fast: bool,
+
+    /// The format of the log [default: told from its content]
+    #[arg(long, value_name = "FORMAT", value_parser = formats())]
+    from: Option<Format>,
+
+    /// How to print differences
+    #[arg(long, value_enum, default_value_t)]
+    format: print::Format,
+
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    target: TargetArgs,
+}
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    args.target.name()?;
+    let scenario = if args.from.is_none() { load_scenario(&args.capture)? } else { None };
+    let (setup, replay) = match scenario {
+        Some(scenario) => from_scenario(args, &scenario),
+        None => from_recording(args),
+    }?;
+    let options = args.target.options(&setup);
+    replay.check_allowed(&options)?;
+    let mut bench = args.target.bench(&setup, replay.addresses())?;
+
+    let (out, mut differences) = (&mut io::stdout(), 0);
+    if args.format == print::Format::Csv {
+        csv::write_row(out, &["place", "field", "expected", "observed"])?;
+    }
+    let played = replay.run(&mut *bench, &options, &args.ignore, &mut |difference| {
+        differences += 1;
+        // The exit status tells of it even if no one reads on.
+        let _ = show(difference, args.format, out);
+    });
+    let (writes, checks) = replay.size();
+    let [writes, checks, found] = [
+        count(writes as u64, "request", "requests"),
+        count(checks as u64, "check", "checks"),
+        count(differences, "difference", "differences"),
+    ];
+    played.context("the replay ended early")?;
+    console::say(Tone::Plain, format_args!("{}: {writes}, {checks}, {found}", setup.name()));
+    Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
+}
+
+fn show(difference: &Difference, format: print::Format, out: &mut dyn Write) -> io::Result<()> {
+    let Difference { place, field, expected, observed, .. } = difference;
+    let cells = [place, field, expected, observed].map(|text| safe(text));
+    match format {
+        print::Format::Text => {
+            writeln!(out, "{}: {}: expected {}, got {}", cells[0], cells[1], cells[2], cells[3])
+        }
+        print::Format::Csv => csv::write_row(out, &cells.each_ref().map(String::as_str)),
+        print::Format::Jsonl => {
+            let line = json!({"type": "difference", "place": place, "field": field, "expected": expected, "observed": observed});
+            json::write_line(out, &line)
+        }
+    }
+}
+
+/// The file's text, if it is a file small enough to be written by hand.
+fn small_text(path: &Path) -> Option<String> {
+    path.is_file().then(|| read_text(File::open(path).ok()?).ok())?
+}
+
+/// `None` if the file is something else.
+pub fn load_scenario(path: &Path) -> Result<Option<Scenario>> {
+    let cannot_read = || format!("cannot read {}", path.display());
+    if path != Path::new("-") {
+        path.metadata().with_context(cannot_read)?;
+    }
+    let text = small_text(path).filter(|text| !text.contains('\0') && Scenario::is_one(text));
+    text.map(|text| Scenario::parse(&text)).transpose().with_context(cannot_read)
+}
+
+fn from_scenario(args: &Args, scenario: &Scenario) -> Result<(Setup, Replay)> {
+    let mut given = Metadata::default();
+    given.protocol =
+        scenario.protocol.as_ref().or(args.setup.protocol.as_ref()).map(|name| name.to_lowercase());
+    given.line = scenario.line.as_deref().map(str::parse).transpose()?;
+    given.settings.clone_from(&scenario.settings);
+    let setup = args.setup.require(&given)?;
+    let replay = scenario
+        .replay(&setup.protocol)
+        .with_context(|| format!("cannot read {}", args.capture.display()))?;
+    Ok((setup, replay))
+}
+
+fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
+    let Source { name, mut input, .. } = Source::open(&args.capture, args.from, &args.setup)?;
+    let setup = args.setup.require(input.metadata())?;
+    let (mut decoder, mut recording) =
+        (setup.decoder(), Recording::new(&setup.protocol, !args.fast));
+    let mut read = || {
+        match small_text(&args.capture)
+            .filter(|text| input.format() == Format::Hex && text.contains(STIMULUS_MARK))
+        {
+            None => add_all(args, &mut input, &mut decoder, &mut recording)?,
+            Some(text) => {
+                for (index, part) in text.split(STIMULUS_MARK).enumerate() {
+                    let (stimulus, hex) = if index == 0 {
+                        ("", part)
+                    } else {
+                        part.split_once('\n').unwrap_or((part, ""))
+                    };
+                    if !stimulus.is_empty() {
+                        recording.add_stimulus(stimulus.trim());
+                    }
+                    add_all(
+                        args,
+                        &mut Input::open(hex.as_bytes(), Some(Format::Hex), &|_| false)?,
+                        &mut decoder,
+                        &mut recording,
+                    )?;
+                }
+            }
+        }
+        decoder.finish(&mut |record| add(args, record, &mut recording));
+        anyhow::Ok(())
+    };
+    read().with_context(|| format!("cannot read {name}"))?;
+    let replay = recording.finish().with_context(|| format!("cannot replay {name}"))?;
+    Ok((setup, replay))
+}
+
+fn add_all(
+    args: &Args,
+    input: &mut Input<'_>,
+    decoder: &mut Decoder,
+    recording: &mut Recording,
+) -> Result<()> {
+    while let Some(event) = input.next_event()? {
+        pipeline::decode(decoder, &event, &mut |record| add(args, record, recording));
+    }
+    Ok(())
+}
+
+fn add(args: &Args, record: &Record<'_>, recording: &mut Recording) {
+    if args.address.is_empty()
+        || record.address.is_some_and(|address| args.address.contains(&address))
+    {
+        recording.add(record);
+    }
+}

@@ -1,0 +1,40 @@
+//! Where a report goes.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+
+/// It is opened before the run, so that a wrong path does not waste one.
+pub struct ReportFile {
+    path: PathBuf,
+    out: Box<dyn Write>,
+}
+
+pub fn is_stdout(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+impl ReportFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        if is_stdout(path) {
+            return Ok(Self { path: path.into(), out: Box::new(io::stdout()) });
+        }
+        let file = File::create(path).with_context(|| {
+            format!("cannot write {}; choose a folder that exists", path.display())
+        })?;
+        if file.is_terminal() {
+            bail!("{} is a port or terminal; write the report to a file, or to -", path.display());
+        }
+        Ok(Self { path: path.into(), out: Box::new(file) })
+    }
+
+    pub fn write(mut self, bytes: &[u8]) -> Result<()> {
+        match self.out.write_all(bytes).and_then(|()| self.out.flush()) {
+            // The exit status must still be the verdict.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            other => other.with_context(|| format!("cannot write {}", self.path.display())),
+        }
+    }
+}

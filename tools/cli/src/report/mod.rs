@@ -1,0 +1,90 @@
+//! What a conformance run found, as text, JSON and JUnit XML.
+
+pub mod file;
+pub mod json;
+pub mod junit;
+pub mod text;
+
+use std::time::Duration;
+
+use linetap_conformance::{CaseResult, Report, Transfer, Untestable, Verdict};
+use linetap_parsers::Record;
+
+use crate::described::Described;
+use crate::print::Style;
+use crate::print::time::TimeStyle;
+use crate::setup::Setup;
+use crate::{Outcome, pipeline, talk};
+
+/// A finished run, and what it ran on.
+pub struct Run<'a> {
+    pub setup: &'a Setup,
+    pub target: &'a str,
+    /// Since 1970.
+    pub started: Duration,
+    pub strict: bool,
+    pub report: &'a Report,
+    pub untestable: &'static [Untestable],
+}
+
+impl Run<'_> {
+    pub fn is_failure(&self, result: &CaseResult) -> bool {
+        result.verdict == Verdict::Fail || result.verdict == Verdict::Warn && self.strict
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        if self.report.results.iter().any(|result| self.is_failure(result)) {
+            Outcome::Findings
+        } else if self.report.count(Verdict::Pass) + self.report.count(Verdict::Warn) == 0 {
+            Outcome::VerifiedNothing
+        } else {
+            Outcome::Fine
+        }
+    }
+
+    /// `41 pass, 0 fail, ...`
+    pub fn tally(&self) -> String {
+        Verdict::ALL
+            .map(|verdict| format!("{} {}", self.report.count(verdict), verdict.name()))
+            .join(", ")
+    }
+}
+
+pub fn each_record(
+    setup: &Setup,
+    transcript: &[Transfer],
+    mut take: impl FnMut(&Record<'_>, &Described),
+) {
+    let (mut decoder, mut described) = (setup.decoder(), Described::default());
+    let mut sink = |record: &Record<'_>| {
+        described.gather(record);
+        take(record, &described);
+    };
+    transcript
+        .iter()
+        .for_each(|transfer| pipeline::decode(&mut decoder, &talk::event(transfer), &mut sink));
+    decoder.finish(&mut sink);
+}
+
+/// The last `most` lines of a transcript as `decode` prints them, with times from its start.
+pub fn transcript_text(
+    setup: &Setup,
+    transcript: &[Transfer],
+    most: usize,
+    coloured: bool,
+) -> String {
+    let mut printer =
+        Style { time: TimeStyle::Elapsed, ..Style::default() }.printer(setup.name(), coloured);
+    let mut printed = Vec::new();
+    each_record(setup, transcript, |record, described| {
+        _ = printer.record(record, described, &mut printed)
+    });
+    let text = String::from_utf8_lossy(&printed);
+    let earlier = text.lines().count().saturating_sub(most);
+    let notice = (earlier > 0).then(|| format!("    ({earlier} earlier lines)"));
+    notice
+        .into_iter()
+        .chain(text.lines().skip(earlier).map(String::from))
+        .collect::<Vec<_>>()
+        .join("\n")
+}
