@@ -83,7 +83,9 @@ impl Step {
             }
             Action::Alive => s.expect_recovery("this"),
             Action::Wait(time) => s.hold(*time),
-            Action::Do(stimulus) => s.act(&format!("Do this to the device: {stimulus}"), stimulus),
+            Action::Do(stimulus) => {
+                s.act_mid_exchange(&format!("Do this to the device: {stimulus}"), stimulus)
+            }
             Action::See(state) => {
                 let words: Vec<_> =
                     state.iter().map(|(key, value)| format!("{key} is {value:?}")).collect();

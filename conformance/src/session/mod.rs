@@ -183,8 +183,14 @@ impl<'s> Session<'s> {
 
     /// Has the observer do something to the device.
     pub fn act(&mut self, text: &str, stimulus: &str) -> Check {
+        self.act_mid_exchange(text, stimulus)?;
+        self.pause(Duration::ZERO)
+    }
+
+    /// Like `act`, but a reply that comes meanwhile is left to be read.
+    pub fn act_mid_exchange(&mut self, text: &str, stimulus: &str) -> Check {
         match self.ask(text, Some(stimulus), &[])? {
-            Answer::Yes => self.pause(self.quiet_time()),
+            Answer::Yes => self.hold(self.quiet_time()),
             Answer::No(why) | Answer::Unknown(why) => {
                 Err(Stop::Unverified(format!("not done: {text} ({why})")))
             }
@@ -194,7 +200,7 @@ impl<'s> Session<'s> {
     /// Has the observer confirm `statement`, which is `expected` in the terms of a model's state.
     pub fn see(&mut self, statement: &str, expected: &[(&str, &str)]) -> Check {
         // A device that never answers may still be receiving.
-        self.pause(millis(20))?;
+        self.hold(millis(20))?;
         match self.ask(statement, None, expected)? {
             Answer::Yes => Ok(()),
             Answer::No(seen) => fail(statement, seen),

@@ -62,6 +62,8 @@ pub(super) struct Tracker {
     /// When the last request ended, and the silence owed after it.
     rest: Option<(Duration, Duration)>,
     last_heard: Duration,
+    /// A reply came while its request was still arriving on another wire.
+    answered_early: bool,
 }
 
 impl Tracker {
@@ -77,6 +79,7 @@ impl Tracker {
             trusts_wires: true,
             rest: None,
             last_heard: Duration::ZERO,
+            answered_early: false,
         }
     }
 
@@ -199,7 +202,8 @@ impl Tracker {
             return;
         }
 
-        let needs_reply = valid && reply == Expect::Always;
+        let needs_reply =
+            !core::mem::take(&mut self.answered_early) && valid && reply == Expect::Always;
         let attempt = match self.unsettled {
             Some((last, attempts))
                 if last == digest && self.open.iter().all(|it| it.digest != digest) =>
@@ -265,6 +269,7 @@ impl Tracker {
         if let Some(open) = self.expired.take_if(|open| fits(open)) {
             return self.pair(&open, heard, record);
         }
+        self.answered_early = heard.others_hold_bytes && !self.timing.full_duplex;
         if valid && self.heard_request && self.due != Direction::Unknown && !heard.others_hold_bytes
         {
             record.remarks.push(match self.open.last() {

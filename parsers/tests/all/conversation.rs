@@ -256,3 +256,11 @@ fn raw_bytes_split_at_idle_gaps() {
     tap.at(0, "01 02").at(16, "03").at(60, "04").finish();
     assert_eq!(shapes(&tap), [frame("01 02 03"), frame("04")]);
 }
+
+#[test]
+fn a_nack_before_the_end_of_its_packet_is_neither_unexpected_nor_missing() {
+    let mut tap = Tap::new("fdan");
+    tap.feed(Host, Some(0), &hex("01 30 31 07 02 39")).feed(Device, Some(2), &[0xC2]);
+    tap.feed(Host, Some(7), &hex("31 30 31 41 03 04")).wait_until(5000);
+    assert_eq!(tap.story(), ["nack", "write channel-range"]);
+}

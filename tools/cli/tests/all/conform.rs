@@ -1,0 +1,90 @@
+//! `conform` against the built-in models: its outputs and exit codes.
+
+use serde_json::Value;
+
+use crate::support::{Scratch, run};
+
+#[test]
+fn exit_codes_tell_the_verdict() {
+    run("conform -p dp7b --emulated").exits(0).says("--allow-actuation runs them");
+    run("conform -p dp7b --emulated --fault ignores-lrc").exits(1);
+    run("conform -p dp7b --emulated --fault slow").exits(0).prints("1 warn");
+    run("conform -p dp7b --emulated --fault slow --strict").exits(1);
+    run("conform -p nd48 --emulated").exits(3).says("nothing was verified");
+    run("conform -p nd48 --emulated --allow-actuation").exits(0);
+    run("conform -p gsc200 --emulated").exits(3).prints("probe=");
+    run("conform -p dp7b").exits(2).says("--emulated");
+    run("conform -p dp7b --emulated --fault nonsense").exits(2).says("ignores-lrc");
+    run("conform -p dp7b --emulated --case nonsense").exits(2).says("--list");
+}
+
+#[test]
+fn a_failure_shows_requirement_expected_observed_and_transcript() {
+    insta::assert_snapshot!(run("conform -p dp7b --emulated --fault two-modes --allow-actuation --case command.manual-on").exits(1).out);
+}
+
+#[test]
+fn a_silent_device_gets_one_message() {
+    let ran = run("conform -p st400 --emulated --fault mute --allow-actuation")
+        .exits(1)
+        .says("Check the wiring");
+    assert!(ran.out.lines().count() < 25, "{}", ran.out);
+}
+
+#[test]
+fn an_echo_is_named_unless_it_was_announced() {
+    run("conform -p fdan --emulated --fault echo").exits(0).says("echoes");
+    assert!(!run("conform -p fdan --emulated --fault echo --echo").exits(0).err.contains("echoes"));
+    run("conform -p fdan --emulated --echo").exits(0);
+}
+
+#[test]
+fn case_ids_are_permanent() {
+    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+        let ran = run(&format!("conform -p {protocol} --list --format jsonl")).exits(0);
+        let lines = ran
+            .column("id")
+            .into_iter()
+            .zip(ran.column("level"))
+            .map(|(id, level)| format!("{level:6} {id}\n"));
+        insta::assert_snapshot!(format!("ids-{protocol}"), lines.collect::<String>());
+        run(&format!("conform -p {protocol} --list")).prints("cannot be tested");
+    }
+}
+
+#[test]
+fn reports_agree_with_the_run() {
+    let scratch = Scratch::new();
+    scratch
+        .run("conform -p dp7b --emulated --fault wrong-type --json r.json --junit r.xml")
+        .exits(1);
+    let report: Value = serde_json::from_str(&scratch.read("r.json")).unwrap();
+    let cases = report["cases"].as_array().unwrap();
+    let failed = cases.iter().find(|case| case["id"] == "dp7b.type.reply").unwrap();
+    assert_eq!([&failed["level"], &failed["verdict"]], ["must", "fail"]);
+    assert!(
+        failed["expected"].as_str().unwrap().contains("DP7B")
+            && failed["observed"].as_str().unwrap().contains("DP7A")
+    );
+    assert_eq!(failed["transcript"][0]["hex"], "0251300360");
+
+    let (xml, count) = (scratch.read("r.xml"), |verdict: &str| {
+        cases.iter().filter(|case| case["verdict"] == verdict).count()
+    });
+    let tags = ["<testcase ", "<failure ", "<skipped"].map(|tag| xml.matches(tag).count());
+    assert_eq!(tags, [cases.len(), count("fail"), count("skip") + count("unverified")]);
+}
+
+#[test]
+fn text_from_a_scenario_stays_text_in_junit() {
+    let scratch = Scratch::new();
+    scratch.write("x.scenario", "case a \"<script>\\x1B[2J\"\nsend status-query\nexpect nak\n");
+    let xml = scratch
+        .run("conform -p dp7b --emulated --scenario x.scenario --case x.* --junit -")
+        .exits(1)
+        .out;
+    assert!(
+        xml.starts_with("<?xml") && xml.contains("&lt;script&gt;") && !xml.contains('\x1B'),
+        "{xml}"
+    );
+}

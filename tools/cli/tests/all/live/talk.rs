@@ -1,0 +1,173 @@
+//! `emulate`, and the commands that talk to it.
+
+use std::thread;
+
+use rustix::process::Signal;
+
+use super::{Job, Pty, eventually};
+use crate::support::{Q, R, Ran, Scratch, records};
+
+pub fn emulate<'a>(scratch: &'a Scratch, flags: &str) -> Job<'a> {
+    Job::start(
+        scratch,
+        "device",
+        &format!("emulate --link tty --format jsonl {flags}"),
+        "Emulating",
+    )
+}
+
+/// The latest value that the emulator has printed for a key.
+fn state(device: &Job<'_>, key: &str) -> Option<String> {
+    let out = device.out();
+    let whole_lines = &out[..out.rfind('\n').unwrap_or(0)];
+    records(whole_lines)
+        .iter()
+        .rev()
+        .find_map(|record| Some(record["changes"][key].as_str()?.to_owned()))
+}
+
+#[test]
+fn each_whole_suite_passes_through_a_real_pty() {
+    thread::scope(|scope| {
+        for (flags, status) in [
+            ("-p st400", 0),
+            ("-p dp7b", 0),
+            ("-p fdan", 0),
+            ("-p gsc200 --set address=2", 0),
+            ("-p nd48", 3),
+        ] {
+            scope.spawn(move || {
+                let scratch = Scratch::new();
+                let _device = emulate(&scratch, flags);
+                scratch
+                    .run(&format!("conform tty --allow-actuation {flags}"))
+                    .exits(status)
+                    .prints(" 0 fail");
+            });
+        }
+    });
+}
+
+#[test]
+fn stimuli_change_the_state_and_closing_them_does_not_end_it() {
+    let scratch = Scratch::new();
+    let mut device = emulate(&scratch, "-p dp7b --address 51,52");
+    device.type_line("hail");
+    device.await_err("no stimulus");
+    device.type_line("@52 snow on");
+    drop(device.child.stdin.take());
+    device.await_out(r#""address":82,"changes":{"deice":"on""#);
+    let deicing = |address| {
+        scratch
+            .run(&format!("send tty -p dp7b status-query address={address} --format jsonl"))
+            .exits(0)
+            .records()[1]["fields"]["deice_on"]
+            .clone()
+    };
+    assert_eq!([deicing(51), deicing(52)], [false, true]);
+    scratch
+        .run("send tty -p dp7b status-query address=53 --timeout 200ms")
+        .exits(1)
+        .prints("missing-reply");
+    scratch.run("send tty -p dp7b --hex 02 51 39 03 69").exits(1).prints("nak");
+    device.signal(Signal::TERM).exits(0);
+    assert!(!scratch.path("tty").is_symlink());
+}
+
+#[test]
+fn an_emulator_on_tcp_keeps_its_state_between_clients() {
+    let scratch = Scratch::new();
+    let device = Job::start(&scratch, "device", "emulate -p gsc200 --listen 0", "Type:");
+    let url = device
+        .err()
+        .split(' ')
+        .find(|word| word.starts_with("tcp://127.0.0.1:"))
+        .unwrap()
+        .trim_end_matches('.')
+        .to_owned();
+    scratch.run(&format!("send {url} -p gsc200 move steps=-25")).exits(0).prints("accepted");
+    scratch.run(&format!("send {url} -p gsc200 command-q")).exits(0).prints("value \"-25\"");
+}
+
+#[test]
+fn an_emulator_never_answers_its_own_echo() {
+    let exchanges: [(&str, &[u8], &[u8]); 4] = [
+        ("dp7b", Q, R),
+        ("st400", b"\x02\x01BE", b"\x02\x01\x04\x07"),
+        ("gsc200", b"A3t\r", b"YY\r"),
+        ("fdan", b"\x0101\x05\x04", b"\xC0"),
+    ];
+    for (protocol, request, reply) in exchanges {
+        let (scratch, mut pty, mut heard) = (Scratch::new(), Pty::new(), Vec::new());
+        let _device = Job::start(
+            &scratch,
+            "device",
+            &format!("emulate -p {protocol} {}", pty.path),
+            "Emulating",
+        );
+        for round in 1..=3 {
+            pty.send(request);
+            eventually("a reply", || {
+                let bytes = pty.received();
+                pty.send(&bytes);
+                heard.extend(bytes);
+                heard.len() >= round * reply.len()
+            });
+        }
+        assert_eq!(heard, reply.repeat(3), "{protocol}");
+    }
+}
+
+#[test]
+fn send_drops_an_echo_and_names_it() {
+    let scratch = Scratch::new();
+    let _device = emulate(&scratch, "-p dp7b --fault echo");
+    let ran = scratch.run("send tty -p dp7b status-query --format jsonl").exits(0).says("echoes");
+    assert_eq!(ran.column("message"), ["status-query", "status-reply"]);
+}
+
+#[test]
+fn ctrl_c_puts_the_de_ice_command_back() {
+    let scratch = Scratch::new();
+    let device = emulate(&scratch, "-p dp7b --fault starts-commanded");
+    let run = Job::start(
+        &scratch,
+        "conform",
+        "conform tty -p dp7b --allow-actuation --case command.* --json r.json",
+        "",
+    );
+    eventually("the heaters", || state(&device, "command").as_deref() == Some("manual-on"));
+    run.signal(Signal::INT).exits(2).says("interrupted");
+    eventually("standby", || state(&device, "command").as_deref() == Some("standby"));
+    assert!(scratch.read("r.json").contains(r#""ended_early":"interrupted""#));
+}
+
+#[test]
+fn an_observer_command_settles_what_the_wire_cannot() {
+    let scratch = Scratch::new();
+    let _device = emulate(&scratch, "-p nd48");
+    let observed_by = |observer: &str| {
+        let mut command =
+            scratch.command("conform tty -p nd48 --allow-actuation --case zeros.minus");
+        command.args(["--observer", observer]);
+        Ran::of(command, b"")
+    };
+    observed_by(r#"test "$LINETAP_CASE $LINETAP_EXPECTED" = 'nd48.zeros.minus {"display":"  -1 ","error":"off"}'"#).exits(0);
+    observed_by("echo all dark; exit 1").exits(1).prints("observed  all dark");
+    observed_by("no-such-camera").exits(3).prints("status 127");
+}
+
+#[test]
+fn the_operator_is_asked_on_a_terminal() {
+    let (scratch, mut terminal, mut screen) = (Scratch::new(), Pty::new(), Vec::new());
+    let _device = emulate(&scratch, "-p nd48");
+    let end = || std::fs::File::options().read(true).write(true).open(&terminal.path).unwrap();
+    let mut command = scratch.command("conform tty -p nd48 --allow-actuation --case zeros.minus");
+    let mut run = command.stdin(end()).stderr(end()).stdout(end()).spawn().unwrap();
+    eventually("the question", || {
+        screen.extend(terminal.received());
+        String::from_utf8_lossy(&screen).contains("The digits show [  -1 ]")
+    });
+    terminal.send(b"n\n");
+    assert_eq!(run.wait().unwrap().code(), Some(1));
+}

@@ -1,0 +1,93 @@
+//! Scenarios and `replay`.
+
+use crate::support::{Q, Scratch, hex, run, utf16};
+
+const FIXTURE: &str = "tools/cli/tests/fixtures/scenario-v1.scenario";
+
+#[test]
+fn a_scenario_of_version_1_replays_and_runs_as_cases() {
+    run(&format!("replay {FIXTURE} --emulated --allow-actuation")).exits(0).says("0 differences");
+    let cases = format!("conform -p dp7b --emulated --scenario {FIXTURE} --case scenario-v1.*");
+    run(&format!("{cases} --allow-actuation")).exits(0).prints("4 pass, 0 fail");
+    run(&cases).exits(0).prints("3 pass, 0 fail, 0 warn, 1 skip");
+    run(&format!("{cases} --fault snow-ignored")).exits(1).prints("deice_on on");
+}
+
+#[test]
+fn a_scenario_may_be_saved_as_windows_does() {
+    let text = "\u{FEFF}Protocol dp7b\r\n\r\nSEND type-query\r\nexpect type-reply device=“DP7B” within 0,5s\r\n";
+    Scratch::new()
+        .write("s.txt", utf16(text, u16::to_le_bytes))
+        .run("replay s.txt --emulated")
+        .exits(0)
+        .says("1 check");
+}
+
+#[test]
+fn errors_in_a_scenario_give_their_line() {
+    for (line, cause) in [
+        ("sned status-query", "no keyword"),
+        ("send status", "no message \"status\""),
+        ("send command", "action is missing"),
+        ("send status-query adress=52", "\"adress\""),
+        ("send hex 02 5", "pairs of hex"),
+        ("expect status-replies", "no message"),
+        ("wait soon", "200ms"),
+        ("expect type-reply device=\"DP7B", "quote"),
+        ("version 2", "newer"),
+    ] {
+        let text = format!("protocol dp7b\nsend status-query\n{line}\n");
+        Scratch::new()
+            .write("s", text)
+            .run("replay s --emulated")
+            .exits(2)
+            .says("line 3: ")
+            .says(cause);
+    }
+}
+
+#[test]
+fn differences_are_by_field_and_fields_can_be_ignored() {
+    let replay =
+        "replay corpus/dp7b/examples.hex -p dp7b --emulated --allow-actuation --fault revision-2.7";
+    assert_eq!(
+        run(replay).exits(1).out,
+        "request 1 (type-reply): revision: expected 1.0, got 2.7\n"
+    );
+    assert_eq!(run(&format!("{replay} --format jsonl")).column("field"), ["revision"]);
+    run(&format!("{replay} --ignore rev*")).exits(0);
+}
+
+#[test]
+fn nothing_is_opened_for_a_replay_that_would_actuate() {
+    run("replay corpus/dp7b/examples.hex no-such-port -p dp7b")
+        .exits(2)
+        .says("request 3 (command) can actuate");
+    // The command is split over two writes.
+    Scratch::new()
+        .write("s", "send hex 02 51\nsend hex 32 42 03 20\n")
+        .run("replay s -p dp7b --emulated")
+        .exits(2)
+        .says("line 2");
+}
+
+#[test]
+fn silence_does_not_pass_for_a_dead_device() {
+    let scratch = Scratch::new();
+    scratch
+        .write("s", "send hex 02 51 31 03 60\nsilence\n")
+        .run("replay s -p dp7b --emulated")
+        .exits(0);
+    scratch.run("replay s -p dp7b --emulated --fault mute").exits(1);
+    let polls = format!("{} 06513140500375\n", hex(Q)).repeat(50);
+    assert_eq!(
+        scratch
+            .write("h", polls)
+            .run("replay h -p dp7b --emulated --fault mute")
+            .exits(1)
+            .out
+            .lines()
+            .count(),
+        4
+    );
+}
