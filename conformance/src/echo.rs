@@ -66,6 +66,11 @@ impl EchoFilter {
         held
     }
 
+    /// The bytes held as a possible start of the echo.
+    pub(crate) fn held(&self) -> &[u8] {
+        self.awaited.front().map_or(&[], |write| &write[..self.matched])
+    }
+
     /// How many writes have come back whole.
     pub fn echoes(&self) -> usize {
         self.echoes

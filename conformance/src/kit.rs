@@ -7,6 +7,7 @@ use linetap_parsers::{AnyProtocol, Codec, MAX_FRAME_LEN};
 use crate::compose::Fields;
 use crate::demo::Demo;
 use crate::emulator::{Model, Quirk, Quirks};
+use crate::fuzz::Target;
 use crate::session::{Check, Session};
 use crate::suite::{Case, Untestable};
 use crate::{Error, error};
@@ -25,7 +26,7 @@ pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
 }
 
 /// Implemented on the protocol's own type, which holds the device's settings.
-pub(crate) trait Kit {
+pub(crate) trait Kit: Target {
     /// The device's address, where it has one.
     fn address(&self) -> Option<u8>;
 
@@ -68,6 +69,11 @@ pub(crate) trait Kit {
 
     /// Whether a valid frame from the device says that a request was bad.
     fn is_refusal(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether one byte is a reply by itself, and so may come in the middle of an echo.
+    fn is_whole_reply(&self, _byte: u8) -> bool {
         false
     }
 

@@ -1,6 +1,7 @@
 //! The ASE DP-7B de-ice panel.
 
 mod cases;
+mod fuzz;
 mod model;
 mod quirks;
 
@@ -124,7 +125,7 @@ impl Kit for Dp7b {
     }
 
     fn is_refusal(&self, frame: &[u8]) -> bool {
-        frame.len() > 1 && frame[0] == NAK
+        frame.starts_with(&[NAK])
     }
 
     fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {

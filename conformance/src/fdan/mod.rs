@@ -2,6 +2,7 @@
 
 mod cases;
 mod compose;
+mod fuzz;
 mod model;
 mod quirks;
 mod sign;
@@ -85,6 +86,10 @@ impl Kit for Fdan {
 
     fn is_refusal(&self, frame: &[u8]) -> bool {
         matches!(frame, [0xC1..=0xC4])
+    }
+
+    fn is_whole_reply(&self, byte: u8) -> bool {
+        byte == ACK || self.is_refusal(&[byte])
     }
 
     fn rest_after(&self, sent: &[u8]) -> Duration {

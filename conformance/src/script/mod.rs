@@ -23,6 +23,8 @@ const MAX_UNANSWERED: usize = 3;
 #[derive(Clone, Debug)]
 enum Action {
     Send(Vec<u8>),
+    /// More of the same request: what came meanwhile stays to be read.
+    SendMore(Vec<u8>),
     /// With the time that it may take, if that is not the usual.
     Expect(Expectation, Option<Duration>),
     Silence(Option<Duration>),
@@ -37,6 +39,12 @@ enum Action {
     See(Vec<(String, String)>),
 }
 
+impl Action {
+    fn is_check(&self) -> bool {
+        !matches!(self, Self::Send(_) | Self::SendMore(_) | Self::Wait(_) | Self::Do(_))
+    }
+}
+
 #[derive(Clone, Debug)]
 struct Step {
     /// Where it comes from, such as `line 4`.
@@ -48,7 +56,7 @@ struct Step {
 fn first_actuating<'a>(kit: &dyn Kit, steps: &'a [Step]) -> Option<&'a str> {
     let mut unfinished = Vec::new();
     let step = steps.iter().find(|step| match &step.action {
-        Action::Send(bytes) => {
+        Action::Send(bytes) | Action::SendMore(bytes) => {
             let sent = [&unfinished[..], bytes].concat();
             unfinished = kit.unfinished(&sent).to_vec();
             kit.may_actuate(&sent)
@@ -66,6 +74,7 @@ impl Step {
         };
         let checked = match &self.action {
             Action::Send(bytes) => s.send(bytes),
+            Action::SendMore(bytes) => s.send_more(bytes),
             Action::Expect(expectation, time) => {
                 return expectation.meet(s, time.unwrap_or(s.options.timeout), ignored);
             }
@@ -77,8 +86,8 @@ impl Step {
                 let (kit, takes_any) = (s.kit, matches!(self.action, Action::Drain));
                 let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
                 let mut replies = s.drain()?.into_iter();
-                let wrong =
-                    replies.find(|it| !it.is_valid() || !takes_any && !kit.is_refusal(&it.bytes));
+                let wrong = replies
+                    .find(|it| s.is_malformed(it) || !takes_any && !kit.is_refusal(&it.bytes));
                 return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
             }
             Action::Alive => s.expect_recovery("this"),
@@ -133,9 +142,8 @@ impl Replay {
         let count = |counts: fn(&Action) -> bool| {
             self.steps.iter().filter(|step| counts(&step.action)).count()
         };
-        let checks =
-            |action: &Action| !matches!(action, Action::Send(_) | Action::Wait(_) | Action::Do(_));
-        (count(|action| matches!(action, Action::Send(_))), count(checks))
+
+        (count(|action| matches!(action, Action::Send(_))), count(Action::is_check))
     }
 
     /// Fails if the options do not allow all that it would send. Call it before opening a port.

@@ -14,9 +14,22 @@ use crate::{CaseInfo, Error, Level, compose, error};
 const VERSION: u32 = 1;
 const MAX_LINE_LEN: usize = 16 * 1024;
 const MAX_WAIT: Duration = Duration::from_secs(3600);
-const KEYWORDS: [&str; 14] = [
-    "version", "protocol", "line", "set", "case", "send", "expect", "silence", "refused", "drain",
-    "alive", "wait", "do", "see",
+const KEYWORDS: [&str; 15] = [
+    "version",
+    "protocol",
+    "line",
+    "set",
+    "case",
+    "send",
+    "send-more",
+    "expect",
+    "silence",
+    "refused",
+    "drain",
+    "alive",
+    "wait",
+    "do",
+    "see",
 ];
 
 /// A conversation written by hand: what to send, and what must come back.
@@ -74,7 +87,7 @@ impl Scenario {
         let kit = kit(protocol)?;
         let case = |Part { id, level, title, steps }| {
             let has = |is: fn(&Action) -> bool| steps.iter().any(|step: &Step| is(&step.action));
-            if !has(|action| !matches!(action, Action::Send(_) | Action::Wait(_) | Action::Do(_))) {
+            if !has(Action::is_check) {
                 return Err(error!(
                     "the case {id} checks nothing; give it an expect, silence or see"
                 ));
@@ -178,6 +191,7 @@ impl Scenario {
 fn action(protocol: &AnyProtocol, keyword: &str, words: &[String]) -> Result<Action, Error> {
     Ok(match (keyword, words) {
         ("send", [_, ..]) => Action::Send(frame(protocol, words)?),
+        ("send-more", [_, ..]) => Action::SendMore(frame(protocol, words)?),
         ("expect", [what @ .., within, limit]) if within == "within" && !what.is_empty() => {
             Action::Expect(expectation(protocol, what)?, Some(time(limit)?))
         }

@@ -102,13 +102,18 @@ impl Session<'_> {
     }
 
     pub fn revive(&mut self) -> Check<bool> {
+        self.revive_within(self.options.timeout)
+    }
+
+    /// `patience` is how long the last probe is given.
+    pub fn revive_within(&mut self, patience: Duration) -> Check<bool> {
         for attempt in 0..PATIENT_TRIES {
             let is_last = attempt + 1 == PATIENT_TRIES;
             if attempt > 0 {
                 self.send(&self.kit.filler())?;
                 self.drain()?;
             }
-            if self.probe(if is_last { self.options.timeout } else { 2 * self.quiet_time() })? {
+            if self.probe(if is_last { patience } else { 2 * self.quiet_time() })? {
                 // A slow answer to an earlier try must not be taken for a later request's.
                 if attempt > 0 {
                     self.drain()?;
@@ -162,11 +167,15 @@ impl Session<'_> {
 
     /// All replies up to the next silence.
     pub fn drain(&mut self) -> Check<Vec<Heard>> {
+        self.drain_for(self.quiet_time())
+    }
+
+    pub fn drain_for(&mut self, silence: Duration) -> Check<Vec<Heard>> {
         const MOST: usize = 1000;
         let (mut all, deadline) = (Vec::new(), self.now() + 5 * self.options.timeout);
         while all.len() < MOST
             && self.now() < deadline
-            && let Some(heard) = self.next_reply(self.quiet_time())?
+            && let Some(heard) = self.next_reply(silence)?
         {
             all.push(heard);
         }
@@ -226,7 +235,8 @@ impl Session<'_> {
     /// request's, come late.
     pub fn probe(&mut self, time: Duration) -> Check<bool> {
         let known = self.strays.len();
-        self.send(&self.probe_request()?)?;
+        let request = self.probe_request()?;
+        self.send(&request)?;
         let kit = self.kit;
         let late = self.strays.split_off(known);
         self.strays.extend(late.into_iter().filter(|stray| !kit.is_refusal(&stray.heard.bytes)));
@@ -234,7 +244,11 @@ impl Session<'_> {
         while self.now() <= deadline
             && let Some(heard) = self.next_reply(time)?
         {
-            if heard.is_valid() && (self.probe_is_refused || !kit.is_refusal(&heard.bytes)) {
+            let is_echo = self.saw_echo() && heard.bytes == request;
+            if heard.is_valid()
+                && !is_echo
+                && (self.probe_is_refused || !kit.is_refusal(&heard.bytes))
+            {
                 return Ok(true);
             }
         }

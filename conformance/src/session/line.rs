@@ -10,6 +10,7 @@ use crate::{EchoFilter, millis};
 
 /// The silence after which a frame that has begun counts as cut off.
 const PAUSE: Duration = millis(300);
+const ECHO_PATIENCE: Duration = millis(100);
 /// How long past its deadline a frame that has begun is waited for.
 const OVERTIME: Duration = Duration::from_secs(3);
 
@@ -73,6 +74,11 @@ impl Session<'_> {
                 return Err(Stop::Skip(NEEDS_ACTUATION.into()));
             }
             self.line.recent = self.kit.unfinished(&recent).to_vec();
+        }
+        if self.now() > self.line.sent_until + ECHO_PATIENCE {
+            // A collision spoilt the echo; waiting on for it would let the next one through.
+            let held = self.line.echo.give_up();
+            self.cut(&held);
         }
         if !self.line.is_echo_free {
             self.line.echo.sent(bytes);
@@ -181,9 +187,30 @@ impl Session<'_> {
         self.check_interrupt()?;
         let received = self.bench.receive(deadline)?;
         let kit = self.kit;
-        let bytes = self.line.echo.filter_around(&received, |byte| kit.is_refusal(&[byte]));
+        let bytes = self.line.echo.filter_around(&received, |byte| kit.is_whole_reply(byte));
         self.cut(&bytes);
+        let is_reply = |heard: &Heard| {
+            heard.is_valid() && !kit.is_report(&heard.bytes) && !kit.is_refusal(&heard.bytes)
+        };
+        if !self.saw_echo()
+            && (self.held_echo_ends_a_frame() || self.line.pieces.iter().any(is_reply))
+        {
+            self.settle_echo();
+        }
         Ok(())
+    }
+
+    /// A reply's last byte may look like the first of an echo that will never come.
+    fn held_echo_ends_a_frame(&self) -> bool {
+        let mut held = self.line.echo.held();
+        if held.is_empty() || self.line.framer.held() == 0 {
+            return false;
+        }
+        self.line
+            .framer
+            .clone()
+            .next_piece(&**self.protocol, &mut held)
+            .is_some_and(|it| it.kind == PieceKind::Valid)
     }
 
     fn flush(&mut self) {

@@ -177,6 +177,16 @@ impl<'s> Session<'s> {
             + self.options.pace.latency
     }
 
+    /// Long enough for this device's usual reply, for when speed counts more than certainty.
+    pub fn brief_time(&self) -> Duration {
+        (3 * self.slowest_reply + self.options.pace.latency).max(millis(30)).min(self.quiet_time())
+    }
+
+    /// Whether it is no valid frame, or breaks a rule of the device's document.
+    pub fn is_malformed(&self, heard: &Heard) -> bool {
+        !heard.is_valid() || !self.read(heard).errors.is_empty()
+    }
+
     pub fn take_transcript(&mut self) -> Vec<Transfer> {
         std::mem::take(&mut self.transcript).into()
     }
@@ -208,7 +218,7 @@ impl<'s> Session<'s> {
         }
     }
 
-    fn ask(
+    pub fn ask(
         &mut self,
         text: &str,
         stimulus: Option<&str>,

@@ -3,6 +3,8 @@
 mod runner;
 mod shared;
 
+pub(crate) use runner::WayBack;
+
 use std::fmt;
 use std::time::Duration;
 

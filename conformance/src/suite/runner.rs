@@ -17,7 +17,7 @@ struct Runner<'r> {
 
 /// Remembers how a device was found, to put it back so.
 #[derive(Default)]
-struct WayBack(Option<Option<Vec<u8>>>);
+pub(crate) struct WayBack(Option<Option<Vec<u8>>>);
 
 impl WayBack {
     /// Call before anything actuates. Only the first success counts.

@@ -20,6 +20,9 @@ mod summary;
 mod talk;
 mod typed;
 
+#[doc(hidden)]
+pub mod harness;
+
 use std::process::ExitCode;
 
 use clap::Parser;

@@ -48,7 +48,7 @@ struct View {
     printer: Box<dyn Printer + Send>,
     described: Described,
     summary: Option<Summary>,
-    hints: Hints,
+    hints: Option<Hints>,
     frames_left: u64,
     saw_damage: bool,
     /// The decoder's callback cannot fail, so the first failure waits here.
@@ -86,9 +86,12 @@ impl Pipeline {
     /// A pipeline to standard output.
     pub fn new(setup: &Setup, args: &ViewArgs) -> Result<Self> {
         let (out, coloured) = console::stdout(args.style.color);
-        Self::writing_to(out, coloured, setup, args)
+        let mut pipeline = Self::writing_to(out, coloured, setup, args)?;
+        pipeline.view.hints = Some(Hints::default());
+        Ok(pipeline)
     }
 
+    /// A pipeline that gives no hints on standard error.
     pub fn writing_to(
         out: Box<dyn Write + Send>,
         coloured: bool,
@@ -102,7 +105,7 @@ impl Pipeline {
             printer: args.style.printer(setup.name(), coloured),
             described: Described::default(),
             summary: args.summary.then(Summary::default),
-            hints: Hints::default(),
+            hints: None,
             frames_left: args.count.unwrap_or(u64::MAX),
             saw_damage: false,
             written: Ok(()),
@@ -188,7 +191,12 @@ impl View {
                 self.written = self.printer.record(record, &self.described, &mut self.out);
             }
         }
-        if let Some(hint) = self.hints.consider(record).filter(|_| self.written.is_ok()) {
+        if let Some(hint) = self
+            .hints
+            .as_mut()
+            .and_then(|hints| hints.consider(record))
+            .filter(|_| self.written.is_ok())
+        {
             self.written = self.out.flush();
             console::say(Tone::Hint, hint);
         }

@@ -1,9 +1,10 @@
 //! What the commands that talk to a device have in common.
 
+use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use linetap_capture::{Clock, Content, Event, Port, Wire};
+use linetap_capture::{Clock, Content, Event, Line, Port, Wire};
 use linetap_conformance::{
     Answer, Bench, Emulator, Error, Options, Question, Transfer, VirtualBench,
 };
@@ -15,6 +16,8 @@ use crate::live::TICK;
 use crate::observer::{Observer, ObserverArgs};
 use crate::setup::{Setup, duration};
 use crate::signals::Stop;
+
+const REOPEN_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Talking")]
@@ -112,9 +115,15 @@ impl TargetArgs {
 }
 
 pub struct PortBench {
-    port: Port,
+    /// `None` after it was lost, until the next reset.
+    port: Option<Port>,
+    /// The port's name and line, if its loss is to count as the device's silence. Firmware behind a
+    /// pty or a socket takes the port with it when it crashes.
+    pub reopen: Option<(String, Line)>,
     pub clock: Clock,
     pub observer: Observer,
+    /// Who cycles the power, if not the observer.
+    pub reset: Option<Observer>,
     pub interrupted: Stop,
 }
 
@@ -128,7 +137,45 @@ impl PortBench {
                 format_args!("The line settings {} are assumed; --line changes them.", setup.line),
             );
         }
-        Ok(Self { port, clock: Clock::start(), observer, interrupted })
+        Ok(Self {
+            port: Some(port),
+            reopen: None,
+            clock: Clock::start(),
+            observer,
+            reset: None,
+            interrupted,
+        })
+    }
+
+    fn with_port<T: Default>(
+        &mut self,
+        call: impl FnOnce(&mut Port) -> Result<T, linetap_capture::Error>,
+    ) -> Result<T, Error> {
+        match self.port.as_mut().map(call) {
+            Some(Ok(value)) => return Ok(value),
+            Some(Err(error)) if self.reopen.is_none() => return Err(Error::new(error)),
+            _ => self.port = None,
+        }
+        thread::sleep(Duration::from_millis(5));
+        Ok(T::default())
+    }
+
+    fn reset(&mut self, question: &Question) -> Answer {
+        let answer =
+            self.reset.as_mut().unwrap_or(&mut self.observer).ask(question, &self.interrupted);
+        // The reset may have taken the port away, and may bring it back a little later.
+        let _ = self.with_port(|port| port.read(&mut [0; 4096], Duration::ZERO));
+        let deadline = self.now() + REOPEN_PATIENCE;
+        while let Some((name, line)) = &self.reopen
+            && self.port.is_none()
+            && answer == Answer::Yes
+            && self.now() < deadline
+            && !self.is_interrupted()
+        {
+            thread::sleep(TICK);
+            self.port = Port::open(name, *line).ok();
+        }
+        answer
     }
 }
 
@@ -138,15 +185,13 @@ impl Bench for PortBench {
     }
 
     fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.port.write(bytes).map_err(Error::new)
+        self.with_port(|port| port.write(bytes))
     }
 
     fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
         let mut buffer = [0; 4096];
-        let len = self
-            .port
-            .read(&mut buffer, deadline.saturating_sub(self.now()).min(TICK))
-            .map_err(Error::new)?;
+        let wait = deadline.saturating_sub(self.now()).min(TICK);
+        let len = self.with_port(|port| port.read(&mut buffer, wait))?;
         Ok(buffer[..len].into())
     }
 
@@ -155,7 +200,10 @@ impl Bench for PortBench {
     }
 
     fn ask(&mut self, question: &Question) -> Answer {
-        self.observer.ask(question, &self.interrupted)
+        match question.stimulus.as_deref() {
+            Some("power-cycle") => self.reset(question),
+            _ => self.observer.ask(question, &self.interrupted),
+        }
     }
 
     fn is_interrupted(&self) -> bool {
@@ -166,4 +214,42 @@ impl Bench for PortBench {
 pub fn event(transfer: &Transfer) -> Event<'_> {
     let wire = if transfer.sender == Direction::Host { Wire::Host } else { Wire::Device };
     Event { wire, time: Some(transfer.time), content: Content::Bytes(&transfer.bytes) }
+}
+
+pub fn never_answered(setup: &Setup) -> String {
+    format!(
+        "the device never gave a valid answer, so nothing more was tried. Check the wiring (TX and \
+         RX, or A and B, and ground), the power, the address and other settings (--set), and the \
+         line settings ({}; --line)",
+        setup.line
+    )
+}
+
+/// A model's bench that Ctrl-C can stop, for runs long enough to need it.
+pub struct Interruptible(pub VirtualBench, pub Stop);
+
+impl Bench for Interruptible {
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.0.send(bytes)
+    }
+
+    fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
+        self.0.receive(deadline)
+    }
+
+    fn has_observer(&self) -> bool {
+        true
+    }
+
+    fn ask(&mut self, question: &Question) -> Answer {
+        self.0.ask(question)
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.1.is_raised()
+    }
 }

@@ -177,12 +177,7 @@ fn list(args: &Args, suite: &Suite) -> Result<Outcome> {
 fn advise(args: &Args, run: &Run<'_>) {
     let (report, setup) = (run.report, run.setup);
     if report.never_answered {
-        let text = format_args!(
-            "the device never gave a valid answer, so no other case was run. Check the wiring (TX and RX, or A and B, \
-             and ground), the power, the address and other settings (--set), and the line settings ({}; --line)",
-            setup.line
-        );
-        return console::say(Tone::Error, text);
+        return console::say(Tone::Error, crate::talk::never_answered(setup));
     }
     args.target.talk.remark_on_echo(report.saw_echo);
     let held_back =

@@ -4,6 +4,7 @@ mod conform;
 mod decode;
 mod demo;
 mod emulate;
+mod fuzz;
 mod ports;
 mod replay;
 mod send;
@@ -31,6 +32,8 @@ pub enum Command {
     Conform(conform::Args),
     /// Play the host's side of a recording or scenario at a device, and compare the replies
     Replay(replay::Args),
+    /// Send a device odd and broken frames, and keep those that upset it
+    Fuzz(fuzz::Args),
 }
 
 impl Command {
@@ -44,6 +47,7 @@ impl Command {
             Self::Emulate(args) => emulate::run(&args),
             Self::Conform(args) => conform::run(&args),
             Self::Replay(args) => replay::run(&args),
+            Self::Fuzz(args) => fuzz::run(&args),
         }
     }
 }

@@ -1,0 +1,285 @@
+//! A fuzzing run: find, confirm, shrink, group.
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+use linetap_parsers::{AnyProtocol, Direction};
+
+use super::case::{Case, Part};
+use super::shrink::Smallest;
+use super::trial::{Care, Trials, Upset};
+use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, generate};
+use crate::reading::Reading;
+use crate::session::{Check, Session, Stop};
+use crate::suite::WayBack;
+use crate::{Bench, Error, Options, error};
+
+/// How many of the cases before a hang are kept, in case it took several.
+const HISTORY_LEN: usize = 32;
+/// An observer is slower than a probe, so it is asked once for this many cases.
+const OBSERVED_BATCH: u64 = 16;
+/// Each costs a reset, so after this many alike the rest of a family is left out.
+const MAX_FAMILY_HANGS: usize = 2;
+const MAX_FINDINGS: usize = 50;
+
+struct Campaign<'c> {
+    trials: Trials<'c>,
+    report: FuzzReport,
+    tell: &'c mut dyn FnMut(FuzzEvent<'_>),
+    history: VecDeque<Case>,
+    /// For each finding, the look of its input.
+    shapes: Vec<String>,
+    /// Each time that a family upset the device: the finding that this counted toward.
+    families: Vec<(&'static str, usize)>,
+}
+
+/// Fuzzes the device until the plan is done, the bench is interrupted, or a hang cannot be reset.
+/// The bench resets a device when it is asked for the stimulus `power-cycle`.
+pub fn fuzz(
+    bench: &mut dyn Bench,
+    protocol: &AnyProtocol,
+    options: &Options,
+    plan: &FuzzPlan,
+    tell: &mut dyn FnMut(FuzzEvent<'_>),
+) -> Result<FuzzReport, Error> {
+    let trials =
+        Trials { session: Session::new(bench, protocol, options)?, is_down: false, rounds: 0 };
+    let (report, history, shapes, families) = Default::default();
+    let mut campaign = Campaign { trials, report, tell, history, shapes, families };
+    let mut way_back = WayBack::default();
+    let ended = campaign.run(plan, &mut way_back);
+    let Campaign { trials: Trials { mut session, is_down, .. }, mut report, .. } = campaign;
+    if !is_down {
+        report.notes.extend(way_back.take(&mut session).err().map(|why| why.to_string()));
+    } else if options.allow_actuation {
+        report
+            .notes
+            .push("the device was left hung, perhaps with a command in force; check it".into());
+    }
+    report.saw_echo = session.saw_echo();
+    match ended {
+        Err(_) if session.bench.is_interrupted() => {
+            report.notes.push("interrupted; what was found is kept".into())
+        }
+        Err(stop) if report.findings.is_empty() => return Err(stop.into()),
+        Err(stop) => report.notes.push(Error::from(stop).to_string()),
+        Ok(()) => {}
+    }
+    Ok(report)
+}
+
+impl Campaign<'_> {
+    fn run(&mut self, plan: &FuzzPlan, way_back: &mut WayBack) -> Check {
+        let (kit, options, started) =
+            (self.trials.session.kit, self.trials.session.options, self.trials.session.now());
+        let is_observed = kit.reply_section().is_none();
+        if !is_observed {
+            self.trials.session.probe_request()?;
+        }
+        let mut seeds = kit.seeds();
+        seeds.retain(|seed| self.trials.allows(&Case::of("", [Part::Body(seed.clone())])));
+        if seeds.is_empty() {
+            return Err(error!(
+                "every frame for this device actuates it, so fuzzing needs --allow-actuation"
+            )
+            .into());
+        }
+        self.report.was_judged = !is_observed || self.trials.session.bench.has_observer();
+        self.report.never_answered = match is_observed {
+            true => self.report.was_judged && !self.trials.is_alive(Care::Full)?,
+            false => matches!(self.trials.session.make_contact(), Err(Stop::Fail { .. })),
+        };
+        if self.report.never_answered {
+            return Ok(());
+        } else if options.allow_actuation {
+            way_back.note(&mut self.trials.session)?;
+        }
+
+        let mut rng = Rng::with_seed(plan.seed);
+        let random = std::iter::repeat_with(|| generate::random(kit, &seeds, &mut rng));
+        for case in generate::boundaries(kit, &seeds).into_iter().chain(random) {
+            if !self.trials.allows(&case) || self.is_spent(case.family) {
+                continue;
+            }
+            self.report.cases += 1;
+            let is_last = Some(self.report.cases) == plan.cases
+                || plan.duration.is_some_and(|limit| self.trials.session.now() - started >= limit);
+            let is_judged = self.report.was_judged
+                && (!is_observed || is_last || self.report.cases.is_multiple_of(OBSERVED_BATCH));
+            let goes_on = self.try_case(case, is_judged);
+            self.report.elapsed = self.trials.session.now() - started;
+            (self.tell)(FuzzEvent::Progress(&self.report));
+            if !goes_on? || is_last {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives whether the run can go on.
+    fn try_case(&mut self, case: Case, is_judged: bool) -> Check<bool> {
+        if self.history.len() == HISTORY_LEN {
+            self.history.pop_front();
+        }
+        self.history.push_back(case.clone());
+        if !is_judged {
+            return self.trials.send(&case, Care::Quick).map(|_| true);
+        }
+        let Some(upset) = self.trials.run(std::slice::from_ref(&case), Care::Quick)? else {
+            return Ok(true);
+        };
+        // The quick probe may have been too quick.
+        if upset.kind == FindingKind::Hang && self.trials.is_alive(Care::Full)? {
+            self.trials.is_down = false;
+            return Ok(true);
+        }
+        let is_alike = |&&(family, index): &&(&str, usize)| {
+            !family.is_empty()
+                && family == case.family
+                && self.report.findings[index].kind == upset.kind
+        };
+        match self
+            .families
+            .iter()
+            .find(is_alike)
+            .filter(|_| self.trials.session.kit.reply_section().is_some())
+        {
+            Some(&(family, index)) => self.count_toward(index, family),
+            None => self.investigate(case, upset)?,
+        }
+        if self.trials.is_down {
+            self.history.clear();
+        }
+        let mut note = self.trials.recover()?.err();
+        if self.report.findings.len() >= MAX_FINDINGS {
+            note = note.or(Some(format!("stopped at the limit of {MAX_FINDINGS} findings")));
+        }
+        Ok(note.map(|note| self.report.notes.push(note)).is_none())
+    }
+
+    fn investigate(&mut self, case: Case, upset: Upset) -> Check {
+        let (family, is_hang) = (case.family, upset.kind == FindingKind::Hang);
+        let history =
+            if is_hang { self.history.iter().cloned().collect() } else { vec![case.clone()] };
+        let mut best = Smallest { cases: history.clone(), upset };
+        let mut is_confirmed = false;
+        let mut confirm_and_shrink = || -> Check {
+            for cases in [vec![case.clone()], history.clone()] {
+                if !is_confirmed
+                    && self.trials.recover()?.is_ok()
+                    && let Some(again) =
+                        self.trials.run(&cases, Care::Full)?.filter(|it| it.kind == best.upset.kind)
+                {
+                    (best, is_confirmed) = (Smallest { cases, upset: again }, true);
+                }
+            }
+            if is_confirmed { best.shrink(&mut self.trials) } else { Ok(()) }
+        };
+        let finished = confirm_and_shrink();
+        // A wrong reply that does not come again was a late one, or the line's doing.
+        if is_confirmed || is_hang {
+            self.keep(best, is_confirmed, family);
+        }
+        finished
+    }
+
+    fn keep(
+        &mut self,
+        Smallest { cases, upset }: Smallest,
+        is_confirmed: bool,
+        family: &'static str,
+    ) {
+        let (kit, protocol) = (self.trials.session.kit, self.trials.session.protocol);
+        let len: usize = cases.iter().map(|case| case.len(kit)).sum();
+        let shape = match upset.kind {
+            FindingKind::Hang => {
+                let reading =
+                    Reading::of(protocol, Direction::Host, &cases[cases.len() - 1].bytes(kit));
+                let broken: Vec<_> =
+                    reading.errors.iter().filter_map(|error| error.split(':').next()).collect();
+                format!("hang {is_confirmed} {} {broken:?} {}", reading.name, len.max(1).ilog2())
+            }
+            // What the device said, without the values.
+            kind => format!(
+                "{} {}",
+                kind.name(),
+                upset.observed.split(['(', '=']).next().unwrap_or_default()
+            ),
+        };
+        if let Some(index) = self.shapes.iter().position(|other| *other == shape) {
+            return self.count_toward(index, family);
+        }
+        let finding = Finding {
+            steps: self.steps(&cases, &upset, is_confirmed),
+            observed: match is_confirmed {
+                true => format!("{} after {len} bytes", upset.observed),
+                false => format!(
+                    "{} (not confirmed: the last {} cases are kept)",
+                    upset.observed,
+                    cases.len()
+                ),
+            },
+            kind: upset.kind,
+            transcript: upset.transcript,
+            is_confirmed,
+            len,
+            duplicates: 0,
+        };
+        (self.tell)(FuzzEvent::Found(&finding));
+        self.families.push((family, self.shapes.len()));
+        self.shapes.push(shape);
+        self.report.findings.push(finding);
+    }
+
+    fn steps(&self, cases: &[Case], upset: &Upset, is_confirmed: bool) -> String {
+        let kit = self.trials.session.kit;
+        let (title, check) = match upset.kind {
+            FindingKind::Hang => ("The device lives on", "drain"),
+            FindingKind::Malformed => ("The reply is well formed", "drain"),
+            FindingKind::AcceptsDamage => ("A damaged frame is not accepted", "refused"),
+            FindingKind::AnswersOther => ("Another address is not answered", "silence"),
+        };
+        let (between, end) = match kit.sign_of_life(0) {
+            None => ("drain\n", format!("{check}\nalive\n")),
+            Some((frame, (key, value))) => (
+                "",
+                format!(
+                    "{}see \"{key}={value}\"\n",
+                    Case::of("", [Part::Raw(kit.filler()), Part::Raw(frame)]).steps(kit)
+                ),
+            ),
+        };
+        let calming =
+            kit.calming().filter(|_| cases.iter().any(|case| kit.may_actuate(&case.bytes(kit))));
+        let calming =
+            calming.map(|request| format!("send hex {}\ndrain\n", crate::reading::hex(&request)));
+        let sends: Vec<_> = cases.iter().map(|case| case.steps(kit)).collect();
+        let doubt = if is_confirmed {
+            ""
+        } else {
+            "# Not confirmed: these are the last cases before it happened.\n"
+        };
+        format!(
+            "{doubt}case {}  {title}\n{}{end}{}",
+            upset.kind.name(),
+            sends.join(between),
+            calming.unwrap_or_default()
+        )
+    }
+
+    fn count_toward(&mut self, index: usize, family: &'static str) {
+        self.report.findings[index].duplicates += 1;
+        if !family.is_empty()
+            && self.families.iter().filter(|it| it.0 == family).count() < 2 * MAX_FAMILY_HANGS
+        {
+            self.families.push((family, index));
+        }
+    }
+
+    fn is_spent(&self, family: &str) -> bool {
+        let is_hang = |&&(other, index): &&(&str, usize)| {
+            other == family && self.report.findings[index].kind == FindingKind::Hang
+        };
+        !family.is_empty() && self.families.iter().filter(is_hang).count() >= MAX_FAMILY_HANGS
+    }
+}

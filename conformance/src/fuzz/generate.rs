@@ -1,0 +1,160 @@
+//! The cases: boundaries first, since a slow line allows few, and random ones after.
+
+use fastrand::Rng;
+
+use super::case::{Case, Part};
+use crate::kit::Kit;
+use crate::millis;
+
+/// One past each size that a buffer is likely to have, the likeliest to bite first.
+const OVERLONG: [usize; 9] = [257, 65, 1, 17, 33, 129, 201, 250, 1025];
+const EDGES: [u8; 9] = [0x00, 0xFF, 0x7F, 0x80, 0x01, 0x02, 0x03, 0x0D, 0x13];
+
+fn body(family: &'static str, body: Vec<u8>) -> Case {
+    Case::of(family, [Part::Body(body)])
+}
+
+fn raw(family: &'static str, bytes: Vec<u8>) -> Case {
+    Case::of(family, [Part::Raw(bytes)])
+}
+
+fn changed(bytes: &[u8], at: usize, change: impl Fn(u8) -> u8) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    bytes[at] = change(bytes[at]);
+    bytes
+}
+
+/// The first few offsets and the last two: the fields, and the checksum and end.
+fn telling_offsets(len: usize) -> impl Iterator<Item = usize> {
+    (0..len).filter(move |&at| at < 10 || at + 2 >= len)
+}
+
+/// The families take turns, so that even a short run tries some of each.
+pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
+    let frames: Vec<_> = seeds.iter().map(|seed| kit.seal(seed)).collect();
+    let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
+        frames
+            .iter()
+            .flat_map(|frame| telling_offsets(frame.len()).map(|at| make(frame, at)))
+            .collect()
+    };
+    let each_seed = |make: &dyn Fn(&[u8], usize) -> Vec<Case>| -> Vec<Case> {
+        seeds
+            .iter()
+            .flat_map(|seed| telling_offsets(seed.len()).flat_map(|at| make(seed, at)))
+            .collect()
+    };
+    let lengthened = |seed: &[u8], by| body("overlong", [seed, &vec![kit.padding(); by]].concat());
+    let runs = frames.iter().take(1).flat_map(|frame| {
+        [300, 8].map(|len| raw("run", [&vec![frame[0]; len], &frame[..]].concat()))
+    });
+    let families: [Vec<Case>; 12] = [
+        kit.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
+        each_seed(&|seed, at| vec![body("short", seed[..at].into())]),
+        OVERLONG
+            .iter()
+            .flat_map(|&by| seeds.iter().map(move |seed| lengthened(seed, by)))
+            .collect(),
+        kit.lies().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
+        each_frame(&|frame, at| {
+            raw("flipped", changed(frame, frame.len() - 1 - at, |byte| byte ^ 1 << (at % 7)))
+        }),
+        frames
+            .iter()
+            .flat_map(|frame| {
+                (0..16).map(|bit| {
+                    raw(
+                        "checksum",
+                        changed(frame, frame.len() - 1 - bit / 8, |byte| byte ^ 1 << (bit % 8)),
+                    )
+                })
+            })
+            .collect(),
+        each_seed(&|seed, at| {
+            (0..8)
+                .filter(|_| at < kit.address_len())
+                .map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit)))
+                .collect()
+        }),
+        each_frame(&|frame, at| raw("cut", frame[..=at.min(frame.len() - 2)].into())),
+        each_frame(&|frame, at| raw("spliced", [&frame[..at], &frames[0]].concat())),
+        seeds
+            .iter()
+            .flat_map(|seed| {
+                [2, 12].map(|times| Case::of("repeated", vec![Part::Body(seed.clone()); times]))
+            })
+            .collect(),
+        each_frame(&|frame, at| {
+            Case::of(
+                "paused",
+                [
+                    Part::Raw(frame[..at].into()),
+                    Part::Pause(millis([30, 150][at % 2])),
+                    Part::Raw(frame[at..].into()),
+                ],
+            )
+        }),
+        each_seed(&|seed, at| {
+            EDGES
+                .iter()
+                .filter(|_| at >= kit.address_len())
+                .map(|&edge| body("", changed(seed, at, |_| edge)))
+                .collect()
+        }),
+    ];
+    let longest = families.iter().map(Vec::len).max().unwrap_or(0);
+    let mut cases = Vec::<Case>::new();
+    for case in
+        (0..longest).flat_map(|turn| families.iter().filter_map(move |family| family.get(turn)))
+    {
+        if !cases.iter().any(|earlier| earlier.parts == case.parts) {
+            cases.push(case.clone());
+        }
+    }
+    cases
+}
+
+pub(super) fn random(kit: &dyn Kit, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
+    let mut parts = Vec::new();
+    for _ in 0..[1, 1, 1, 2, 3][rng.usize(..5)] {
+        let mut bytes = seeds[rng.usize(..seeds.len())].clone();
+        // Most mutations keep the address, or the device would ignore them.
+        let keep = if rng.u8(..8) == 0 { 0 } else { kit.address_len() };
+        (0..rng.u8(..4)).for_each(|_| mutate(&mut bytes, keep, kit.padding(), rng));
+        if rng.u8(..3) > 0 {
+            parts.push(Part::Body(bytes));
+            continue;
+        }
+        let mut frame = kit.seal(&bytes);
+        mutate(&mut frame, 0, kit.padding(), rng);
+        let rest = frame.split_off(rng.usize(..=frame.len()));
+        parts.push(Part::Raw(frame));
+        parts.extend((rng.u8(..6) == 0).then(|| Part::Pause(millis(rng.u64(1..200)))));
+        parts.push(Part::Raw(rest));
+    }
+    Case::of("", parts)
+}
+
+fn mutate(bytes: &mut Vec<u8>, keep: usize, padding: u8, rng: &mut Rng) {
+    let at = rng.usize(keep.min(bytes.len())..=bytes.len());
+    let value = match rng.u8(..3) {
+        0 => EDGES[rng.usize(..EDGES.len())],
+        1 => rng.u8(b'0'..=b'9'),
+        _ => rng.u8(..),
+    };
+    match (rng.u8(..8), at < bytes.len()) {
+        (0, true) => bytes[at] ^= 1 << rng.u8(..8),
+        (1, true) => bytes[at] = bytes[at].wrapping_add_signed(rng.i8(-2..=2)),
+        (2 | 3, true) => bytes[at] = value,
+        (4, true) => _ = bytes.remove(at),
+        (5, _) => bytes.truncate(at),
+        (6, _) => {
+            let scale = rng.u32(1..=8);
+            bytes.splice(
+                at..at,
+                vec![if rng.bool() { padding } else { value }; rng.usize(..1 << scale)],
+            );
+        }
+        _ => bytes.insert(at, value),
+    }
+}

@@ -1,0 +1,172 @@
+//! Fuzzes a device over the wire.
+
+mod campaign;
+mod case;
+mod generate;
+mod shrink;
+mod trial;
+
+pub use campaign::fuzz;
+
+use std::time::Duration;
+
+use crate::Transfer;
+use crate::session::{Check, Session};
+
+/// What the fuzzer must know of a protocol. A body is a frame without its envelope.
+pub(crate) trait Target {
+    /// The frame around a body, with a correct count and checksum.
+    fn seal(&self, body: &[u8]) -> Vec<u8>;
+
+    /// The bodies of valid requests, read-only ones first.
+    fn seeds(&self) -> Vec<Vec<u8>>;
+
+    /// How many leading bytes of a body are the address.
+    fn address_len(&self) -> usize;
+
+    /// A byte that lengthens a body without making it another command.
+    fn padding(&self) -> u8;
+
+    /// Bodies with a field at or past its limit, each with the field's name.
+    fn limits(&self) -> Vec<(&'static str, Vec<u8>)>;
+
+    /// Whole frames that lie in ways that `seal` cannot.
+    fn lies(&self) -> Vec<Vec<u8>> {
+        Vec::new()
+    }
+
+    /// What the document demands of a device that receives these bytes. In doubt, nothing.
+    fn duty(&self, sent: &[u8]) -> Duty;
+
+    /// Whether a valid frame from the device says that a request was taken.
+    fn is_acceptance(&self, frame: &[u8]) -> bool;
+
+    /// Whether these bytes may do lasting harm, and so are never sent.
+    fn is_harmful(&self, _sent: &[u8]) -> bool {
+        false
+    }
+
+    /// A request that makes the device safe after a case that actuates.
+    fn calming(&self) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// For a device that never answers: a valid frame, and the state that shows it was taken.
+    /// Frames of different `round` show differently.
+    fn sign_of_life(&self, _round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Duty {
+    /// Nothing in them is for this device.
+    Silence,
+    /// They hold no valid request.
+    Refusal,
+    /// Any valid reply will do.
+    ValidReply,
+    /// Even the form of a reply is open.
+    Unspecified,
+}
+
+/// How long to fuzz, and with which cases.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FuzzPlan {
+    /// The same seed gives the same cases.
+    pub seed: u64,
+    /// Stop after this many cases.
+    pub cases: Option<u64>,
+    /// Stop after this much time on the bench's clock. A finding in hand is finished first.
+    pub duration: Option<Duration>,
+}
+
+impl Default for FuzzPlan {
+    fn default() -> Self {
+        Self { seed: 0, cases: None, duration: Some(Duration::from_secs(60)) }
+    }
+}
+
+/// What a device did wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// It stopped answering a valid probe.
+    Hang,
+    /// It replied with something malformed.
+    Malformed,
+    /// It accepted a damaged frame.
+    AcceptsDamage,
+    /// It answered another address.
+    AnswersOther,
+}
+
+impl FindingKind {
+    /// `hang`, `malformed`, `accepts-damage` or `answers-other`.
+    pub fn name(self) -> &'static str {
+        ["hang", "malformed", "accepts-damage", "answers-other"][self as usize]
+    }
+}
+
+/// Input that upsets a device.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding {
+    /// What the device did.
+    pub kind: FindingKind,
+    /// The same in words.
+    pub observed: String,
+    /// It happened again when tried, and the input was then shrunk.
+    pub is_confirmed: bool,
+    /// A scenario's case that fails for as long as the defect is there.
+    pub steps: String,
+    /// How many bytes that sends.
+    pub len: usize,
+    /// The traffic of its last occurrence.
+    pub transcript: Vec<Transfer>,
+    /// How many later cases were found to be like it.
+    pub duplicates: u64,
+}
+
+/// How a run stands.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FuzzReport {
+    /// The cases sent, not counting those for confirming and shrinking.
+    pub cases: u64,
+    /// The time taken, on the bench's clock.
+    pub elapsed: Duration,
+    /// The distinct findings.
+    pub findings: Vec<Finding>,
+    /// The device did not answer even before the first case.
+    pub never_answered: bool,
+    /// `false` if the device has no replies and there was no observer.
+    pub was_judged: bool,
+    /// The adapter echoed what was sent.
+    pub saw_echo: bool,
+    /// Why the run ended early, and what may have been left changed.
+    pub notes: Vec<String>,
+}
+
+/// News from a run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum FuzzEvent<'a> {
+    /// A case is done.
+    Progress(&'a FuzzReport),
+    /// A new finding, to be saved at once.
+    Found(&'a Finding),
+}
+
+/// Whether the device still works, by a probe or by the observer.
+fn is_alive(s: &mut Session<'_>, patience: Duration, round: u64) -> Check<bool> {
+    let Some((frame, (key, value))) = s.kit.sign_of_life(round) else {
+        return s.revive_within(patience);
+    };
+    s.send(&[s.kit.filler(), frame].concat())?;
+    match s.see(&format!("The {key} shows [{value}]"), &[(key, &value)]) {
+        Err(crate::session::Stop::Fail { .. }) => Ok(false),
+        other => other.map(|()| true),
+    }
+}

@@ -1,0 +1,156 @@
+//! Sends cases, and judges what the device does.
+
+use std::time::Duration;
+
+use linetap_parsers::Direction;
+
+use super::case::Case;
+use super::{Duty, FindingKind, is_alive};
+use crate::reading::Reading;
+use crate::session::{Check, Heard, Session};
+use crate::{Answer, Transfer};
+
+/// How many rounds of probes a device is given to start after a reset.
+const BOOT_ROUNDS: usize = 4;
+
+#[derive(Clone, Debug)]
+pub(super) struct Upset {
+    pub kind: FindingKind,
+    pub observed: String,
+    pub transcript: Vec<Transfer>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Care {
+    /// Fast, and so now and then wrong.
+    Quick,
+    /// At the pace of a replay, but with little patience for the probe.
+    Steady,
+    Full,
+}
+
+pub(super) struct Trials<'s> {
+    pub session: Session<'s>,
+    /// The device has hung, and has not been reset since.
+    pub is_down: bool,
+    pub rounds: u64,
+}
+
+impl Trials<'_> {
+    /// Whether the guard against actuation, and the bus's other devices, allow it.
+    pub fn allows(&self, case: &Case) -> bool {
+        let (kit, options) = (self.session.kit, self.session.options);
+        let bytes = case.bytes(kit);
+        // What follows it is a probe, with which its last bytes must not make a command.
+        let with_probe = [bytes.clone(), self.session.probe_request().unwrap_or_default()].concat();
+        !bytes.is_empty()
+            && !kit.is_harmful(&bytes)
+            && (options.allow_actuation || !kit.may_actuate(&with_probe))
+            && !self.names_a_neighbour(&bytes)
+    }
+
+    /// Sends the cases in turn, and judges the replies to the last one and the device's life.
+    pub fn run(&mut self, cases: &[Case], care: Care) -> Check<Option<Upset>> {
+        self.session.transcript.clear();
+        let mut wrong = None;
+        for case in cases {
+            wrong = self.send(case, care)?;
+        }
+        if !self.is_alive(care)? {
+            self.is_down = true;
+            wrong = Some((FindingKind::Hang, "the device stopped taking valid requests".into()));
+        }
+        Ok(wrong.map(|(kind, observed)| Upset {
+            kind,
+            observed,
+            transcript: self.session.take_transcript(),
+        }))
+    }
+
+    /// Sends one case with no probe after it.
+    pub fn send(&mut self, case: &Case, care: Care) -> Check<Option<(FindingKind, String)>> {
+        let (bytes, s) = (case.bytes(self.session.kit), &mut self.session);
+        let replies = Self::replies(s, case, care);
+        if let Some(request) = s.kit.calming().filter(|_| s.kit.may_actuate(&bytes)) {
+            s.is_cleaning_up = true;
+            let calmed = s.send(&request).and_then(|()| s.drain_for(s.brief_time()));
+            s.is_cleaning_up = false;
+            calmed?;
+        }
+        // On two wires, a reply that starts while we still send collides with our own echo.
+        let may_collide =
+            s.saw_echo() && !Reading::of(s.protocol, Direction::Host, &bytes).is_valid;
+        let is_garbled = replies
+            .iter()
+            .flatten()
+            .any(|heard| !heard.is_valid() || bytes.starts_with(&heard.bytes));
+        let duty = if may_collide && is_garbled { Duty::Unspecified } else { s.kit.duty(&bytes) };
+        let judge = |heard: &Heard| match duty {
+            Duty::Unspecified => None,
+            _ if s.is_malformed(heard) => Some(FindingKind::Malformed),
+            Duty::Silence => Some(FindingKind::AnswersOther),
+            Duty::Refusal if s.kit.is_acceptance(&heard.bytes) => Some(FindingKind::AcceptsDamage),
+            _ => None,
+        };
+        Ok(replies?
+            .iter()
+            .find_map(|heard| Some((judge(heard)?, format!("the device sent {}", s.read(heard))))))
+    }
+
+    /// Brings a device that has hung back to life. Gives why that failed, if it did.
+    pub fn recover(&mut self) -> Check<Result<(), String>> {
+        if !self.is_down {
+            return Ok(Ok(()));
+        }
+        if let Answer::No(why) | Answer::Unknown(why) =
+            self.session.ask("Switch the device off and on", Some("power-cycle"), &[])?
+        {
+            return Ok(Err(format!(
+                "the device hung and was not reset ({why}); --reset COMMAND lets the run go on"
+            )));
+        }
+        for _ in 0..BOOT_ROUNDS {
+            if self.is_alive(Care::Full)? {
+                self.is_down = false;
+                return Ok(Ok(()));
+            }
+        }
+        Ok(Err("the device did not come back after its reset".into()))
+    }
+
+    pub fn is_alive(&mut self, care: Care) -> Check<bool> {
+        let patience = if care == Care::Full {
+            self.session.options.timeout
+        } else {
+            3 * self.session.quiet_time()
+        };
+        self.rounds += 1;
+        is_alive(&mut self.session, patience, self.rounds)
+    }
+
+    fn replies(s: &mut Session<'_>, case: &Case, care: Care) -> Check<Vec<Heard>> {
+        s.pause(if care == Care::Full { s.quiet_time() } else { Duration::ZERO })?;
+        s.send(&[])?;
+        s.strays.clear();
+        for (pause, bytes) in case.writes(s.kit) {
+            s.hold(pause)?;
+            s.send_more(&bytes)?;
+        }
+        let mut replies =
+            s.drain_for(if care == Care::Quick { s.brief_time() } else { s.quiet_time() })?;
+        replies
+            .extend(s.strays.drain(..).map(|stray| stray.heard).filter(|heard| !heard.is_glitch()));
+        Ok(replies)
+    }
+
+    fn names_a_neighbour(&self, bytes: &[u8]) -> bool {
+        self.session.options.neighbours.iter().any(|address| {
+            let mut other = self.session.protocol.clone();
+            let is_possible =
+                other.set(self.session.kit.address_key(), &format!("{address:02X}")).is_ok();
+            // An address that no such device can have belongs to another kind of device.
+            let hears = crate::kit::kit(&other).is_ok_and(|kit| kit.duty(bytes) != Duty::Silence);
+            if is_possible { hears } else { bytes.iter().any(|byte| byte & 0x7F == *address) }
+        })
+    }
+}

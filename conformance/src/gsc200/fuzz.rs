@@ -1,0 +1,112 @@
+//! What the fuzzer must know.
+
+use linetap_parsers::gsc200::{Checksum, Gsc200};
+
+use super::{CR, STOP, command_to, line};
+use crate::fuzz::{Duty, Target};
+
+/// Address, command, argument and checksum.
+const MAX_LEGAL_LEN: usize = 11;
+
+fn body(module: &Gsc200, command: &str) -> Vec<u8> {
+    format!("{}{command}", module.address.map(|address| address.to_string()).unwrap_or_default())
+        .into()
+}
+
+/// The lines as a 7-bit receiver sees them, each also without what is not printable.
+fn lines(sent: &[u8]) -> Vec<Vec<u8>> {
+    let masked: Vec<_> = sent.iter().map(|byte| byte & 0x7F).collect();
+    let stripped = |line: &[u8]| {
+        let is_kept = |&(at, byte): &(usize, &u8)| byte.is_ascii_graphic() || at + 1 == line.len();
+        line.iter().enumerate().filter(is_kept).map(|(_, &byte)| byte).collect()
+    };
+    masked.split(|&byte| byte == CR).flat_map(|line| [line.to_vec(), stripped(line)]).collect()
+}
+
+impl Target for Gsc200 {
+    fn seal(&self, body: &[u8]) -> Vec<u8> {
+        line(self, body)
+    }
+
+    fn seeds(&self) -> Vec<Vec<u8>> {
+        self.probe()
+            .into_iter()
+            .chain([STOP, "A1", "+10", "L2"])
+            .map(|command| body(self, command))
+            .collect()
+    }
+
+    fn address_len(&self) -> usize {
+        self.address.is_some().into()
+    }
+
+    fn padding(&self) -> u8 {
+        b' '
+    }
+
+    fn limits(&self) -> Vec<(&'static str, Vec<u8>)> {
+        let long = format!("+{}", "1".repeat(120));
+        let commands = [
+            ("output", "A9"),
+            ("steps", "+9999999"),
+            ("repeats", "L256"),
+            ("zero steps", "+0"),
+            ("no argument", "A"),
+            ("argument length", &long),
+            ("output 0", "A0"),
+            ("output", "A4"),
+            ("output", "A255"),
+            ("steps", "-1000000"),
+            ("no argument", "+"),
+            ("argument length", "+12345678"),
+            ("repeats", "L65536"),
+            ("sign", "A-1"),
+            ("sign", "+-1"),
+            ("letters", "Ax"),
+            ("letters", "~"),
+        ];
+        commands.map(|(field, command)| (field, body(self, command))).into()
+    }
+
+    fn lies(&self) -> Vec<Vec<u8>> {
+        vec![vec![CR], vec![CR; 20], body(self, &format!("{:300}", ""))]
+    }
+
+    fn duty(&self, sent: &[u8]) -> Duty {
+        let lines = lines(sent);
+        let is_named = |own: u8| lines.iter().flatten().any(|&byte| byte == b'0' + own);
+        let is_whole =
+            |line: &[u8]| self.checksum.of(&line[..line.len() - 1]) == line.last().copied();
+        // A receiver may drop the start of a line on a time-out, or its end when its buffer is full.
+        let may_pass = |line: &Vec<u8>| {
+            let ends_in_cr = |rest: &[u8]| self.checksum.of(rest) == Some(CR);
+            line.len() > MAX_LEGAL_LEN
+                || (0..line.len()).any(|at| is_whole(&line[at..]) || ends_in_cr(&line[at..]))
+        };
+        match self.address {
+            Some(own) if !is_named(own) => Duty::Silence,
+            _ if self.checksum == Checksum::Off || lines.iter().any(may_pass) => Duty::ValidReply,
+            _ => Duty::Refusal,
+        }
+    }
+
+    fn is_acceptance(&self, frame: &[u8]) -> bool {
+        b"YV".contains(&frame[0])
+    }
+
+    /// M writes the EEPROM, P throws the program away, and E runs it.
+    fn is_harmful(&self, sent: &[u8]) -> bool {
+        let is_risky = |line: &Vec<u8>| {
+            let letter = line.iter().find(|byte| byte.is_ascii_graphic() && !byte.is_ascii_digit());
+            letter.is_some_and(|letter| {
+                b"MPE".contains(letter)
+                    && self.probe().is_none_or(|probe| probe.as_bytes()[0] != *letter)
+            })
+        };
+        lines(sent).iter().any(is_risky)
+    }
+
+    fn calming(&self) -> Option<Vec<u8>> {
+        Some(command_to(self, self.address, STOP))
+    }
+}

@@ -1,0 +1,183 @@
+//! The device fuzzer against the models, on a virtual clock.
+
+use std::time::Duration;
+
+use linetap_conformance::{
+    Answer, Bench, Error, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario, VirtualBench,
+    fuzz, quirks,
+};
+
+use crate::support::{bench, options, protocol};
+
+const SETUPS: [&str; 5] = ["st400", "dp7b", "fdan", "gsc200 probe=F", "nd48"];
+const TWO_MINUTES: Duration = Duration::from_secs(120);
+
+fn fuzz_on(
+    bench: &mut dyn Bench,
+    setup: &str,
+    allow_actuation: bool,
+    seed: u64,
+    time: Duration,
+) -> FuzzReport {
+    let mut plan = FuzzPlan::default();
+    (plan.seed, plan.duration) = (seed, Some(time));
+    fuzz(bench, &protocol(setup), &options(setup, allow_actuation), &plan, &mut |_| {}).unwrap()
+}
+
+fn named(setup: &str, kind: QuirkKind) -> impl Iterator<Item = &'static str> {
+    quirks(&protocol(setup))
+        .unwrap()
+        .into_iter()
+        .filter(move |it| it.kind == kind)
+        .map(|it| it.name)
+}
+
+fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
+    let (replay, mut count) =
+        (Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap(), 0);
+    replay.run(&mut bench(setup, quirks), &options(setup, true), &[], &mut |_| count += 1).unwrap();
+    count
+}
+
+#[test]
+fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
+    for setup in SETUPS {
+        assert_eq!(named(setup, QuirkKind::Hang).count(), 3);
+        for hang in named(setup, QuirkKind::Hang) {
+            // A run finishes the finding in hand, which takes up to 40 s more.
+            let report =
+                fuzz_on(&mut bench(setup, &[hang]), setup, true, 0, Duration::from_secs(80));
+            let lens: Vec<_> = report.findings.iter().map(|it| (it.len, it.duplicates)).collect();
+            println!("{setup} {hang}: {} cases in {:.0?}, {lens:?}", report.cases, report.elapsed);
+            assert!(
+                report.elapsed < TWO_MINUTES && (1..=3).contains(&lens.len()),
+                "{setup} {hang}: {lens:?}"
+            );
+            let finding = &report.findings[0];
+            assert!(finding.kind == FindingKind::Hang && finding.is_confirmed, "{setup} {hang}");
+            // The smallest input is the buffer's size and an envelope, or one short frame.
+            let buffer =
+                [("st400", 200), ("dp7b", 64), ("fdan", 256), ("gsc200", 100), ("nd48", 400)];
+            let buffer = buffer
+                .iter()
+                .find(|it| setup.starts_with(it.0) && hang == "hang-overrun")
+                .map_or(0, |it| it.1);
+            assert!(finding.len <= buffer + 12, "{setup} {hang}: {}", finding.steps);
+            assert!(
+                differences(setup, &[hang], &finding.steps) > 0,
+                "{setup} {hang}: {}",
+                finding.steps
+            );
+            assert_eq!(
+                differences(setup, &[], &finding.steps),
+                0,
+                "{setup} {hang}: {}",
+                finding.steps
+            );
+        }
+    }
+}
+
+#[test]
+fn sound_models_yield_no_finding() {
+    let more = [
+        "st400 count=inclusive",
+        "gsc200 address=3 checksum=legacy",
+        "gsc200 checksum=off",
+        "fdan firmware=0.01",
+        "nd48 fc01=1F fc07=on fc08=on fc09=none fc10=crlf fc14=on",
+    ];
+    for (seed, setup) in (0..).zip(SETUPS.into_iter().chain(more)) {
+        for variation in named(setup, QuirkKind::Variation).map(Some).chain([None]) {
+            let time = if variation.is_some() { TWO_MINUTES } else { 5 * TWO_MINUTES };
+            let report = fuzz_on(&mut bench(setup, variation.as_slice()), setup, true, seed, time);
+            let found: Vec<_> =
+                report.findings.iter().map(|it| format!("{}\n{}", it.observed, it.steps)).collect();
+            assert_eq!((found, report.notes), (vec![], vec![]), "{setup} {variation:?}");
+            assert!(report.cases > 200, "{setup} {variation:?}: {}", report.cases);
+        }
+    }
+}
+
+#[test]
+fn wrong_replies_are_found_and_grouped() {
+    for (setup, fault, kind) in [
+        ("dp7b", "lrc-six-bits", FindingKind::AcceptsDamage),
+        ("dp7b", "address-mask", FindingKind::AnswersOther),
+        ("dp7b", "two-modes", FindingKind::Malformed),
+        ("st400", "checksum-seven-bits", FindingKind::AcceptsDamage),
+        ("fdan", "text-to-bf", FindingKind::AcceptsDamage),
+        ("fdan", "any-address", FindingKind::AnswersOther),
+        ("gsc200", "error-sum-wrong", FindingKind::Malformed),
+        ("gsc200 address=2", "address-mask", FindingKind::AnswersOther),
+    ] {
+        let report = fuzz_on(&mut bench(setup, &[fault]), setup, true, 0, TWO_MINUTES);
+        let finding = report
+            .findings
+            .iter()
+            .find(|it| it.kind == kind)
+            .unwrap_or_else(|| panic!("{setup} {fault}"));
+        assert!(report.findings.len() <= 4, "{setup} {fault}: {}", report.findings.len());
+        assert_eq!(
+            [&[fault][..], &[]].map(|quirks| differences(setup, quirks, &finding.steps).min(1)),
+            [1, 0],
+            "{}",
+            finding.steps
+        );
+    }
+}
+
+/// A bench with no way to reset, which keeps what was sent.
+struct Bare(VirtualBench, Vec<u8>);
+
+impl Bench for Bare {
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.1.extend(bytes);
+        self.0.send(bytes)
+    }
+
+    fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
+        self.0.receive(deadline)
+    }
+
+    fn ask(&mut self, _: &linetap_conformance::Question) -> Answer {
+        Answer::Unknown("no one is there".into())
+    }
+}
+
+#[test]
+fn without_leave_nothing_is_actuated_and_a_seed_repeats() {
+    for (setup, lax) in [
+        ("st400", "acts-on-damage"),
+        ("dp7b", "acts-early"),
+        ("fdan", "shows-others"),
+        ("gsc200 probe=F", "acts-on-damage"),
+    ] {
+        let sent = [7, 7, 8].map(|seed| {
+            let mut bare = Bare(bench(setup, &[lax]), Vec::new());
+            let before = bare.0.emulator().states();
+            assert!(fuzz_on(&mut bare, setup, false, seed, TWO_MINUTES).cases > 300, "{setup}");
+            assert_eq!(bare.0.emulator().states(), before, "{setup}");
+            bare.1
+        });
+        assert!(sent[0] == sent[1] && sent[0] != sent[2], "{setup}");
+    }
+}
+
+#[test]
+fn with_no_reset_what_led_up_to_a_hang_is_kept_and_the_run_stops() {
+    let report = fuzz_on(
+        &mut Bare(bench("dp7b", &["hang-overrun"]), Vec::new()),
+        "dp7b",
+        false,
+        0,
+        TWO_MINUTES,
+    );
+    let [finding] = &report.findings[..] else { panic!("{report:?}") };
+    assert!(!finding.is_confirmed && report.notes[0].contains("--reset"), "{report:?}");
+    assert!(differences("dp7b", &["hang-overrun"], &finding.steps) > 0);
+}

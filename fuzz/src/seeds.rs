@@ -1,0 +1,113 @@
+//! Seeds and dictionaries, made from `corpus/` and the tests' fixtures.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use linetap_capture::{Format, Input};
+
+use crate::{PROTOCOLS, Target, printers, settings};
+
+const FIXTURES: &str = "tools/cli/tests/fixtures";
+
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(root().join(folder))
+        .expect("the folder exists")
+        .flatten()
+        .map(|entry| entry.path());
+    let paths: BTreeSet<_> = paths
+        .filter(|path| path.is_file() && path.to_string_lossy().ends_with(extension))
+        .collect();
+    paths.into_iter().collect()
+}
+
+fn contents(extension: &str) -> Vec<Vec<u8>> {
+    let folders =
+        PROTOCOLS.map(|name| format!("corpus/{name}")).into_iter().chain([FIXTURES.into()]);
+    folders.flat_map(|folder| files(&folder, extension)).flat_map(fs::read).collect()
+}
+
+/// Each corpus file of a protocol, as its settings' bytes and its frames.
+fn conversations(protocol: &str) -> Vec<(Vec<u8>, Vec<Vec<u8>>)> {
+    let read = |path: PathBuf| {
+        let profile = fs::read_to_string(path.with_extension("toml")).unwrap_or_default();
+        let given = linetap::harness::profile_settings(&profile).expect("the profile is valid");
+        let frame = |line: &str| {
+            line.split(' ').map_while(|pair| u8::from_str_radix(pair, 16).ok()).collect::<Vec<_>>()
+        };
+        let text = fs::read_to_string(path).expect("the file is text");
+        (
+            settings::spell(protocol, &given),
+            text.lines().map(frame).filter(|frame| !frame.is_empty()).collect(),
+        )
+    };
+    files(&format!("corpus/{protocol}"), ".hex").into_iter().map(read).collect()
+}
+
+/// Each conversation as its settings, and each frame after what `lead` makes of it.
+fn laid_out(protocol: &str, first: &[u8], lead: impl Fn(usize, &[u8]) -> Vec<u8>) -> Vec<Vec<u8>> {
+    let lay = |(settings, frames): (Vec<u8>, Vec<Vec<u8>>)| {
+        let frames = frames
+            .iter()
+            .enumerate()
+            .flat_map(|(index, frame)| [lead(index, frame), frame.clone()].concat());
+        [first, &settings].concat().into_iter().chain(frames).collect()
+    };
+    conversations(protocol).into_iter().map(lay).collect()
+}
+
+pub fn of(target: Target) -> Vec<Vec<u8>> {
+    match target {
+        Target::Bytes(protocol) => {
+            laid_out(protocol, &[], |index, _| vec![0; usize::from(index == 0)])
+        }
+        Target::Model(protocol) => laid_out(protocol, &[], |_, frame| vec![0, frame.len() as u8]),
+        Target::RoundTrip(protocol) => {
+            (0..19).flat_map(|kind| laid_out(protocol, &[], move |_, _| vec![kind])).collect()
+        }
+        Target::Printers => {
+            let each = (0..)
+                .zip(&printers::PROTOCOLS[..5])
+                .flat_map(|(index, name)| (0..6).map(move |style| (name, [index, style])));
+            each.flat_map(|(name, first)| {
+                laid_out(name, &first, |_, frame| vec![0, 20, frame.len() as u8])
+            })
+            .collect()
+        }
+        Target::File(format) => {
+            let format_of = |file: &Vec<u8>| {
+                Input::open(&file[..], None, &|_| false)
+                    .map(|input| input.format())
+                    .unwrap_or(Format::Raw)
+            };
+            contents("")
+                .into_iter()
+                .filter(|file| format.is_none_or(|format| format_of(file) == format))
+                .collect()
+        }
+        Target::Scenario => contents(".scenario"),
+        Target::Profile => contents(".toml"),
+    }
+}
+
+/// A libFuzzer dictionary: a protocol's short frames, or the words of text seeds.
+pub fn dictionary(target: Target) -> String {
+    let words: BTreeSet<Vec<u8>> = match target {
+        Target::Bytes(protocol) | Target::Model(protocol) | Target::RoundTrip(protocol) => {
+            conversations(protocol).into_iter().flat_map(|(_, frames)| frames).collect()
+        }
+        _ => of(target)
+            .iter()
+            .flat_map(|seed| seed.split(u8::is_ascii_whitespace))
+            .map(Vec::from)
+            .collect(),
+    };
+    let entry = |word: &Vec<u8>| {
+        format!("\"{}\"\n", word.iter().map(|byte| format!("\\x{byte:02X}")).collect::<String>())
+    };
+    words.iter().filter(|word| (1..=24).contains(&word.len())).take(400).map(entry).collect()
+}

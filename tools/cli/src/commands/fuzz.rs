@@ -1,0 +1,200 @@
+//! `linetap fuzz`
+
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use indicatif::ProgressBar;
+use linetap_capture::{Metadata, Recorder};
+use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
+
+use crate::Outcome;
+use crate::console::{self, Tone, safe};
+use crate::observer::Observer;
+use crate::print::words::count;
+use crate::setup::{Setup, SetupArgs, duration};
+use crate::signals::Stop;
+use crate::talk::{Interruptible, PortBench, TargetArgs, event};
+
+const EXAMPLES: &str = "Examples:
+  linetap fuzz -p dp7b /dev/ttyUSB0 --duration 10m --reset ./power-cycle.sh
+  linetap fuzz -p st400 --emulated --fault hang-zero-count
+  linetap replay findings/001-hang.scenario /dev/ttyUSB0";
+
+/// How often progress is logged where there is no terminal to update.
+const LOG_EVERY: Duration = Duration::from_secs(10);
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The same seed gives the same cases
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+
+    /// Stop after this many cases
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    cases: Option<u64>,
+
+    /// Stop after this much line time [default: 60s, unless --cases is given]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    duration: Option<Duration>,
+
+    /// A shell command that restarts the device after a hang
+    #[arg(long, value_name = "COMMAND", conflicts_with = "emulated")]
+    reset: Option<String>,
+
+    /// The folder for findings; it is made when there is one
+    #[arg(long, value_name = "DIR", default_value = "findings")]
+    out: PathBuf,
+
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    target: TargetArgs,
+}
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    let setup = args.setup.require(&Metadata::default())?;
+    if args.out.ancestors().any(|folder| folder.is_file()) {
+        bail!("a file is in the way of the folder {}; give --out another", args.out.display());
+    }
+    let mut plan = FuzzPlan::default();
+    (plan.seed, plan.cases) = (args.seed, args.cases);
+    plan.duration = args.duration.or(plan.duration.filter(|_| args.cases.is_none()));
+    let mut bench = bench(args, &setup)?;
+
+    let (bar, mut logged) = (ProgressBar::new_spinner(), Instant::now());
+    let (mut saved, mut trouble) = (Vec::new(), Ok(()));
+    let report =
+        fuzz(&mut *bench, &setup.protocol, &args.target.options(&setup), &plan, &mut |event| {
+            match event {
+                FuzzEvent::Progress(report) if io::stderr().is_terminal() => {
+                    bar.set_message(progress(report))
+                }
+                FuzzEvent::Progress(report) if logged.elapsed() > LOG_EVERY => {
+                    logged = Instant::now();
+                    console::say(Tone::Plain, progress(report));
+                }
+                FuzzEvent::Found(finding) => {
+                    let result = save(args, &setup, finding);
+                    // The scenario is printed if it cannot be saved, so that it is not lost.
+                    let place = result.as_ref().map_or_else(
+                        |_| scenario(args, &setup, finding),
+                        |path| path.display().to_string(),
+                    );
+                    bar.suspend(|| {
+                        _ = writeln!(
+                            io::stdout(),
+                            "{}: {}\n  {place}",
+                            finding.kind.name(),
+                            safe(&finding.observed)
+                        )
+                    });
+                    saved.push(place);
+                    trouble = std::mem::replace(&mut trouble, Ok(())).and(result.map(drop));
+                }
+                _ => {}
+            }
+        });
+    bar.finish_and_clear();
+    let report = report?;
+    conclude(args, &setup, &report, &saved);
+    trouble?;
+    Ok(if report.findings.is_empty() && !report.never_answered {
+        Outcome::Fine
+    } else {
+        Outcome::Findings
+    })
+}
+
+fn bench(args: &Args, setup: &Setup) -> Result<Box<dyn Bench>> {
+    if args.target.emulated {
+        return Ok(Box::new(Interruptible(
+            args.target.virtual_bench(setup, &[])?,
+            Stop::on_signals()?,
+        )));
+    }
+    let name = args.target.name()?;
+    let mut bench = PortBench::open(name, setup, args.target.observer.observer())?;
+    bench.reset = args.reset.clone().map(Observer::Command);
+    bench.reopen = Some((name.to_owned(), setup.line));
+    Ok(Box::new(bench))
+}
+
+fn progress(report: &FuzzReport) -> String {
+    let seconds = report.elapsed.as_secs_f64();
+    let (cases, findings) = (
+        count(report.cases, "case", "cases"),
+        count(report.findings.len() as u64, "finding", "findings"),
+    );
+    format!(
+        "{cases} in {seconds:.0} s, {:.1} a second, {findings}",
+        report.cases as f64 / seconds.max(0.001)
+    )
+}
+
+fn scenario(args: &Args, setup: &Setup, finding: &Finding) -> String {
+    let quoted = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"");
+    let settings = setup
+        .settings
+        .iter()
+        .map(|(key, value)| format!("set \"{}={}\"\n", quoted(key), quoted(value)));
+    let (name, line, settings) = (setup.name(), setup.line, settings.collect::<String>());
+    format!(
+        "# Found by linetap fuzz with seed {}.\nversion 1\nprotocol {name}\nline {line}\n{settings}\n{}",
+        args.seed, finding.steps
+    )
+}
+
+/// Writes the scenario and the recording under the first number that is free.
+fn save(args: &Args, setup: &Setup, finding: &Finding) -> Result<PathBuf> {
+    let cannot = || format!("cannot save a finding in {}", args.out.display());
+    fs::create_dir_all(&args.out).with_context(cannot)?;
+    let is_taken = |path: &Path| path.exists() || path.with_extension("pcapng").exists();
+    let mut paths =
+        (1..).map(|number| args.out.join(format!("{number:03}-{}.scenario", finding.kind.name())));
+    let path = paths.find(|path| !is_taken(path)).with_context(cannot)?;
+    File::create_new(&path)
+        .and_then(|mut file| file.write_all(scenario(args, setup, finding).as_bytes()))
+        .with_context(cannot)?;
+    let mut recorder = Recorder::create(
+        &path.with_extension("pcapng"),
+        false,
+        &setup.metadata(args.target.name()?),
+    )?;
+    finding.transcript.iter().try_for_each(|transfer| recorder.record(&event(transfer)))?;
+    Ok(path)
+}
+
+fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
+    if report.never_answered {
+        return console::say(Tone::Error, crate::talk::never_answered(setup));
+    }
+    let out = &mut io::stdout();
+    for (finding, place) in
+        report.findings.iter().zip(saved).filter(|(finding, _)| finding.duplicates > 0)
+    {
+        let _ = writeln!(
+            out,
+            "{} like {place}",
+            count(finding.duplicates, "more case was", "more cases were")
+        );
+    }
+    let _ = writeln!(out, "{}, seed {}: {}", setup.name(), args.seed, progress(report));
+    args.target.talk.remark_on_echo(report.saw_echo);
+    if !report.was_judged {
+        console::say(
+            Tone::Warning,
+            "only stimulus was sent: the device never answers, and with no observer nothing was judged",
+        );
+    } else if !args.target.allow_actuation {
+        console::say(
+            Tone::Hint,
+            "only read-only requests were mutated; --allow-actuation fuzzes all commands",
+        );
+    }
+    report.notes.iter().for_each(|note| console::say(Tone::Warning, note));
+}
