@@ -6,6 +6,7 @@ use linetap_parsers::{AnyProtocol, Codec, MAX_FRAME_LEN};
 
 use crate::compose::Fields;
 use crate::demo::Demo;
+use crate::detect::Signature;
 use crate::emulator::{Model, Quirk, Quirks};
 use crate::fuzz::Target;
 use crate::session::{Check, Session};
@@ -26,7 +27,7 @@ pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
 }
 
 /// Implemented on the protocol's own type, which holds the device's settings.
-pub(crate) trait Kit: Target {
+pub(crate) trait Kit: Target + Signature {
     /// The device's address, where it has one.
     fn address(&self) -> Option<u8>;
 

@@ -20,6 +20,7 @@
 mod bench;
 mod compose;
 mod demo;
+mod detect;
 mod echo;
 mod emulator;
 mod exchange;
@@ -39,6 +40,7 @@ mod st400;
 pub use bench::{Answer, Bench, Question, VirtualBench};
 pub use compose::{compose, message_forms};
 pub use demo::demo;
+pub use detect::{Detection, Guess, Hint, detect};
 pub use echo::EchoFilter;
 pub use emulator::{Emulator, Quirk, QuirkKind, State, quirks};
 pub use exchange::{Exchange, exchange};

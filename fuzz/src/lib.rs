@@ -25,6 +25,10 @@ pub enum Target {
     File(Option<Format>),
     Scenario,
     Profile,
+    /// What a port or an RFC 2217 server gives.
+    Escapes,
+    /// Bytes of an unknown line.
+    Detect,
 }
 
 const PROTOCOLS: [&str; 5] = ["st400", "gsc200", "dp7b", "fdan", "nd48"];
@@ -42,13 +46,16 @@ pub fn targets() -> Vec<(String, Target)> {
         .into_iter()
         .flat_map(|name| each(name).map(|(kind, target)| (format!("{name}_{kind}"), target)));
     let formats = Format::ALL.iter().filter(|&&format| format != Format::Raw);
-    let files =
-        formats.map(|&format| (format!("file_{}", format.name()), Target::File(Some(format))));
+    let files = formats.map(|&format| {
+        (format!("file_{}", format.name().replace('-', "_")), Target::File(Some(format)))
+    });
     let rest = [
         ("file_any", Target::File(None)),
         ("printers", Target::Printers),
         ("scenario", Target::Scenario),
         ("profile", Target::Profile),
+        ("escapes", Target::Escapes),
+        ("detect", Target::Detect),
     ];
     protocols.chain(files).chain(rest.map(|(name, target)| (name.into(), target))).collect()
 }
@@ -68,6 +75,8 @@ impl Target {
             Self::File(format) => files::capture(format, data),
             Self::Scenario => files::scenario(data),
             Self::Profile => files::profile(data),
+            Self::Escapes => stream::escapes(data),
+            Self::Detect => stream::detect(data),
         }
     }
 }

@@ -41,9 +41,12 @@ fn is_ambiguous(protocol: &AnyProtocol, frame: &[u8]) -> bool {
             it.start.is_none() && it.data_len.is_none() && !(0x20..0xFF).contains(&frame[0])
         }
         // A free-form argument may itself end in a whole command.
-        AnyProtocol::Gsc200(_) => {
-            frame.iter().skip(1).filter(|byte| !byte.is_ascii_digit()).count() > 2
-                || frame.len() > 3 && frame[1].is_ascii_alphabetic()
+        AnyProtocol::Gsc200(it) => {
+            let text =
+                &frame[..frame.len() - 1 - usize::from(it.checksum != gsc200::Checksum::Off)];
+            let command = text.iter().skip_while(|byte| byte.is_ascii_digit());
+            command.skip(1).any(|byte| !byte.is_ascii_digit())
+                || text.len() > 1 && b"YB".contains(&text[1])
         }
         // The formats of revision 1.5's commands are unknown, so their data vouches for nothing.
         AnyProtocol::St400(_) => b"URZ".contains(&frame[2]),

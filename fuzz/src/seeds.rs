@@ -26,8 +26,10 @@ fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
 }
 
 fn contents(extension: &str) -> Vec<Vec<u8>> {
-    let folders =
-        PROTOCOLS.map(|name| format!("corpus/{name}")).into_iter().chain([FIXTURES.into()]);
+    let folders = PROTOCOLS
+        .map(|name| format!("corpus/{name}"))
+        .into_iter()
+        .chain([FIXTURES.into(), format!("{FIXTURES}/logs")]);
     folders.flat_map(|folder| files(&folder, extension)).flat_map(fs::read).collect()
 }
 
@@ -89,6 +91,11 @@ pub fn of(target: Target) -> Vec<Vec<u8>> {
                 .filter(|file| format.is_none_or(|format| format_of(file) == format))
                 .collect()
         }
+        Target::Escapes | Target::Detect => PROTOCOLS
+            .into_iter()
+            .flat_map(conversations)
+            .map(|(_, frames)| frames.concat())
+            .collect(),
         Target::Scenario => contents(".scenario"),
         Target::Profile => contents(".toml"),
     }

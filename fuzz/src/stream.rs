@@ -92,3 +92,21 @@ pub fn check(name: &str, mut data: &[u8]) {
         Findings::of(&protocol, data, sender);
     }
 }
+
+pub fn escapes(data: &[u8]) {
+    let [whole, cut] =
+        [usize::MAX, 1].map(|len| linetap_capture::unescape_for_fuzzing(data.chunks(len)));
+    assert_eq!(whole, cut, "chunking changes the result");
+}
+
+pub fn detect(data: &[u8]) {
+    if let Some(guess) = linetap_conformance::detect(data, 0).guess {
+        let mut protocol = AnyProtocol::by_name(guess.protocol).expect("a protocol");
+        let set = guess.settings.iter().try_for_each(|(key, value)| protocol.set(key, value));
+        assert_eq!(
+            set.and_then(|()| protocol.check_settings()),
+            Ok(()),
+            "the flags to paste are refused"
+        );
+    }
+}

@@ -151,10 +151,12 @@ rules! {
     UNEXPECTED_REPLY = Warning "conversation.unexpected-reply" "unexpected reply";
     DAMAGE_ACCEPTED = Warning "conversation.damage-accepted" "damaged request accepted";
     RETRY = Info "conversation.retry" "retry";
+    UNCERTAIN_ORDER = Info "conversation.uncertain-order" "pairing uncertain";
     LATE_REPLY = Warning "timing.late-reply" "late reply";
     BYTE_GAP = Warning "timing.byte-gap" "gap inside the frame";
     SHORT_REST = Warning "timing.short-rest" "too soon after the last packet";
     LINE_ERROR = Error "line.error" "line error";
+    BAD_CHARACTER = Error "line.bad-character" "parity or framing error in the frame";
     GAP = Error "line.gap" "bytes are missing here";
 }
 

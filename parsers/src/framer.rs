@@ -147,6 +147,15 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         self.offset
     }
 
+    /// Takes all of `bytes` without looking at them yet, if there is room.
+    pub(crate) fn keep(&mut self, mut bytes: &[u8]) -> bool {
+        let fits = self.held() + bytes.len() <= CAPACITY / 2;
+        while fits && !bytes.is_empty() {
+            self.refill(&mut bytes);
+        }
+        fits
+    }
+
     /// Gives up on the waiting candidate if a sound frame is stuck behind it.
     pub(crate) fn unblock<P: Protocol + ?Sized>(&mut self, protocol: &P) -> bool {
         let mut at = self.cursor + 1;

@@ -13,6 +13,12 @@ pub(crate) fn is_printable(byte: u8) -> bool {
     (0x20..=0x7F).contains(&byte)
 }
 
+/// Whether a line is a modem command, such as ModemManager sends to every new port.
+pub(crate) fn is_modem_probe(line: &[u8]) -> bool {
+    line.starts_with(b"AT")
+        && line.iter().all(|&byte| is_printable(byte) || b"\r\n".contains(&byte))
+}
+
 pub(crate) fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
 }

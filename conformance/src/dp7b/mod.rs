@@ -1,6 +1,7 @@
 //! The ASE DP-7B de-ice panel.
 
 mod cases;
+mod detect;
 mod fuzz;
 mod model;
 mod quirks;

@@ -42,6 +42,7 @@ pub(super) struct Panel {
     misses_next: bool,
     ignores_stx: bool,
     type_queries: u8,
+    polls_in_a_row: u8,
     switch: Mode,
     remote: bool,
     snow: bool,
@@ -97,6 +98,7 @@ impl Panel {
             (Status::DEICE_ON, deicing),
             (Status::LOCAL_STANDBY, self.switch == Mode::Standby),
             (Status::LOCAL_MANUAL_ON, self.switch == Mode::Manual),
+            (Status::LOCAL_MANUAL_ON, self.command == MANUAL_ON && self.has(Q::CommandSetsLocal)),
             (Status::REMOTE_MANUAL_ON, self.remote),
             (Status::MC_STANDBY, self.command & STANDBY != 0),
             (Status::MC_MANUAL_ON, self.command & MANUAL_ON != 0),
@@ -157,7 +159,9 @@ impl Panel {
         let expected_len = usize::from(code == COMMAND);
         let data =
             if self.has(Q::AnyLength) { &data[..data.len().min(expected_len)] } else { data };
+        self.polls_in_a_row = if code == STATUS { self.polls_in_a_row.wrapping_add(1) } else { 0 };
         match (code, data) {
+            (STATUS, []) if self.polls_in_a_row == 64 && self.has(Q::TiresOfPolls) => {}
             (TYPE, []) => {
                 self.type_queries = (self.type_queries + 1) % 10;
                 self.command = if self.has(Q::QueryClears) { 0 } else { self.command };

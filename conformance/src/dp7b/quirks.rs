@@ -19,6 +19,7 @@ crate::emulator::quirk_table! {
     StuckAfterCut = Fault "stuck-after-cut" "stops listening after a frame that is cut off";
     StuckAfterNoise = Fault "stuck-after-noise" "stops listening after a stray ETX";
     StuckAfterUnknown = Fault "stuck-after-unknown" "stops listening after an unknown command";
+    TiresOfPolls = Fault "tires-of-polls" "misses the 64th status query in a row";
     WrongType = Fault "wrong-type" "calls itself DP7A";
     RevisionDrifts = Fault "revision-drifts" "gives another revision each time";
     EchoesStatusCode = Fault "echoes-status-code" "answers command 32 with code 31";
@@ -27,6 +28,7 @@ crate::emulator::quirk_table! {
     SystemOnAlone = Fault "system-on-alone" "reports the heater monitor while de-icing is off";
     NoModeWhenIdle = Fault "standby-when-idle" "reports standby mode with nothing asking for it";
     SwappedCommands = Fault "swapped-commands" "takes standby for manual on, and the reverse";
+    CommandSetsLocal = Fault "command-sets-local" "reports M&C manual on as the panel switch too";
     StickyCommands = Fault "sticky-commands" "ORs each command into the last";
     QueryClears = Fault "query-clears-command" "forgets the M&C command at a type query";
     CommandExpires = Fault "command-expires" "forgets the M&C command after a second";

@@ -2,6 +2,7 @@
 
 mod cases;
 mod compose;
+mod detect;
 mod fuzz;
 mod model;
 mod quirks;

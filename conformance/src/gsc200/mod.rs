@@ -1,6 +1,7 @@
 //! The ST GS-C200 stepper motor controller.
 
 mod cases;
+mod detect;
 mod fuzz;
 mod model;
 mod motion;

@@ -123,6 +123,9 @@ impl Module {
             Command::Repeat(times) => times <= 255,
             Command::Other { letters: b"A" | b"L" | b"+" | b"-", .. } => return Err(Failure::Form),
             Command::Other { argument, .. } if argument.len() > 7 => return Err(Failure::Form),
+            Command::Other { letters: b"Px", .. } if self.has(Q::NoPx) => {
+                return Err(Failure::Form);
+            }
             // What these two answer is not in our pages; it gives the answers R and V a source.
             Command::Other { letters: b"F", .. } if !is_running => return Ok("R".into()),
             Command::Other { letters: b"Q", .. } => {

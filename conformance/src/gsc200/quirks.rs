@@ -20,7 +20,7 @@ crate::emulator::quirk_table! {
     AnswersUnaddressed = Fault "answers-unaddressed" "answers commands that have no address";
     ErrorsForOthers = Fault "errors-for-others" "checks the checksum before the address";
     SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses a checksum of 11 or 13";
-    CrAlwaysEnds = Fault "cr-always-ends" "takes a legacy checksum of 0D for the end";
+    CrAlwaysEnds = Lapse "cr-always-ends" "takes a legacy checksum of 0D for the end";
     TwoOutputs = Fault "two-outputs" "refuses output 3";
     OutputsShifted = Fault "outputs-shifted" "sets the wrong output";
     FiveDigits = Fault "five-digits" "refuses a move of six digits";
@@ -33,6 +33,7 @@ crate::emulator::quirk_table! {
     AnyArgument = Lapse "any-argument" "accepts arguments out of range";
     SilentOnErrors = Variation "silent-on-damage" "does not answer a damaged command";
     OtherErrorNumbers = Variation "other-error-numbers" "has error numbers of two digits";
+    NoPx = Variation "no-px" "refuses Px, and leaves programming at E";
     BusyWhileMoving = Variation "busy-while-moving" "answers B until a move has ended";
     HangOverrun = Hang "hang-overrun" "overruns a line buffer of 100 bytes";
     HangEmpty = Hang "hang-empty" "counts down from zero in a line that is only CR";

@@ -1,6 +1,7 @@
 //! The SEM ND48-RS display.
 
 mod cases;
+mod detect;
 mod fuzz;
 mod model;
 mod quirks;

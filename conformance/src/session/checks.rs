@@ -65,6 +65,8 @@ impl Session<'_> {
         let after = format!("{what} ({})", self.name(request));
         if let Some(heard) = self.next_reply(self.quiet_time())? {
             self.expect_refusal(&heard, &after)?;
+            // A receiver may discard its input for a moment, to find the next frame's start.
+            self.pause(millis(50))?;
         }
         self.expect_life(&after)
     }
@@ -91,7 +93,8 @@ impl Session<'_> {
     /// The very next probe must be answered.
     pub fn expect_life(&mut self, after: &str) -> Check {
         let is_alive = self.probe(self.options.timeout)?;
-        ensure(is_alive, format_args!("an answer to a valid request after {after}"), "none")
+        let observed = format_args!("no answer within {:?}", self.options.timeout);
+        ensure(is_alive, format_args!("an answer to a valid request after {after}"), observed)
     }
 
     /// The device must answer within a few probes, with any half-received frame pushed out.

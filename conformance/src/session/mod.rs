@@ -173,7 +173,7 @@ impl<'s> Session<'s> {
     /// How long to listen before calling it silence. A reply later than this is not missed: it
     /// is left over after the probe that follows, and counts as a stray.
     pub fn quiet_time(&self) -> Duration {
-        (2 * self.slowest_reply).max(millis(110)).min(self.options.timeout)
+        (self.slowest_reply + millis(50)).max(millis(110)).min(self.options.timeout)
             + self.options.pace.latency
     }
 
@@ -247,7 +247,7 @@ impl<'s> Session<'s> {
         self.transcript.push_back(Transfer { time: self.now(), sender, bytes: bytes.into() });
     }
 
-    fn keep_report(&mut self, heard: Heard) {
+    pub fn keep_report(&mut self, heard: Heard) {
         if self.reports.len() == MAX_KEPT_FRAMES {
             self.reports.pop_front();
         }

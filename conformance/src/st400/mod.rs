@@ -2,6 +2,7 @@
 
 mod cases;
 mod compose;
+mod detect;
 mod fuzz;
 mod lcd;
 mod model;

@@ -77,8 +77,9 @@ impl Panel {
         let (count, body) = (received[1], &received[2..received.len() - 1]);
         let intact = frame(count, body);
         let mask = if self.has(Q::ChecksumSevenBits) { 0x7F } else { 0xFF };
-        let is_unchecked =
-            self.has(Q::IgnoresChecksum) || self.has(Q::TextUnchecked) && body.starts_with(b"D");
+        let is_unchecked = self.has(Q::IgnoresChecksum)
+            || self.has(Q::TextUnchecked) && body.starts_with(b"D")
+            || self.has(Q::TbarUnchecked) && body == b"T";
         let is_intact =
             (intact[intact.len() - 1] ^ received[received.len() - 1]) & mask == 0 || is_unchecked;
         let misses_next = !is_intact && self.has(Q::DeafAfterDamage);
@@ -117,6 +118,9 @@ impl Panel {
         io: &mut Io,
     ) -> Option<Message<'static>> {
         match *message {
+            Message::KeyQuery if self.has(Q::KeysAreLeds) => {
+                return Some(Message::KeyStatus(Bitmap(self.leds)));
+            }
             Message::KeyQuery => return Some(Message::KeyStatus(Bitmap(self.keys))),
             Message::TbarQuery => return Some(Message::TbarPosition(self.tbar)),
             Message::WheelQuery => {

@@ -4,6 +4,8 @@ crate::emulator::quirk_table! {
     IgnoresChecksum = Fault "ignores-checksum" "never checks the checksum";
     ChecksumSevenBits = Fault "checksum-seven-bits" "compares only the low seven bits of the checksum";
     TextUnchecked = Fault "text-unchecked" "does not check the checksum of text";
+    TbarUnchecked = Fault "tbar-unchecked" "does not check the checksum of a T-bar query";
+    KeysAreLeds = Fault "keys-are-leds" "reads the keys from the buffer of the LEDs";
     ActsOnDamage = Fault "acts-on-damage" "refuses a damaged command, but carries it out";
     DeafAfterDamage = Fault "deaf-after-damage" "misses the frame after a damaged one";
     ReplySumSkipsStx = Fault "reply-sum-skips-stx" "leaves STX out of its own checksum";

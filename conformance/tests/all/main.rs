@@ -1,5 +1,8 @@
 //! The models' and suites' tests, in one program so that they link once.
 
+mod detect;
 mod fuzz;
 mod suite;
 mod support;
+mod traffic;
+mod uart;

@@ -8,6 +8,7 @@ pub use record::{LineEvent, Record, RecordKind, Request};
 
 use core::time::Duration;
 
+use arrayvec::ArrayVec;
 use arrivals::Arrivals;
 use tracker::{Heard, Tracker};
 
@@ -18,6 +19,7 @@ use crate::{AnyProtocol, Direction, Framer, PieceKind, Protocol};
 /// Adapters deliver late by less than this, and hosts wait longer before they retry.
 const TURN_OVER_AFTER: Duration = Duration::from_millis(80);
 
+const DEVICE: usize = Direction::Device as usize;
 const WIRES: [Direction; 3] = [Direction::Host, Direction::Device, Direction::Unknown];
 
 /// How fast the line is, and how late its bytes may be stamped.
@@ -82,6 +84,17 @@ struct Wire {
     last_chunk: u64,
     /// Its last piece was cut short by the next.
     interrupted: bool,
+    /// Its bytes may answer a request that a slower adapter has yet to deliver.
+    deferred_until: Option<Duration>,
+    /// The offsets of held bytes that had a line error, as many as fit.
+    errors: ArrayVec<u64, 32>,
+}
+
+impl Wire {
+    /// The offset of the next byte to arrive.
+    fn end(&self) -> u64 {
+        self.framer.offset() + self.framer.held() as u64
+    }
 }
 
 type Sink<'s> = &'s mut dyn FnMut(&Record<'_>);
@@ -114,13 +127,23 @@ impl Decoder {
             }
         }
         self.chunks += 1;
+        let is_early =
+            wire == Direction::Device && time.is_some_and(|now| self.tracker.awaits_request(now));
         let wire = &mut self.wires[index];
         if let Some(now) = time {
-            let offset = wire.framer.offset() + wire.framer.held() as u64;
-            wire.arrivals.note(offset, bytes.len(), now, &self.pace);
+            wire.arrivals.note(wire.end(), bytes.len(), now, &self.pace);
+            if is_early && wire.framer.held() == 0 {
+                wire.deferred_until = Some(now.saturating_add(self.pace.latency));
+            }
         }
         (wire.last_time, wire.last_chunk) = (time, self.chunks);
+        if wire.deferred_until.is_some() && wire.framer.keep(bytes) {
+            return;
+        }
         self.drain(index, bytes, sink);
+        if self.wires[DEVICE].deferred_until.is_some() && self.tracker.awaits_reply() {
+            self.drain(DEVICE, &[], sink);
+        }
         // Steady traffic leaves no pause, so a stray start byte is also given up by its age.
         while self.is_overdue(index) && self.wires[index].framer.unblock(&*self.protocol) {
             self.drain(index, &[], sink);
@@ -129,6 +152,9 @@ impl Decoder {
 
     /// Says that nothing has arrived up to `now`, which settles stalled bytes and missing replies.
     pub fn advance(&mut self, now: Duration, sink: Sink<'_>) {
+        if self.wires[DEVICE].deferred_until.is_some_and(|until| now > until) {
+            self.drain(DEVICE, &[], sink);
+        }
         while let Some(index) = self.longest_waiting() {
             match self.wires[index].last_time {
                 Some(last) if now.saturating_sub(last) > self.pause() => self.flush(index, sink),
@@ -139,7 +165,8 @@ impl Decoder {
         self.tracker.expire(now, sink);
     }
 
-    /// Takes an event that the port or the recording reports between two reads.
+    /// Takes an event that the port or the recording reports. A parity or framing error belongs
+    /// to the next byte of its wire, and is also a finding on that byte's frame.
     pub fn line_event(
         &mut self,
         wire: Direction,
@@ -154,8 +181,16 @@ impl Decoder {
             self.flush_all(sink);
             self.tracker.lose_track();
         }
-        let framer = &self.wires[wire as usize].framer;
-        sink(&Record::line_event(event, wire, time, framer.offset() + framer.held() as u64));
+        let offset = self.wires[wire as usize].end();
+        if matches!(event, LineEvent::ParityError | LineEvent::FramingError) {
+            let _ = self.wires[wire as usize].errors.try_push(offset);
+        }
+        sink(&Record::line_event(event, wire, time, offset));
+    }
+
+    /// Stops pairing requests with replies, for wires whose order among each other is unknown.
+    pub fn stop_pairing(&mut self) {
+        self.tracker.stop_pairing();
     }
 
     /// Ends the input, and gives out every byte still held.
@@ -203,10 +238,22 @@ impl Decoder {
     fn drain(&mut self, index: usize, mut bytes: &[u8], sink: Sink<'_>) {
         let others_hold_bytes =
             (0..WIRES.len()).any(|other| other != index && self.wires[other].framer.held() > 0);
-        let Wire { framer, arrivals, interrupted, .. } = &mut self.wires[index];
+        let Wire { framer, arrivals, interrupted, deferred_until, errors, .. } =
+            &mut self.wires[index];
+        *deferred_until = None;
         while let Some(piece) = framer.next_piece(&*self.protocol, &mut bytes) {
+            let is_inside = |error: &u64| *error < piece.offset + piece.bytes.len() as u64;
+            let line_error = errors
+                .first()
+                .copied()
+                .filter(is_inside)
+                .map(|error| error.saturating_sub(piece.offset) as usize);
+            if line_error.is_some() {
+                errors.retain(|error| !is_inside(error));
+            }
             let heard = Heard {
                 piece,
+                line_error,
                 wire: WIRES[index],
                 stamp: arrivals.take(piece.offset, piece.bytes.len(), &self.pace),
                 interrupts: *interrupted,

@@ -94,7 +94,7 @@ pub struct Record<'a> {
     /// It is a reply that turns its request down.
     pub is_refusal: bool,
     pub(super) protocol: Option<&'a dyn Protocol>,
-    pub(super) remarks: ArrayVec<Remark, 4>,
+    pub(super) remarks: ArrayVec<Remark, 6>,
 }
 
 /// A broken rule that no single frame shows.
@@ -109,6 +109,8 @@ pub(super) enum Remark {
     ByteGap { limit: Duration, gap: Duration, at: usize },
     ShortRest { owed: Duration, given: Duration },
     RunOn,
+    Skewed { by: Duration },
+    LineError { at: usize },
 }
 
 impl<'a> Record<'a> {
@@ -198,6 +200,18 @@ impl<'a> Record<'a> {
                 let expected = format_args!("at least {}", Millis(owed));
                 out.finding(&rules::SHORT_REST, all, expected, Millis(given));
             }
+            Remark::Skewed { by } => out.finding(
+                &rules::UNCERTAIN_ORDER,
+                all,
+                "the request first",
+                format_args!("the reply {} before", Millis(by)),
+            ),
+            Remark::LineError { at } => out.finding(
+                &rules::BAD_CHARACTER,
+                at..at + 1,
+                "none",
+                format_args!("one at byte {at}"),
+            ),
             Remark::RunOn => out.finding(&rules::RUN_ON, 0..0, "an end character first", "none"),
         }
     }

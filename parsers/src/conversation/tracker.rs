@@ -14,12 +14,16 @@ use crate::{Direction, Piece, PieceKind, Protocol};
 const GIVE_UP_AFTER: Duration = Duration::from_secs(1);
 /// On a full-duplex line, a request this soon after another was sent without waiting.
 const PIPELINED_WITHIN: Duration = Duration::from_millis(50);
+/// A reply this soon after a request that seemed answered in advance is its real one.
+const REAL_REPLY_WITHIN: Duration = Duration::from_millis(60);
 const MAX_OPEN_REQUESTS: usize = 64;
 
 pub(super) struct Heard<'a> {
     pub piece: Piece<'a>,
     pub wire: Direction,
     pub stamp: Option<Stamp>,
+    /// The offset in it of the first byte that had a line error.
+    pub line_error: Option<usize>,
     /// It cut the piece before it short.
     pub interrupts: bool,
     /// Another wire has unsettled bytes, which may be this one's request.
@@ -64,6 +68,9 @@ pub(super) struct Tracker {
     last_heard: Duration,
     /// A reply came while its request was still arriving on another wire.
     answered_early: bool,
+    /// When a reply last came before its request. The real one may yet follow.
+    last_skew: Option<Duration>,
+    pairs: bool,
 }
 
 impl Tracker {
@@ -80,6 +87,8 @@ impl Tracker {
             rest: None,
             last_heard: Duration::ZERO,
             answered_early: false,
+            last_skew: None,
+            pairs: true,
         }
     }
 
@@ -114,6 +123,7 @@ impl Tracker {
         record.protocol = Some(protocol);
 
         match (outline.role, record.direction) {
+            _ if !self.pairs => {}
             (Role::Request { .. }, Direction::Device) => self.odd_reply(heard, &mut record),
             (Role::Request { topic, reply }, _) => {
                 self.request(heard, &outline, (topic, reply), &mut record, sink);
@@ -123,13 +133,32 @@ impl Tracker {
                 self.reply(heard, topic, &mut record, sink);
             }
             (Role::Report { topic }, _) => {
-                if let Some(index) = self.open.iter().position(|open| open.topic == Some(topic)) {
+                let is_asked = |open: &Open| {
+                    open.topic == Some(topic)
+                        && open.end.zip(time).is_none_or(|(end, time)| end <= time)
+                };
+                if let Some(index) = self.open.iter().position(is_asked) {
                     self.answer(index, heard, &mut record, sink);
                 }
             }
         }
         self.check_frame(heard, &mut record);
         sink(&record);
+    }
+
+    pub fn stop_pairing(&mut self) {
+        self.pairs = false;
+    }
+
+    pub fn awaits_reply(&self) -> bool {
+        !self.open.is_empty()
+    }
+
+    /// Whether a reply that came now would have nothing to answer.
+    pub fn awaits_request(&self, now: Duration) -> bool {
+        let may_be_real =
+            self.last_skew.is_some_and(|skew| now.saturating_sub(skew) < REAL_REPLY_WITHIN);
+        self.trusts_wires && self.pairs && self.open.is_empty() && !may_be_real
     }
 
     /// Reports the requests whose time ran out before `now`.
@@ -306,6 +335,10 @@ impl Tracker {
         record.address = record.address.or(open.address);
         let waited = record.time.zip(open.end).and_then(|(start, end)| start.checked_sub(end));
         record.reply_time = waited.filter(|waited| !waited.is_zero());
+        if let Some((start, end)) = record.time.zip(open.end).filter(|(start, end)| start < end) {
+            record.remarks.push(Remark::Skewed { by: end - start });
+            (self.last_skew, self.expired) = (Some(end), Some(*open));
+        }
         if let (Some(limit), Some(waited), Some(stamp)) =
             (self.timing.reply_within, record.reply_time, heard.stamp)
             && waited.saturating_sub(stamp.lead).saturating_sub(self.pace.latency)
@@ -343,6 +376,9 @@ impl Tracker {
             && gap.saturating_sub(self.pace.latency) > limit
         {
             record.remarks.push(Remark::ByteGap { limit, gap, at });
+        }
+        if let Some(at) = heard.line_error {
+            record.remarks.push(Remark::LineError { at });
         }
         if heard.interrupts && self.timing.runs_on {
             record.remarks.push(Remark::RunOn);

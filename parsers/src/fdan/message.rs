@@ -218,6 +218,7 @@ impl<'a> Message<'a> {
             Self::Ack => return out.put(&[ACK]),
             Self::Nack(reason) => return out.put(&[ACK + reason as u8]),
             Self::Unknown { address, command, data } => {
+                require(Command::of(command).is_none(), "that command is a known one")?;
                 let splits = |&byte| byte == SOT || byte == EOT;
                 require(!data.iter().chain([&command]).any(splits), "SOT or EOT would split it")?;
                 header(0, address, command, out)?;

@@ -6,7 +6,7 @@ use super::message::{MAX_ARGUMENT_LEN, split_command};
 use super::{Answer, Checksum, Command, Gsc200, MAX_COMMAND_LEN, Message};
 use crate::emit::{Emitter, require};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::{is_printable, sum};
+use crate::text::{is_modem_probe, is_printable, sum};
 use crate::{Codec, Damage, Direction, EncodeError};
 
 const CR: u8 = 0x0D;
@@ -89,6 +89,11 @@ impl Gsc200 {
             [first, b'A'..=b'Z' | b'+' | b'-', ..] => *first != b'V',
             _ => false,
         }
+    }
+
+    fn ends_in_a_frame(&self, line: &[u8]) -> bool {
+        self.checksum != Checksum::Off
+            && (0..line.len()).any(|at| self.checksum.open(&line[at..]).is_ok_and(is_well_shaped))
     }
 
     /// Who sent `text`, which is not empty.
@@ -176,6 +181,10 @@ impl Grammar for Gsc200 {
             _ => end + 1,
         };
         match self.checksum.open(&bytes[..len]) {
+            // `A` takes a number, so no command starts so; but a frame may follow a stray `AT`.
+            _ if is_modem_probe(&bytes[..len]) && !self.ends_in_a_frame(&bytes[2..len]) => {
+                Scan::Noise(len)
+            }
             Ok(text)
                 if !is_due && self.checksum == Checksum::Off && self.may_have_stray_head(text) =>
             {

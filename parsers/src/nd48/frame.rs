@@ -5,7 +5,7 @@ use core::time::Duration;
 use super::{End, Message, Nd48};
 use crate::emit::{Emitter, require};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::{is_printable, number};
+use crate::text::{is_modem_probe, is_printable, number};
 use crate::{Codec, Damage, Direction, EncodeError};
 
 /// How much data a frame may have and still be seen as one. The display takes 32 bytes.
@@ -108,6 +108,9 @@ impl Grammar for Nd48 {
                     Scan::Sound(at + len + end_len)
                 }
                 Ok(_) => Scan::Noise(1),
+                Err(_) if !is_marked && len <= 3 && is_modem_probe(&body[..len]) => {
+                    Scan::Noise(len + end_len)
+                }
                 Err(_) => {
                     let is_due = is_marked && place == Place::Boundary;
                     Scan::damaged_if(is_due || looks_like_text, at + len + end_len)

@@ -243,7 +243,7 @@ fn gsc200_e_and_r_go_by_the_turn() {
 #[test]
 fn a_capture_that_labels_all_bytes_alike_is_read_by_content() {
     let mut tap = Tap::new("gsc200 checksum=off");
-    tap.feed(Device, Some(0), b"F\rR\rR\r");
+    tap.feed(Device, Some(0), b"F\rR\rR\r").finish();
     assert_eq!(
         tap.seen.iter().map(|seen| seen.direction).collect::<Vec<_>>(),
         [Host, Device, Host]
@@ -262,5 +262,72 @@ fn a_nack_before_the_end_of_its_packet_is_neither_unexpected_nor_missing() {
     let mut tap = Tap::new("fdan");
     tap.feed(Host, Some(0), &hex("01 30 31 07 02 39")).feed(Device, Some(2), &[0xC2]);
     tap.feed(Host, Some(7), &hex("31 30 31 41 03 04")).wait_until(5000);
-    assert_eq!(tap.story(), ["nack", "write channel-range"]);
+    assert_eq!(tap.story(), ["write channel-range", "nack uncertain-order"]);
+}
+
+#[test]
+fn a_line_error_is_an_event_at_its_byte_and_flags_the_frame() {
+    for (setup, request, _) in EXCHANGES {
+        let (mut tap, bytes) = (Tap::new(setup), hex(request));
+        tap.untimed(&bytes[..2])
+            .line_event(linetap_parsers::LineEvent::ParityError)
+            .untimed(&bytes[2..]);
+        assert_eq!(
+            (tap.seen[0].name, &tap.seen[1].findings[..]),
+            ("parity-error", &["line.bad-character"][..]),
+            "{setup}"
+        );
+        assert!(!tap.untimed(&bytes).seen.last().unwrap().findings.contains(&"line.bad-character"));
+    }
+}
+
+#[test]
+fn replies_stamped_before_their_requests_are_still_paired() {
+    for (setup, request, reply) in &EXCHANGES[..4] {
+        let mut tap = Tap::new(setup);
+        for at in [100, 200] {
+            tap.feed(Device, Some(at), &hex(reply)).feed(Host, Some(at + 4), &hex(request));
+        }
+        // A file may also have them in their true order.
+        tap.feed(Host, Some(304), &hex(request))
+            .feed(Device, Some(300), &hex(reply))
+            .wait_until(9000);
+        assert_eq!(tap.seen.len(), 6, "{setup}: {:?}", tap.story());
+        for (pair, at) in tap.seen.chunks(2).zip([100, 200, 300]) {
+            assert_eq!(
+                (pair[0].time, pair[1].time, pair[1].reply_time),
+                (millis(at + 4), millis(at), None)
+            );
+            assert_eq!(
+                (pair[1].request, &pair[1].findings[..]),
+                (Some(pair[0].name), &["conversation.uncertain-order"][..])
+            );
+        }
+    }
+}
+
+#[test]
+fn a_tap_that_starts_at_a_reply_does_not_stay_out_of_step() {
+    let mut tap = Tap::new("dp7b");
+    for at in (0..5).map(|round| 15 * round) {
+        tap.feed(Device, Some(at), &hex(R)).feed(Host, Some(at + 3), &hex(Q));
+    }
+    assert_eq!(tap.seen.iter().filter(|seen| seen.reply_time == millis(12)).count(), 4);
+}
+
+#[test]
+fn modem_probes_are_noise() {
+    let more = [
+        ("gsc200 checksum=off", "41 33 0D", ""),
+        ("nd48 fc09=none fc10=0D", "31 32 33 34 35 0D", ""),
+    ];
+    for (setup, request, _) in EXCHANGES.into_iter().chain(more) {
+        let mut tap = Tap::new(setup);
+        tap.untimed(b"AT\rAT\r").untimed(&hex(request));
+        assert_eq!(
+            shapes(&tap),
+            [(RecordKind::Noise, b"AT\rAT\r".to_vec()), frame(request)],
+            "{setup}"
+        );
+    }
 }

@@ -124,6 +124,13 @@ impl Tap {
         self
     }
 
+    pub fn line_event(&mut self, event: linetap_parsers::LineEvent) -> &mut Self {
+        self.decoder.line_event(Direction::Unknown, None, event, &mut |record| {
+            self.seen.push(record.into())
+        });
+        self
+    }
+
     pub fn finish(&mut self) -> &mut Self {
         self.decoder.finish(&mut |record| self.seen.push(record.into()));
         self

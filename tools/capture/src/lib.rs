@@ -19,6 +19,7 @@ mod line;
 mod metadata;
 mod port;
 mod recorder;
+mod rotation;
 mod rtac;
 mod sys;
 
@@ -27,7 +28,10 @@ pub use event::{Clock, Content, Event, Fault, Wire};
 pub use input::{Format, Input, read_text};
 pub use line::{Line, Parity};
 pub use metadata::Metadata;
-pub use port::{Adapter, Link, Listener, Port, adapters};
+#[doc(hidden)]
+pub use port::unescape_for_fuzzing;
+pub use port::{Adapter, Controls, Identity, Link, Listener, Port, adapters};
 pub use recorder::Recorder;
+pub use rotation::{Rotation, files_of_set};
 #[doc(hidden)]
 pub use sys::is_in_background;

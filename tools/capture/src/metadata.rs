@@ -27,6 +27,12 @@ pub struct Metadata {
     pub settings: Vec<(String, String)>,
     /// The allowance for adapter latency.
     pub latency: Option<Duration>,
+    /// The source reports line errors, so that none recorded means that there were none.
+    pub sees_line_errors: bool,
+    /// The source had no times, and those in the file stand for nothing.
+    pub is_untimed: bool,
+    /// The source had two wires, and nothing on their order among each other.
+    pub is_unordered: bool,
 }
 
 impl Metadata {
@@ -36,6 +42,9 @@ impl Metadata {
             self.protocol.as_ref().map(|protocol| format!("protocol={protocol}")),
             self.line.map(|line| format!("line={line}")),
             self.latency.map(|latency| format!("latency_us={}", latency.as_micros())),
+            self.sees_line_errors.then(|| "errors=seen".into()),
+            self.is_untimed.then(|| "times=none".into()),
+            self.is_unordered.then(|| "order=none".into()),
         ];
         let description = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
         let port = self.port.clone().map(|port| Opt::IfName(port.into()));
@@ -63,6 +72,9 @@ impl Metadata {
         for word in words {
             match word.split_once('=') {
                 Some(("protocol", name)) => metadata.protocol = Some(name.to_owned()),
+                Some(("errors", "seen")) => metadata.sees_line_errors = true,
+                Some(("times", "none")) => metadata.is_untimed = true,
+                Some(("order", "none")) => metadata.is_unordered = true,
                 Some(("line", line)) => metadata.line = line.parse().ok(),
                 Some(("latency_us", micros)) => {
                     metadata.latency = micros.parse().ok().map(Duration::from_micros);

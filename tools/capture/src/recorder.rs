@@ -14,7 +14,8 @@ use pcap_file::pcapng::blocks::interface_statistics::InterfaceStatisticsBlock;
 use pcap_file::pcapng::{PcapNgBlock, PcapNgWriter};
 
 use crate::error::error;
-use crate::{Content, Error, Event, Metadata, rtac};
+use crate::rotation::Set;
+use crate::{Content, Error, Event, Metadata, Rotation, rtac};
 
 /// Wireshark refuses packets over 256 KiB, so a longer read is split.
 const MAX_PACKET_DATA: usize = 64 * 1024;
@@ -28,6 +29,7 @@ pub struct Recorder {
     len: u64,
     blocks: PcapNgWriter<Vec<u8>>,
     packet: Vec<u8>,
+    set: Option<Box<Set>>,
 }
 
 impl std::fmt::Debug for Recorder {
@@ -50,12 +52,26 @@ impl Recorder {
             return Err(error!("{} is a port or terminal; record to a file", path.display()));
         }
         let blocks = PcapNgWriter::new(Vec::new()).map_err(|cause| error!("{cause}"))?;
-        let mut recorder = Self { path: path.into(), file, len: 0, blocks, packet: Vec::new() };
+        let mut recorder =
+            Self { path: path.into(), file, len: 0, blocks, packet: Vec::new(), set: None };
         let mut options = metadata.to_options();
         options.push(InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO));
         let linktype = DataLink::RTAC_SERIAL;
         recorder.write(InterfaceDescriptionBlock { linktype, snaplen: 0, options })?;
         Ok(recorder)
+    }
+
+    /// Records to a numbered set of files: `line.pcapng` stands for `line.000001.pcapng` and so
+    /// on. A set that exists is replaced only if `overwrite` is set.
+    pub fn create_set(
+        path: &Path,
+        overwrite: bool,
+        metadata: &Metadata,
+        rotation: Rotation,
+    ) -> Result<Self, Error> {
+        let mut set = Set::new(path, overwrite, metadata, rotation)?;
+        let first = Self::create(&set.next_path(), false, metadata)?;
+        Ok(Self { set: Some(Box::new(set)), ..first })
     }
 
     /// Fails as [`create`](Self::create) would for a file that exists, and touches nothing.
@@ -69,7 +85,16 @@ impl Recorder {
     /// Adds an event. Record [`Content::Idle`] once, at the end: it lets a reader know that the
     /// last request had time to be answered.
     pub fn record(&mut self, event: &Event<'_>) -> Result<(), Error> {
-        let timestamp = event.time.unwrap_or_default();
+        // Nanoseconds in 64 bits reach the year 2554.
+        let timestamp = event.time.unwrap_or_default().min(Duration::from_nanos(u64::MAX));
+        if let Content::Bytes(bytes) = event.content
+            && let Some(mut set) =
+                self.set.take_if(|set| set.is_due(self.len + bytes.len() as u64, timestamp))
+        {
+            let next = Self::create(&set.next_path(), false, &set.metadata)?;
+            set.drop_oldest();
+            *self = Self { set: Some(set), ..next };
+        }
         match event.content {
             Content::Bytes(bytes) => bytes
                 .chunks(MAX_PACKET_DATA)

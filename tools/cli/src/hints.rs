@@ -1,36 +1,128 @@
 //! Advice on the line, drawn from patterns in the records. Each hint is given once.
 
-use linetap_parsers::{Direction, Record, RecordKind};
+use linetap_conformance::{Hint, detect};
+use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
+
+use crate::diagnosis::flags;
+use crate::setup::Setup;
 
 /// How often a thing must happen to be a pattern.
 const KEEPS_ON: u32 = 4;
+/// How many bytes are judged together, and how few will do once the line has gone quiet.
+const SAMPLE_LEN: usize = 256;
+const LEAST_SAMPLE_LEN: usize = 24;
 
-const BIAS: &str = "stray 00 and FF bytes keep appearing between frames. An RS-485 bus that floats \
-    while no one drives it does this: check its bias resistors";
 const ONE_SIDED: &str = "requests are heard, but no reply ever is. Either the device is silent \
     (address, line settings, power), or the tap is on the host's wire only";
+const CROSSED: &str =
+    "replies come on the host's wire: the two ports or files may be in the wrong order";
 
 #[derive(Debug, Default)]
 pub struct Hints {
-    turnarounds: u32,
-    unanswered: u32,
+    protocol: &'static str,
+    given: Vec<String>,
+    /// Turnaround noise, unanswered requests, echoes, and replies on the wrong wire.
+    counts: [u32; 4],
     heard_device: bool,
     after_frame: bool,
+    /// The last request on the host's wire.
+    request: Vec<u8>,
+    sample: Vec<u8>,
+    /// How many of its bytes are in no valid frame, and how many had a line error.
+    unread: usize,
+    faults: usize,
+    /// How often the line has been diagnosed. A few times are enough.
+    diagnoses: u32,
 }
 
 impl Hints {
-    pub fn consider(&mut self, record: &Record<'_>) -> Option<&'static str> {
+    pub fn new(setup: &Setup) -> Self {
+        Self { protocol: setup.name(), ..Self::default() }
+    }
+
+    pub fn consider(&mut self, record: &Record<'_>) -> Vec<String> {
         let is_frame = record.kind == RecordKind::Frame;
         let is_turnaround = record.kind == RecordKind::Noise
+            && record.bytes.len() < 32
             && record.bytes.iter().all(|byte| matches!(byte, 0x00 | 0xFF));
         let after_frame = std::mem::replace(&mut self.after_frame, is_frame);
         self.heard_device |= is_frame && record.direction == Direction::Device;
-        let (count, hint) = match record.kind {
-            RecordKind::Noise if is_turnaround && after_frame => (&mut self.turnarounds, BIAS),
-            RecordKind::MissingReply if !self.heard_device => (&mut self.unanswered, ONE_SIDED),
-            _ => return None,
+        if is_frame && record.wire == Direction::Host {
+            self.request.clear();
+            self.request.extend(record.bytes);
+        }
+        let pattern = match (record.kind, record.wire, record.direction) {
+            (RecordKind::Noise, ..) if is_turnaround && after_frame => {
+                Some((0, Hint::MissingBias.to_string()))
+            }
+            (RecordKind::MissingReply, ..) if !self.heard_device => Some((1, ONE_SIDED.into())),
+            (RecordKind::Frame, Direction::Device, Direction::Host)
+                if record.bytes == self.request =>
+            {
+                Some((2, Hint::Echo.to_string()))
+            }
+            (RecordKind::Frame, Direction::Host, Direction::Device)
+                if self.counts[2] + self.counts[3] < KEEPS_ON =>
+            {
+                Some((3, CROSSED.into()))
+            }
+            _ => None,
         };
-        *count = count.saturating_add(1);
-        (*count == KEEPS_ON).then_some(hint)
+        let mut hints = Vec::new();
+        if let Some((index, hint)) = pattern {
+            self.counts[index] = self.counts[index].saturating_add(1);
+            hints.extend((self.counts[index] == KEEPS_ON).then_some(hint));
+        }
+        if !is_frame && Hint::is_modem_probe(record.bytes) {
+            hints.push(Hint::ModemProbe.to_string());
+        }
+
+        self.sample.extend(record.bytes);
+        self.unread +=
+            if is_frame || is_turnaround && after_frame { 0 } else { record.bytes.len() };
+        self.faults += usize::from(matches!(
+            record.kind,
+            RecordKind::Line(LineEvent::ParityError | LineEvent::FramingError)
+        ));
+        if self.sample.len() >= SAMPLE_LEN {
+            hints.extend(self.diagnose());
+        }
+        self.not_given(hints)
+    }
+
+    /// For a line that has gone quiet, or ended, with too few bytes for a whole sample.
+    pub fn at_rest(&mut self) -> Vec<String> {
+        let is_due = self.unread >= LEAST_SAMPLE_LEN && self.diagnoses == 0;
+        let hints = if is_due { self.diagnose() } else { Vec::new() };
+        self.not_given(hints)
+    }
+
+    /// If most of the sample is noise, what detection makes of it.
+    fn diagnose(&mut self) -> Vec<String> {
+        let mut hints = Vec::new();
+        if (2 * self.unread > self.sample.len() || 4 * self.faults > self.sample.len())
+            && self.diagnoses < KEEPS_ON
+        {
+            self.diagnoses += 1;
+            let detection = detect(&self.sample, self.faults);
+            let fit = detection.guess.iter().filter(|_| 2 * self.unread > self.sample.len());
+            hints.extend(fit.map(|guess| {
+                format!(
+                    "most bytes are no {} frames as set, but they fit: {}",
+                    self.protocol,
+                    flags(guess)
+                )
+            }));
+            hints.extend(detection.hints.iter().map(Hint::to_string));
+        }
+        self.sample.clear();
+        (self.unread, self.faults) = (0, 0);
+        hints
+    }
+
+    fn not_given(&mut self, mut hints: Vec<String>) -> Vec<String> {
+        hints.retain(|hint| !self.given.contains(hint));
+        self.given.extend(hints.iter().cloned());
+        hints
     }
 }

@@ -3,7 +3,9 @@
 
 mod commands;
 mod console;
+mod controls;
 mod described;
+mod diagnosis;
 mod filter;
 mod hints;
 mod live;
@@ -11,6 +13,7 @@ mod observer;
 mod pipeline;
 mod print;
 mod profile;
+mod record;
 mod report;
 mod setup;
 mod shell;
@@ -18,6 +21,7 @@ mod signals;
 mod source;
 mod summary;
 mod talk;
+mod taps;
 mod typed;
 
 #[doc(hidden)]

@@ -1,7 +1,6 @@
 //! A live run. The calling thread reads and records; another decodes and prints, so that a
 //! stalled terminal or pipe costs the recording nothing.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -9,7 +8,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use linetap_capture::{Clock, Content, Event, Fault, Metadata, Recorder, Wire};
+use linetap_capture::{Clock, Content, Event, Fault, Recorder, Wire};
 
 use crate::Outcome;
 use crate::console::{self, Tone};
@@ -24,33 +23,6 @@ const MAX_BACKLOG: usize = 16 << 20;
 const ITEM_COST: usize = 112;
 /// How long a stalled printer is waited for after a signal.
 const LAST_CHANCE: Duration = Duration::from_secs(2);
-
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Recording")]
-pub struct RecordArgs {
-    /// Record to this pcapng file
-    #[arg(short, long, value_name = "FILE")]
-    pub write: Option<PathBuf>,
-
-    /// Replace the file if it exists
-    #[arg(long, requires = "write")]
-    pub force: bool,
-}
-
-impl RecordArgs {
-    /// Refuses a file that is in the way, before a port is touched.
-    pub fn check(&self) -> Result<()> {
-        Ok(self.write.as_deref().filter(|_| !self.force).map_or(Ok(()), Recorder::check_free)?)
-    }
-
-    pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
-        Ok(self
-            .write
-            .as_deref()
-            .map(|path| Recorder::create(path, self.force, metadata))
-            .transpose()?)
-    }
-}
 
 enum Item {
     Bytes(Wire, Duration, Box<[u8]>),
@@ -77,7 +49,12 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn start(mut pipeline: Pipeline, recorder: Option<Recorder>, interrupted: Stop) -> Self {
+    pub fn start(
+        mut pipeline: Pipeline,
+        recorder: Option<Recorder>,
+        clock: Clock,
+        interrupted: Stop,
+    ) -> Self {
         pipeline.keep_summary();
         let (queue, items) = mpsc::channel();
         let (report, printer) = mpsc::channel();
@@ -88,7 +65,7 @@ impl Live {
             ended.raise();
             let _ = report.send((pipeline, printed));
         });
-        let clock = Clock::start();
+
         Self { clock, recorder, queue, backlog, skipped: 0, printer, printer_ended, interrupted }
     }
 
@@ -98,8 +75,7 @@ impl Live {
     }
 
     /// Records an event and then shows it, so that all that was printed is in the file.
-    pub fn take(&mut self, wire: Wire, content: Content<'_>) -> Result<()> {
-        let now = self.clock.now();
+    pub fn take(&mut self, wire: Wire, now: Duration, content: Content<'_>) -> Result<()> {
         let backlog = self.backlog.load(Ordering::Relaxed);
         let other = |content| Item::Other(Event { wire, time: Some(now), content });
         if let Some(recorder) = self.recorder.as_mut().filter(|_| content != Content::Idle) {
@@ -124,6 +100,15 @@ impl Live {
     /// Says something on standard error, which may be stalled too.
     pub fn say(&self, tone: Tone, message: impl ToString) {
         self.send(Item::Say(tone, message.to_string()));
+    }
+
+    /// Like `finish`, with the summary on standard error.
+    pub fn conclude(self, result: Result<()>) -> Result<Outcome> {
+        let (summary, outcome) = self.finish(result);
+        summary
+            .into_iter()
+            .for_each(|summary| console::say(Tone::Plain, format_args!("\n{summary}")));
+        outcome
     }
 
     /// Closes the recording and lets the printer catch up. `result` is how the reading ended.

@@ -28,6 +28,10 @@ pub struct ViewArgs {
     #[arg(long)]
     pub strict: bool,
 
+    /// Clear bit 7 of each byte, for a 7E1 or 7O1 line that was captured as 8N1
+    #[arg(long)]
+    pub strip_parity: bool,
+
     /// Stop after this many frames have been shown
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub count: Option<u64>,
@@ -49,6 +53,7 @@ struct View {
     described: Described,
     summary: Option<Summary>,
     hints: Option<Hints>,
+    sees_line_errors: bool,
     frames_left: u64,
     saw_damage: bool,
     /// The decoder's callback cannot fail, so the first failure waits here.
@@ -87,7 +92,7 @@ impl Pipeline {
     pub fn new(setup: &Setup, args: &ViewArgs) -> Result<Self> {
         let (out, coloured) = console::stdout(args.style.color);
         let mut pipeline = Self::writing_to(out, coloured, setup, args)?;
-        pipeline.view.hints = Some(Hints::default());
+        pipeline.view.hints = Some(Hints::new(setup));
         Ok(pipeline)
     }
 
@@ -104,7 +109,8 @@ impl Pipeline {
             out,
             printer: args.style.printer(setup.name(), coloured),
             described: Described::default(),
-            summary: args.summary.then(Summary::default),
+            summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
+            sees_line_errors: setup.sees_line_errors,
             hints: None,
             frames_left: args.count.unwrap_or(u64::MAX),
             saw_damage: false,
@@ -115,11 +121,20 @@ impl Pipeline {
 
     /// Keeps a summary although the frames are printed.
     pub fn keep_summary(&mut self) {
-        self.view.summary.get_or_insert_default();
+        self.view.summary.get_or_insert_with(|| Summary::new(self.view.sees_line_errors));
     }
 
     pub fn feed(&mut self, event: &Event<'_>) -> Result<()> {
-        decode(&mut self.decoder, event, &mut |record| self.view.take(record));
+        let stripped: Vec<_>;
+        let mut event = *event;
+        if let (true, Content::Bytes(bytes)) = (self.view.args.strip_parity, event.content) {
+            stripped = bytes.iter().map(|byte| byte & 0x7F).collect();
+            event.content = Content::Bytes(&stripped);
+        }
+        decode(&mut self.decoder, &event, &mut |record| self.view.take(record));
+        if event.content == Content::Idle {
+            self.view.advise(Hints::at_rest);
+        }
         self.view.check()
     }
 
@@ -136,6 +151,7 @@ impl Pipeline {
     /// Gives out the last bytes, and the summary if that was asked for.
     pub fn finish(&mut self) -> Result<()> {
         self.decoder.finish(&mut |record| self.view.take(record));
+        self.view.advise(Hints::at_rest);
         self.view.check()?;
         let View { args, out, printer, summary, written, .. } = &mut self.view;
         *written = match summary.as_ref().filter(|_| args.summary) {
@@ -191,14 +207,16 @@ impl View {
                 self.written = self.printer.record(record, &self.described, &mut self.out);
             }
         }
-        if let Some(hint) = self
-            .hints
-            .as_mut()
-            .and_then(|hints| hints.consider(record))
-            .filter(|_| self.written.is_ok())
-        {
-            self.written = self.out.flush();
-            console::say(Tone::Hint, hint);
+        self.advise(|hints| hints.consider(record));
+    }
+
+    fn advise(&mut self, ask: impl FnOnce(&mut Hints) -> Vec<String>) {
+        for hint in self.hints.as_mut().map(ask).unwrap_or_default() {
+            self.written =
+                std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.out.flush());
+            if self.written.is_ok() {
+                console::say(Tone::Hint, hint);
+            }
         }
     }
 

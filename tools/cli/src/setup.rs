@@ -13,7 +13,8 @@ use crate::profile::Profile;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Device")]
 pub struct SetupArgs {
-    /// The device's protocol
+    /// The device's protocol; to listen or decode, it may be left to detection
+
     #[arg(short, long, value_name = "P", value_parser = protocol_names(), ignore_case = true)]
     pub protocol: Option<String>,
 
@@ -61,6 +62,10 @@ pub struct Setup {
     /// Neither the user nor the document gave the line settings.
     pub line_is_assumed: bool,
     pub latency: Duration,
+    /// The source is sure to report line errors.
+    pub sees_line_errors: bool,
+    /// The order of the two wires among each other is unknown.
+    pub is_unordered: bool,
     pub settings: Vec<(String, String)>,
 }
 
@@ -96,6 +101,8 @@ impl SetupArgs {
         Ok(Some(Setup {
             line_is_assumed: protocol.info().line_is_assumed && changes == [&None; 2],
             latency: self.latency.or(recorded.latency).unwrap_or(Pace::default().latency),
+            sees_line_errors: recorded.sees_line_errors,
+            is_unordered: recorded.is_unordered,
             protocol,
             line,
             settings,
@@ -141,7 +148,11 @@ impl Setup {
 
     /// Boxed, since its buffers make it too large to move about on a stack.
     pub fn decoder(&self) -> Box<Decoder> {
-        Box::new(Decoder::new(self.protocol.clone(), self.pace()))
+        let mut decoder = Box::new(Decoder::new(self.protocol.clone(), self.pace()));
+        if self.is_unordered {
+            decoder.stop_pairing();
+        }
+        decoder
     }
 
     /// What a recording needs, to be decoded the same way again.
@@ -152,6 +163,8 @@ impl Setup {
         metadata.protocol = Some(self.name().to_owned());
         metadata.settings.clone_from(&self.settings);
         metadata.latency = Some(self.latency);
+        (metadata.sees_line_errors, metadata.is_unordered) =
+            (self.sees_line_errors, self.is_unordered);
         metadata
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use linetap_parsers::{Direction, Record, RecordKind, Rule};
+use linetap_parsers::{Direction, LineEvent, Record, RecordKind, Rule};
 
 use crate::described::Described;
 use crate::filter::is_trouble;
@@ -25,7 +25,9 @@ pub struct Totals {
     pub noise_bytes: u64,
     pub missing_replies: u64,
     pub retries: u64,
-    pub line_errors: u64,
+    /// `None` where the source cannot tell of any.
+    pub line_errors: Option<u64>,
+    pub gaps: u64,
 }
 
 /// What befell a request, its reply time too, is counted on the request's row.
@@ -65,6 +67,13 @@ impl ReplyTimes {
 }
 
 impl Summary {
+    pub fn new(sees_line_errors: bool) -> Self {
+        Self {
+            totals: Totals { line_errors: sees_line_errors.then_some(0), ..Totals::default() },
+            ..Self::default()
+        }
+    }
+
     pub fn add(&mut self, record: &Record<'_>, described: &Described) {
         let len = record.bytes.len() as u64;
         self.totals.bytes += len;
@@ -83,7 +92,8 @@ impl Summary {
             RecordKind::Damaged => self.totals.damaged += 1,
             RecordKind::Noise => self.totals.noise_bytes += len,
             RecordKind::MissingReply => self.totals.missing_replies += 1,
-            _ => self.totals.line_errors += 1,
+            RecordKind::Line(LineEvent::Gap) => self.totals.gaps += 1,
+            _ => *self.totals.line_errors.get_or_insert(0) += 1,
         }
         if matches!(record.kind, RecordKind::Frame | RecordKind::Damaged) {
             let row = self.rows.entry((record.address, record.name)).or_default();

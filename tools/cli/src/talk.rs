@@ -4,13 +4,14 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use linetap_capture::{Clock, Content, Event, Line, Port, Wire};
+use linetap_capture::{Clock, Content, Controls, Event, Identity, Line, Port, Wire};
 use linetap_conformance::{
     Answer, Bench, Emulator, Error, Options, Question, Transfer, VirtualBench,
 };
 use linetap_parsers::Direction;
 
 use crate::console::{self, Tone};
+use crate::controls::DriveArgs;
 use crate::filter::address;
 use crate::live::TICK;
 use crate::observer::{Observer, ObserverArgs};
@@ -29,6 +30,9 @@ pub struct TalkArgs {
     /// How long a reply may take
     #[arg(long, value_name = "TIME", value_parser = duration, default_value = "2s")]
     pub timeout: Duration,
+
+    #[command(flatten)]
+    pub controls: DriveArgs,
 }
 
 /// A device to test: a real one, or a model.
@@ -110,16 +114,17 @@ impl TargetArgs {
         if self.emulated {
             return Ok(Box::new(self.virtual_bench(setup, addresses)?));
         }
-        Ok(Box::new(PortBench::open(self.name()?, setup, self.observer.observer())?))
+        Ok(Box::new(PortBench::open(self.name()?, setup, &self.talk, self.observer.observer())?))
     }
 }
 
 pub struct PortBench {
     /// `None` after it was lost, until the next reset.
     port: Option<Port>,
-    /// The port's name and line, if its loss is to count as the device's silence. Firmware behind a
+    /// The port and its line, if its loss is to count as the device's silence. Firmware behind a
     /// pty or a socket takes the port with it when it crashes.
-    pub reopen: Option<(String, Line)>,
+    pub reopen: Option<(Identity, Line)>,
+    controls: Controls,
     pub clock: Clock,
     pub observer: Observer,
     /// Who cycles the power, if not the observer.
@@ -128,9 +133,10 @@ pub struct PortBench {
 }
 
 impl PortBench {
-    pub fn open(name: &str, setup: &Setup, observer: Observer) -> Result<Self> {
+    pub fn open(name: &str, setup: &Setup, talk: &TalkArgs, observer: Observer) -> Result<Self> {
         let interrupted = Stop::on_signals_and_hangup()?;
-        let port = Port::open(name, setup.line)?;
+        let controls = talk.controls.controls();
+        let port = Port::open(name, setup.line, controls)?;
         if setup.line_is_assumed {
             console::say(
                 Tone::Plain,
@@ -140,6 +146,7 @@ impl PortBench {
         Ok(Self {
             port: Some(port),
             reopen: None,
+            controls,
             clock: Clock::start(),
             observer,
             reset: None,
@@ -164,16 +171,17 @@ impl PortBench {
         let answer =
             self.reset.as_mut().unwrap_or(&mut self.observer).ask(question, &self.interrupted);
         // The reset may have taken the port away, and may bring it back a little later.
-        let _ = self.with_port(|port| port.read(&mut [0; 4096], Duration::ZERO));
+        let _ = self.with_port(|port| port.read(Duration::ZERO));
         let deadline = self.now() + REOPEN_PATIENCE;
-        while let Some((name, line)) = &self.reopen
+        while let Some((identity, line)) = &self.reopen
             && self.port.is_none()
             && answer == Answer::Yes
             && self.now() < deadline
             && !self.is_interrupted()
         {
             thread::sleep(TICK);
-            self.port = Port::open(name, *line).ok();
+            self.port =
+                identity.locate().and_then(|name| Port::open(&name, *line, self.controls).ok());
         }
         answer
     }
@@ -189,10 +197,8 @@ impl Bench for PortBench {
     }
 
     fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
-        let mut buffer = [0; 4096];
         let wait = deadline.saturating_sub(self.now()).min(TICK);
-        let len = self.with_port(|port| port.read(&mut buffer, wait))?;
-        Ok(buffer[..len].into())
+        self.with_port(|port| port.read(wait))
     }
 
     fn has_observer(&self) -> bool {

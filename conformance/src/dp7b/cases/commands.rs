@@ -4,11 +4,11 @@ use linetap_parsers::dp7b::{Command, Dp7b, Status};
 
 use super::super::{COMMAND, NAK, STX, frame};
 use super::{
-    await_fitting_mode, await_status, command, expect_still, other_addresses, request, revision,
-    status, with_bad_lrc,
+    INPUT_BITS, await_fitting_mode, await_status, command, expect_still, other_addresses, request,
+    revision, status, with_bad_lrc,
 };
 use crate::millis;
-use crate::session::{Check, Session, Stop};
+use crate::session::{Check, Session, Stop, ensure};
 use crate::suite::{Cases, Needs};
 
 /// Commands that the panel does not have, whose LRCs include each control code of the protocol.
@@ -25,16 +25,17 @@ fn takes(s: &mut Session<'_>, panel: &Dp7b, first: Command, then: Command) -> Ch
     Ok(())
 }
 
-/// With the panel released, `send` must not put it into standby.
+/// With the panel in standby, `send` is given a release, and must not get it obeyed. Standby is
+/// both safe and easy to lose.
 fn is_not_obeyed(
     s: &mut Session<'_>,
     panel: &Dp7b,
     what: &str,
     send: impl FnOnce(&mut Session<'_>, Vec<u8>) -> Check,
 ) -> Check {
-    command(s, panel, Command::RELEASE)?;
-    send(s, request(panel, COMMAND, &[Command::STANDBY.0]))?;
-    expect_still(s, panel, Command::RELEASE, what)
+    command(s, panel, Command::STANDBY)?;
+    send(s, request(panel, COMMAND, &[Command::RELEASE.0]))?;
+    expect_still(s, panel, Command::STANDBY, what)
 }
 
 pub(super) fn add(cases: &mut Cases<Dp7b>) {
@@ -65,6 +66,24 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
         )
     });
     cases.must(
+        "command.leaves-inputs",
+        "A command does not change the bits of the switch and the remote contact",
+        |s, panel| {
+            [Command::MANUAL_ON, Command::STANDBY].into_iter().try_for_each(|given| {
+                let mut inputs =
+                    |given| command(s, panel, given).map(|status| status.0 & INPUT_BITS);
+                // Only a change that comes and goes with the command is not someone at the panel.
+                let [before, during, after] =
+                    [inputs(Command::RELEASE)?, inputs(given)?, inputs(Command::RELEASE)?];
+                ensure(
+                    before == during || before != after,
+                    format_args!("input bits {before:04X} under command {:02X}", given.0),
+                    format_args!("{during:04X}"),
+                )
+            })
+        },
+    );
+    cases.must(
         "command.both-bits",
         "Whatever both bits together do, the status still makes sense",
         |s, panel| {
@@ -83,17 +102,17 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
         "command.bad-lrc",
         "A command with a bad LRC gets no reply and is not carried out",
         |s, panel| {
-            is_not_obeyed(s, panel, "a command with a bad LRC", |s, standby| {
+            is_not_obeyed(s, panel, "a command with a bad LRC", |s, release| {
                 s.expect_ignored(
-                    (0..7).map(|bit| with_bad_lrc(standby.clone(), 1 << bit)),
+                    (0..7).map(|bit| with_bad_lrc(release.clone(), 1 << bit)),
                     "a command with a bad LRC",
                 )
             })
         },
     );
     cases.must("command.cut-off", "A command that is cut off is not carried out", |s, panel| {
-        is_not_obeyed(s, panel, "a cut-off command", |s, standby| {
-            s.expect_refused_eventually(&standby[..4], "a command with no ETX")
+        is_not_obeyed(s, panel, "a cut-off command", |s, release| {
+            s.expect_refused_eventually(&release[..4], "a command with no ETX")
         })
     });
     cases.must(
@@ -103,7 +122,7 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
             is_not_obeyed(s, panel, "a command to another address", |s, _| {
                 let near = other_addresses(s, panel).into_iter().take(7);
                 s.expect_ignored(
-                    near.map(|to| frame(STX, &[to, COMMAND, Command::STANDBY.0])),
+                    near.map(|to| frame(STX, &[to, COMMAND, Command::RELEASE.0])),
                     "a command to another address",
                 )
             })
@@ -143,7 +162,7 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
             is_not_obeyed(s, panel, "a command of the wrong length", |s, _| {
                 s.expect_refused(&request(panel, COMMAND, &[]), "a command with no data")?;
                 s.expect_refused(
-                    &request(panel, COMMAND, &[Command::STANDBY.0; 2]),
+                    &request(panel, COMMAND, &[Command::RELEASE.0; 2]),
                     "a command with two bytes",
                 )
             })

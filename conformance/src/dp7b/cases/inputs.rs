@@ -2,14 +2,12 @@
 
 use linetap_parsers::dp7b::{Command, Dp7b, Status};
 
-use super::{await_status, command};
+use super::{INPUT_BITS, await_status, command};
 use crate::session::{Check, Session};
 use crate::suite::{Cases, Needs};
 
-const INPUTS: u16 = Status::LOCAL_STANDBY | Status::LOCAL_MANUAL_ON | Status::REMOTE_MANUAL_ON;
-
 fn at_rest(s: &mut Session<'_>, panel: &Dp7b) -> Check {
-    if command(s, panel, Command::RELEASE)?.0 & INPUTS != 0 {
+    if command(s, panel, Command::RELEASE)?.0 & INPUT_BITS != 0 {
         s.act("Turn the panel switch to AUTO", "switch auto")?;
         s.act("Open the remote manual-on contact", "remote off")?;
     }
@@ -28,7 +26,7 @@ fn while_done(
 }
 
 fn await_input(s: &mut Session<'_>, panel: &Dp7b, expected: &str, input: u16, mode: u16) -> Check {
-    await_status(s, panel, expected, |status| status.0 & INPUTS == input && status.has(mode))
+    await_status(s, panel, expected, |status| status.0 & INPUT_BITS == input && status.has(mode))
         .map(drop)
 }
 

@@ -14,6 +14,8 @@ use crate::suite::{Case, Cases};
 
 const COMMAND_BITS: u16 = Status::MC_STANDBY | Status::MC_MANUAL_ON;
 
+const INPUT_BITS: u16 = Status::LOCAL_STANDBY | Status::LOCAL_MANUAL_ON | Status::REMOTE_MANUAL_ON;
+
 pub(super) fn all(panel: &Dp7b) -> Vec<Case> {
     Cases::of(
         panel,

@@ -98,15 +98,28 @@ pub(super) fn accepted(cases: &mut Cases<Fdan>) {
             (0x20..=0xAF).filter(|code| !sign.bold_quotes().contains(code)).collect();
         codes.chunks(sign.positions().count()).try_for_each(|text| acked(s, &writing(sign, text)))
     });
-    cases.must("write.others", "Text for another address, or for 00, gets no reply", |s, sign| {
-        s.probe_request()?;
-        let body = record(1, 1, first_position(sign), b"ALL");
-        let addresses = near_addresses(s, sign).into_iter().take(2).chain([0]);
-        s.expect_ignored(
-            addresses.flat_map(|to| [WRITE, CLEAR_WRITE].map(|command| packet(to, command, &body))),
-            "text for another address",
-        )
-    });
+    cases.must(
+        "write.others",
+        "Text for another address, or for 00, gets no reply, whether it is good or bad",
+        |s, sign| {
+            s.probe_request()?;
+            let good = record(1, 1, first_position(sign), b"ALL");
+            let (bad_text, bad_digit) =
+                (record(1, 1, 1, &[0xB0]), [&[STX][..], b"X111x", &[ETX]].concat());
+            let bodies = [
+                (WRITE, &good),
+                (CLEAR_WRITE, &good),
+                (WRITE, &bad_text),
+                (WRITE, &bad_digit),
+                (0x08, &good),
+            ];
+            let addresses = near_addresses(s, sign).into_iter().take(2).chain([0]);
+            s.expect_ignored(
+                addresses.flat_map(|to| bodies.map(|(command, body)| packet(to, command, body))),
+                "text for another address",
+            )
+        },
+    );
 }
 
 pub(super) fn refused(cases: &mut Cases<Fdan>) {
@@ -153,6 +166,15 @@ pub(super) fn refused(cases: &mut Cases<Fdan>) {
             s.expect_life("NACK3")
         },
     );
+    cases.must("nack.any-place", "A bad byte is found first or last in its text, after a quote, after a clear and in a later record", |s, sign| {
+        let (first, bold) = (first_position(sign), sign.bold_quotes()[0]);
+        for text in [&[0xB0, b'a'][..], &[b'a', 0xB0], &[bold, 0xB0]] {
+            answered(s, &packet(sign.address, CLEAR_WRITE, &record(1, 1, first, text)), &[3])?;
+        }
+        let good = record(1, 1, first, b"a");
+        refused_body(s, sign, &[&good[..], &record(2, 1, first, &[0xB0])].concat(), &[3])?;
+        refused_body(s, sign, &[&good[..], &[STX], b"21X1a", &[ETX]].concat(), &[2])
+    });
     cases.must("nack4.command", "A command other than 05, 06 and 07 gets NACK4", |s, sign| {
         let body = record(1, 1, first_position(sign), b"x");
         [0x08, 0x00, b'6', 0x86]

@@ -67,13 +67,25 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     cases.must("example.no-checksum", "Example 3: A3 gets Y", |s, module| {
         example(s, module, (None, Checksum::Off), "address=none checksum=off", b"A3\r")
     });
-    cases.must("checksum.flow-control", "A checksum may be XON or XOFF", |s, module| {
+    cases.must("checksum.flow-control", "A checksum may be XON, XOFF, ESC or DEL", |s, module| {
         only_with(module.checksum != Checksum::Off, "a checksum")?;
-        [0x11, 0x13].into_iter().try_for_each(|checksum| move_with_checksum(s, module, checksum))
+        [0x11, 0x13, 0x1B, 0x7F]
+            .into_iter()
+            .try_for_each(|checksum| move_with_checksum(s, module, checksum))
     });
-    cases.must("checksum.cr", "A legacy checksum may be CR", |s, module| {
+    cases.should("checksum.cr", "A legacy checksum may be CR", |s, module| {
         only_with(module.checksum == Checksum::Legacy, "checksum=legacy")?;
         move_with_checksum(s, module, CR)
+    });
+    cases.must("checksum.each-command", "No command with a bad checksum gets Y", |s, module| {
+        only_with(module.checksum != Checksum::Off, "a checksum")?;
+        accepted(s, module, "A1")?;
+        ["A1", "+1", "-1", "Z", "X", "L0"].into_iter().try_for_each(|text| {
+            s.expect_refused(
+                &with_bad_checksum(command(module, text), 0x20),
+                &format!("{text} with a bad checksum"),
+            )
+        })
     });
     cases.must(
         "checksum.any-sum",
@@ -133,18 +145,19 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     );
 }
 
-/// Enters a long program of short moves to and fro, and starts it. That `Px` ends programming
-/// is a guess, so `false` says only that no program could be started.
+/// Enters a long program of short moves to and fro, and starts it. Gives whether that worked.
 fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<bool> {
     let mut takes = |text| Ok::<_, Stop>(ask_when_free(s, module, &command(module, text))? == 'Y');
     if !takes("P")? && !takes("Po")? {
         return Ok(false);
     }
     let mut is_entered = takes("Lo")? || takes("L0")?;
-    for text in ["+200", "-200", "L255", "Px"] {
+    for text in ["+200", "-200", "L255"] {
         is_entered &= takes(text)?;
     }
-    Ok(is_entered && takes("E")?)
+    // Px or E ends programming, by the model, so both are sent whatever came before.
+    takes("Px")?;
+    Ok(takes("E")? && is_entered)
 }
 
 /// Runs `check` while the program runs, then stops it and reloads the stored one.
@@ -159,14 +172,14 @@ fn with_program(
             Err(Stop::Unverified("no program could be entered and started with P, Px and E".into()))
         }
     });
-    checked.and_then(|()| ask_when_free(s, module, &command(module, "X")).map(drop))
+    checked.and(ask_when_free(s, module, &command(module, "X")).map(drop))
 }
 
 pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     cases.section("other pages", Needs::Actuation);
     cases.must(
         "busy.exceptions",
-        "While a program runs, every command but F, Z and K gets B",
+        "While a program runs, Z does not get B, and moves and X do; this replaces the program in RAM",
         |s, module| {
             with_program(s, module, |s| {
                 let mut letter = |text| ask(s, module, &command(module, text));
@@ -174,11 +187,10 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
                 let mut unseen = Err(Stop::Unverified(
                     "the module never showed that a program was running".into(),
                 ));
-                for (text, is_exempt) in [("+1", false), ("-1", false), ("X", false), ("F", true)] {
+                for text in ["+1", "-1", "X"] {
                     if let ['B', answer, 'B'] = [letter("A1")?, letter(text)?, letter("A1")?] {
                         ensure(
-                            (answer == 'B') != is_exempt,
-                            format_args!("{} after {text}", if is_exempt { "no B" } else { "B" }),
+                            answer == 'B', format_args!("B after {text}"),
                             answer,
                         )?;
                         unseen = Ok(());
@@ -194,7 +206,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     );
     cases.should(
         "busy.while-running",
-        "Once a program is entered and started, a command gets B",
+        "Once a program is entered and started, a command gets B; this replaces the program in RAM",
         |s, module| {
             with_program(s, module, |s| {
                 let letter = ask(s, module, &command(module, "A1"))?;

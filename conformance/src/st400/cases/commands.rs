@@ -1,10 +1,11 @@
 //! Commands, as far as the wire shows them.
 
-use linetap_parsers::st400::{Area, Bitmap, Message, St400, Table, WheelSetup};
+use linetap_parsers::st400::{Area, Bitmap, KEYS, Message, St400, Table, WheelSetup};
 
 use super::super::frame;
 use super::{
-    JOG, OFF, SHUTTLE, acked, position, reported, text, wheel, wheel_position, with_bad_checksum,
+    JOG, OFF, SHUTTLE, acked, keys, position, reported, tbar_position, text, wheel, wheel_position,
+    with_bad_checksum,
 };
 use crate::kit::encode;
 use crate::millis;
@@ -210,6 +211,35 @@ pub(super) fn accepted(cases: &mut Cases<St400>) {
         },
     );
     cases.section("2a", Needs::Actuation);
+    cases.must(
+        "queries.any-time",
+        "Queries are answered with the display off, and commands do not change the keys",
+        |s, panel| {
+            let checked = [0x03_FFFF_FFFF, 0].into_iter().try_for_each(|lit| {
+                s.reports.clear();
+                let before = keys(s, panel)?;
+                all_acked(s, panel, [leds(lit), Message::DisplayOff])?;
+                let after = keys(s, panel)?;
+                ensure(
+                    position(s, panel, Message::TbarQuery, tbar_position)?.is_some(),
+                    "a T-bar position with the display off",
+                    "none",
+                )?;
+                s.pause(s.quiet_time())?;
+                let is_reported =
+                    !reported(s, panel, |it| matches!(it, Message::KeyChange { .. }).then_some(()))
+                        .is_empty();
+                let differs = (before.0 ^ after.0) & ((1 << KEYS) - 1) != 0;
+                let observed = format_args!("keys {:012X}, then {:012X}", before.0, after.0);
+                ensure(
+                    is_reported || !differs,
+                    "the same keys, since no change was reported",
+                    observed,
+                )
+            });
+            checked.and(acked(s, panel, Message::DisplayOn))
+        },
+    );
     cases.must("wheel.at-rest", "An untouched wheel is within its limits in jog mode, and at zero after shuttle mode is set", |s, panel| {
         for (mode, limit, expected) in [(JOG, 16, "a position from -16 to 16"), (SHUTTLE, 0, "position 0")] {
             acked(s, panel, wheel(mode, -16, 16))?;

@@ -5,7 +5,7 @@ use linetap_parsers::st400::{Message, St400};
 use super::super::frame;
 use super::{keys, position, tbar_position, wheel_position, with_bad_checksum};
 use crate::millis;
-use crate::session::{Stop, ensure, fail};
+use crate::session::{Check, Session, Stop, ensure, fail};
 use crate::suite::{Cases, Needs};
 
 pub(super) fn queries(cases: &mut Cases<St400>) {
@@ -63,6 +63,41 @@ pub(super) fn damage(cases: &mut Cases<St400>) {
             [0x54, 0x55, 0x53, 0x50, 0x00].into_iter().try_for_each(|sum| {
                 s.expect_refused(&[0x02, 0x01, 0x53, sum], "a query with a wrong checksum")
             })
+        },
+    );
+    cases.must(
+        "checksum.positions",
+        "A T-bar or wheel query with a bad checksum gets no position",
+        |s, panel| {
+            // A position may also be a report, so only one for each of several queries counts.
+            const QUERIES: usize = 4;
+            let positions = |s: &mut Session<'_>, letter| -> Check<usize> {
+                s.pause(s.quiet_time())?;
+                Ok(s.reports
+                    .drain(..)
+                    .filter(|report| {
+                        report.bytes[2] == letter || letter == b'W' && report.bytes[2] == b'H'
+                    })
+                    .count())
+            };
+            for letter in *b"TW" {
+                positions(s, letter)?;
+                let mut answered = 0;
+                while answered < QUERIES {
+                    s.send(&with_bad_checksum(frame(1, &[letter]), 1 << answered))?;
+                    let is_refused = !s.drain()?.is_empty();
+                    if is_refused || positions(s, letter)? == 0 || positions(s, letter)? > 0 {
+                        break;
+                    }
+                    answered += 1;
+                }
+                ensure(
+                    answered < QUERIES,
+                    format_args!("no position for {} with a bad checksum", char::from(letter)),
+                    "one each time, and none between",
+                )?;
+            }
+            keys(s, panel).map(drop)
         },
     );
     cases.must(

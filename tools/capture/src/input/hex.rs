@@ -1,31 +1,44 @@
 //! Bytes typed or pasted as hex. Lines may be of any length.
 
-use super::{Batch, Importer, Window};
+use super::ascii_column::split_row;
+use super::{Batch, Importer, Oddity, Window};
 use crate::error::error;
 use crate::{Error, Wire};
 
-/// A longer run of digits is converted in parts.
+/// A longer run of digits is converted in parts, and a longer line has no ASCII column.
 const MAX_WORD_LEN: usize = 4096;
 
 pub(super) struct Hex<'r> {
     window: Window<'r>,
     lexer: Lexer,
+    is_mid_line: bool,
 }
 
 impl<'r> Hex<'r> {
     pub fn new(window: Window<'r>) -> Self {
-        Self { window, lexer: Lexer::default() }
+        Self { window, lexer: Lexer::default(), is_mid_line: false }
     }
 }
 
 impl Importer for Hex<'_> {
     fn import(&mut self, batch: &mut Batch) -> Result<bool, Error> {
-        let more = self.window.fill(1)?;
-        let text = if more { self.window.unread() } else { b"\n" };
-        let lexed = text.iter().try_for_each(|&byte| self.lexer.take(byte));
+        let end = self.window.find(MAX_WORD_LEN, |text| memchr::memchr2(b'\n', b'\r', text))?;
+        let more = !self.window.unread().is_empty();
+        let text = &self.window.unread()
+            [..end.map_or(self.window.unread().len().min(MAX_WORD_LEN), |end| end + 1)];
+        let is_whole = !self.is_mid_line && (end.is_some() || text.len() < MAX_WORD_LEN);
+        let lexed = match (more, is_whole) {
+            (false, _) => self.lexer.take(b'\n'),
+            (true, true) => self.lexer.take_line(text),
+            (true, false) => text.iter().try_for_each(|&byte| self.lexer.take(byte)),
+        };
+        if std::mem::take(&mut self.lexer.skipped_title) {
+            batch.warn(Oddity::Title, "its first line is taken for a title, and skipped");
+        }
         batch.bytes(Wire::Both, None, &self.lexer.bytes);
         self.lexer.bytes.clear();
-        self.window.consume(self.window.unread().len());
+        self.is_mid_line = end.is_none();
+        self.window.consume(text.len());
         lexed.map(|()| more)
     }
 }
@@ -48,9 +61,33 @@ pub(super) struct Lexer {
     comment: Comment,
     previous: u8,
     lines_ended: u64,
+    has_begun: bool,
+    pub skipped_title: bool,
 }
 
 impl Lexer {
+    /// Takes a whole line, with its end if it has one. It may have an ASCII column, or be a title.
+    pub fn take_line(&mut self, line: &[u8]) -> Result<(), Error> {
+        let (text, end) = line.split_at(line.trim_ascii_end().len());
+        let as_text = String::from_utf8_lossy(text);
+        let row = split_row(&as_text, false)
+            .filter(|row| row.has_column && self.comment == Comment::None);
+        let is_first = !text.is_empty() && !std::mem::replace(&mut self.has_begun, true);
+        let text = match row {
+            Some(row) => {
+                self.tally.0 += 2 * row.bytes.len();
+                self.bytes.extend(row.bytes);
+                b" "
+            }
+            None if is_first && is_title(text) => {
+                self.skipped_title = true;
+                b" "
+            }
+            None => text,
+        };
+        text.iter().chain(end).try_for_each(|&byte| self.take(byte))
+    }
+
     pub fn take(&mut self, byte: u8) -> Result<(), Error> {
         let previous = std::mem::replace(&mut self.previous, byte);
         let is_line_end = matches!(byte, b'\n' | b'\r');
@@ -118,4 +155,22 @@ impl Lexer {
         self.word.clear();
         result
     }
+}
+
+/// Whether a line is words rather than bytes with a slip among them.
+fn is_title(line: &[u8]) -> bool {
+    let mut lexer = Lexer::default();
+    let faults = line.iter().chain(b"\n").filter(|&&byte| lexer.take(byte).is_err()).count();
+    let first_word = line
+        .split(|byte| !byte.is_ascii_alphanumeric())
+        .find(|word| !word.is_empty())
+        .unwrap_or_default();
+    let is_word = first_word.len() > 2
+        && first_word.iter().all(u8::is_ascii_alphabetic)
+        && !first_word.iter().all(u8::is_ascii_hexdigit);
+    // `Sent: 02 51` is a label, and skipping it would lose its bytes.
+    let pairs = line
+        .split(u8::is_ascii_whitespace)
+        .filter(|word| word.len() == 2 && word.iter().all(u8::is_ascii_hexdigit));
+    faults > 0 && is_word && pairs.count() < 2 && lexer.bytes.len() < 8
 }

@@ -1,11 +1,22 @@
 //! Reads captures and logs of any size as a stream of events.
 
+mod ascii_column;
+mod docklight;
+mod dump;
 mod hex;
+mod jpnevulator;
+mod labels;
+mod lines;
 mod packets;
 mod pcap;
 mod pcapng;
+mod putty;
 mod recognise;
+mod saleae;
+mod sigrok;
+mod socat;
 mod text;
+mod wall_clock;
 mod window;
 
 pub use text::read_text;
@@ -32,20 +43,66 @@ pub enum Format {
     Raw,
     /// Bytes written in hex.
     Hex,
+    /// The output of xxd.
+    Xxd,
+    /// The output of hexdump, or any other dump with hex offsets.
+    Hexdump,
+    /// The output of od.
+    Od,
+    /// The log of `socat -x`.
+    Socat,
+    /// The output of jpnevulator.
+    Jpnevulator,
+    /// A CSV export of Saleae's serial analyzer.
+    Saleae,
+    /// The text output of sigrok-cli's UART decoder.
+    Sigrok,
+    /// The JSON trace of sigrok-cli's UART decoder.
+    SigrokJson,
+    /// A Docklight log in hex.
+    Docklight,
+    /// A PuTTY log of all session output.
+    Putty,
 }
 
 impl Format {
     /// Every format.
-    pub const ALL: &[Self] = &[Self::Pcapng, Self::Pcap, Self::Raw, Self::Hex];
+    pub const ALL: &[Self] = &[
+        Self::Pcapng,
+        Self::Pcap,
+        Self::Raw,
+        Self::Hex,
+        Self::Xxd,
+        Self::Hexdump,
+        Self::Od,
+        Self::Socat,
+        Self::Jpnevulator,
+        Self::Saleae,
+        Self::Sigrok,
+        Self::SigrokJson,
+        Self::Docklight,
+        Self::Putty,
+    ];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Pcapng => "pcapng",
-            Self::Pcap => "pcap",
-            Self::Raw => "raw",
-            Self::Hex => "hex",
-        }
+        const NAMES: &[&str] = &[
+            "pcapng",
+            "pcap",
+            "raw",
+            "hex",
+            "xxd",
+            "hexdump",
+            "od",
+            "socat",
+            "jpnevulator",
+            "saleae",
+            "sigrok",
+            "sigrok-json",
+            "docklight",
+            "putty",
+        ];
+        NAMES[self as usize]
     }
 }
 
@@ -86,8 +143,19 @@ impl<'r> Input<'r> {
             Format::Pcapng => Box::new(pcapng::Pcapng::open(window, &mut metadata, &mut batch)?),
             Format::Pcap => Box::new(pcap::Pcap::open(window)?),
             Format::Raw => Box::new(window),
+            Format::Putty => Box::new(putty::Putty::new(window)),
             Format::Hex => Box::new(hex::Hex::new(text::decoded(window)?)),
+            Format::SigrokJson => Box::new(sigrok::Trace::new(text::decoded(window)?)),
+            Format::Xxd | Format::Hexdump | Format::Od => {
+                lines::import(window, |_| Ok(dump::Dump::new(format, None)))?
+            }
+            Format::Socat => lines::import(window, socat::Socat::new)?,
+            Format::Jpnevulator => lines::import(window, jpnevulator::Jpnevulator::new)?,
+            Format::Saleae => lines::import(window, saleae::Saleae::new)?,
+            Format::Sigrok => lines::import(window, sigrok::Text::new)?,
+            Format::Docklight => lines::import(window, docklight::Docklight::new)?,
         };
+        metadata.sees_line_errors |= matches!(format, Format::Saleae);
         Ok(Self { format, metadata, importer: Some(importer), batch, failure: None })
     }
 
@@ -101,8 +169,8 @@ impl<'r> Input<'r> {
         &self.metadata
     }
 
-    /// The next event, or `None` at the end. All that precedes a fault in the file comes first.
-    pub fn next_event(&mut self) -> Result<Option<Event<'_>>, Error> {
+    /// Whether an event or an error is still to come. It reads ahead to tell.
+    pub fn has_more(&mut self) -> bool {
         while self.batch.entries.is_empty()
             && let Some(importer) = &mut self.importer
         {
@@ -112,6 +180,12 @@ impl<'r> Input<'r> {
                 (self.importer, self.failure) = (None, more.err());
             }
         }
+        !self.batch.entries.is_empty() || self.failure.is_some()
+    }
+
+    /// The next event, or `None` at the end. All that precedes a fault in the file comes first.
+    pub fn next_event(&mut self) -> Result<Option<Event<'_>>, Error> {
+        self.has_more();
         let Some((wire, time, entry)) = self.batch.entries.pop_front() else {
             return self.failure.take().map_or(Ok(None), Err);
         };
@@ -162,6 +236,8 @@ enum Oddity {
     OtherLinkType,
     SeveralLines,
     ShortPacket,
+    Title,
+    DateOrder,
 }
 
 /// The events of one step of an importer.
@@ -170,6 +246,7 @@ struct Batch {
     bytes: Vec<u8>,
     entries: VecDeque<(Wire, Option<Duration>, Entry)>,
     warnings: Vec<(Oddity, Option<String>)>,
+    last_wire: Option<Wire>,
 }
 
 impl Batch {

@@ -64,7 +64,13 @@ impl Packet<'_> {
             };
             let (stamped, named, fault) = rtac::read(header);
             if !self.flags_rule {
-                wire = named.unwrap_or(wire);
+                // A fault names no wire; without flags, it is that of the bytes around it.
+                wire = named.unwrap_or(if wire == Wire::Both {
+                    batch.last_wire.unwrap_or(wire)
+                } else {
+                    wire
+                });
+                batch.last_wire = Some(wire);
             }
             if time.is_none_or(|time| time.is_zero()) && !stamped.is_zero() {
                 time = Some(stamped);

@@ -171,6 +171,7 @@ impl Importer for Pcapng<'_> {
         match self.interfaces.get(interface as usize) {
             Some(&(link, flags_rule)) if is_serial(link) => {
                 let flagged = flags.map_or(Wire::Both, rtac::wire_of_flags);
+                let time = time.filter(|_| !self.metadata.as_ref().is_some_and(|it| it.is_untimed));
                 Packet { link, time, flagged, flags_rule, data, original_len }.import(batch);
             }
             _ => batch

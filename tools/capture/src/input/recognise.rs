@@ -3,11 +3,12 @@
 use std::io::Read;
 
 use super::hex::Lexer;
-use super::{Batch, Format, Oddity, Window, text};
+use super::lines::{HEAD_LEN, MAX_PREAMBLE};
+use super::{
+    Batch, Format, Oddity, Window, docklight, dump, jpnevulator, putty, saleae, sigrok, socat, text,
+};
 use crate::Error;
 use crate::error::error;
-
-const HEAD_LEN: usize = 8192;
 
 pub(super) fn format(
     window: &mut Window<'_>,
@@ -29,12 +30,31 @@ pub(super) fn format(
     // A live pipe must not be kept waiting, so look at no more than it takes to be sure.
     loop {
         let head = &window.unread()[..window.unread().len().min(HEAD_LEN)];
-        let Some(text) = as_text(head) else { return Ok(Format::Raw) };
-        let is_telling =
-            text.ends_with(b"\r") || text.ends_with(b"\n") && lex(&text).0.tally != (0, 0);
+        if head.starts_with(putty::BANNER_START) {
+            return Ok(Format::Putty);
+        }
+        let text = as_text(head);
+        let is_telling = text.as_ref().is_none_or(|text| {
+            let (lexer, is_clean) = lex(text);
+            let is_plain_hex = is_clean
+                && text.ends_with(b"\n")
+                && lexer.tally != (0, 0)
+                && !dump::may_start(text);
+            is_plain_hex
+                || text.ends_with(b"\r") && !text.contains(&b' ')
+                || text.ends_with(b"\n") && makes_sense(head)
+        });
         let len = head.len();
         if is_telling || len == HEAD_LEN || !window.fill(len + 1)? {
-            return text_format(&window.unread()[..len], &text, makes_sense, batch);
+            let head = &window.unread()[..len];
+            // `socat -v` puts the line's own bytes in its log.
+            let log = log_format(
+                &String::from_utf8_lossy(text.as_deref().unwrap_or(head)),
+                len < HEAD_LEN,
+            )?;
+            return Ok(log
+                .or(text.map(|text| text_format(head, &text, makes_sense, batch)))
+                .unwrap_or(Format::Raw));
         }
     }
 }
@@ -44,55 +64,72 @@ fn as_text(head: &[u8]) -> Option<Vec<u8>> {
     text::decoded(Window::new(Box::new(head))).ok()?.read_to_end(&mut text).ok()?;
     let is_text = |byte: &u8| *byte >= 0x20 || byte.is_ascii_whitespace() || *byte == 0x1A;
     let ascii = text.iter().filter(|byte| byte.is_ascii()).count();
-    (text.iter().all(is_text) && 2 * ascii >= text.len()).then_some(text)
+    // A Saleae export in ASCII may hold the line's own controls.
+    let is_export =
+        saleae::is_heading(String::from_utf8_lossy(&text).lines().next().unwrap_or_default());
+    (text.iter().all(is_text) && 2 * ascii >= text.len() || is_export).then_some(text)
 }
 
 /// The lexer after all of `text`, and whether it found no fault.
 fn lex(text: &[u8]) -> (Lexer, bool) {
     let mut lexer = Lexer::default();
-    let faults = text.iter().filter(|&&byte| lexer.take(byte).is_err()).count();
+    let faults = text
+        .split_inclusive(|&byte| byte == b'\n')
+        .filter(|line| lexer.take_line(line).is_err())
+        .count();
     // The last word may be cut off by the end of the head.
     let _ = lexer.take(b'\n');
     (lexer, faults == 0)
 }
 
+/// The program that wrote this text, if one of its first lines shows it.
+fn log_format(text: &str, is_whole: bool) -> Result<Option<Format>, Error> {
+    let signs: [(Sign, Format); 6] = [
+        (socat::is_heading, Format::Socat),
+        (jpnevulator::is_heading, Format::Jpnevulator),
+        (saleae::is_heading, Format::Saleae),
+        (sigrok::is_annotation, Format::Sigrok),
+        (|line| line.contains("\"traceEvents\""), Format::SigrokJson),
+        (docklight::is_sign, Format::Docklight),
+    ];
+    // A comment in a hex file may quote any of these.
+    let lines = text
+        .split(['\n', '\r'])
+        .filter(|line| !line.trim().is_empty() && !line.starts_with(['#', ';']));
+    let signed =
+        lines.take(MAX_PREAMBLE).find_map(|line| signs.iter().find(|(is_sign, _)| is_sign(line)));
+    let whole_lines = if is_whole { text } else { &text[..text.rfind('\n').unwrap_or(0)] };
+    signed.map_or_else(|| dump::recognise(whole_lines), |&(_, format)| Ok(Some(format)))
+}
+
+type Sign = fn(&str) -> bool;
+
+/// Hex, or raw bytes that happen to be text.
 fn text_format(
     head: &[u8],
     text: &[u8],
     makes_sense: &dyn Fn(&[u8]) -> bool,
     batch: &mut Batch,
-) -> Result<Format, Error> {
+) -> Format {
     let (lexer, is_clean) = lex(text);
-    if has_offsets(text) {
-        return Err(error!(
-            "it is a dump with an offset column; give the bytes alone, as `xxd -p` writes them"
-        ));
-    }
-    if is_clean && makes_sense(&lexer.bytes) {
-        return Ok(Format::Hex);
-    }
     let has_bare_returns = text.contains(&b'\r') && !text.contains(&b'\n') && !text.contains(&b' ');
     let (digits, others) = lexer.tally;
-    if has_bare_returns || makes_sense(head) && !is_clean {
-        return Ok(Format::Raw);
+    let doubt = if is_clean && makes_sense(&lexer.bytes) {
+        return Format::Hex;
+    } else if has_bare_returns || makes_sense(head) && !is_clean {
+        return Format::Raw;
     } else if makes_sense(head) {
-        batch.warn(Oddity::ReadAsRaw, "it looks like hex, but only fits the protocol as raw bytes, and is read so; --from hex overrides that");
-        return Ok(Format::Raw);
-    } else if digits >= 2 * others || lexer.bytes.len() >= 3 && text.get(2) == Some(&b' ') {
-        return Ok(Format::Hex);
-    }
+        "it looks like hex, but fits the protocol only as raw bytes"
+    } else if digits >= 2 * others && (digits > 0 || !lexer.skipped_title)
+        || lexer.bytes.len() >= 3 && text.get(2) == Some(&b' ')
+    {
+        return Format::Hex;
+    } else {
+        "it is text, but neither hex nor a log that linetap knows"
+    };
     batch.warn(
         Oddity::ReadAsRaw,
-        "it is text but not hex, and is read as raw bytes; --from overrides that",
+        format_args!("{doubt}, so it is read as raw bytes; --from overrides that"),
     );
-    Ok(Format::Raw)
-}
-
-fn has_offsets(text: &[u8]) -> bool {
-    let text = String::from_utf8_lossy(text);
-    let mut words = text.lines().next().unwrap_or_default().split_whitespace();
-    let offset = words.next().unwrap_or_default().trim_end_matches(':');
-    offset.len() >= 4
-        && offset.bytes().all(|digit| digit == b'0')
-        && words.next().is_some_and(|word| word.len() < offset.len())
+    Format::Raw
 }

@@ -36,6 +36,24 @@ impl<'r> Window<'r> {
         self.position += len as u64;
     }
 
+    /// Reads until `search` finds something within the next `limit` bytes, or cannot.
+    pub fn find(
+        &mut self,
+        limit: usize,
+        search: impl Fn(&[u8]) -> Option<usize>,
+    ) -> Result<Option<usize>, Error> {
+        let mut searched = 0;
+        loop {
+            let len = self.unread().len().min(limit);
+            if let Some(at) = search(&self.unread()[searched..len]) {
+                return Ok(Some(searched + at));
+            } else if len == limit || !self.fill(len + 1)? {
+                return Ok(None);
+            }
+            searched = len;
+        }
+    }
+
     /// Reads until there are `len` bytes. Gives `false` if the stream ends first.
     /// Callers bound `len`, and with it the buffer.
     pub fn fill(&mut self, len: usize) -> Result<bool, Error> {
@@ -44,7 +62,9 @@ impl<'r> Window<'r> {
                 self.buffer.copy_within(self.start..self.end, 0);
                 (self.start, self.end) = (0, self.end - self.start);
             }
-            self.buffer.resize(self.buffer.len().max(len), 0);
+            if self.buffer.len() < len {
+                self.buffer.resize(len + READ_LEN, 0);
+            }
             match self.reader.read(&mut self.buffer[self.end..]) {
                 Ok(read) => (self.end, self.ended) = (self.end + read, read == 0),
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}

@@ -19,6 +19,49 @@ pub struct Adapter {
     pub product: Option<String>,
     /// Its serial number.
     pub serial_number: Option<String>,
+    /// Which port of an adapter that has several.
+    interface: Option<u8>,
+}
+
+/// Finds an adapter again after it was unplugged, whatever name it comes back under.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    name: String,
+    adapter: Option<Adapter>,
+    /// The paths of its twins, which cannot be told from it by anything else.
+    twins: Vec<String>,
+}
+
+impl Adapter {
+    fn is_like(&self, other: &Self) -> bool {
+        (self.usb_id, &self.serial_number, self.interface)
+            == (other.usb_id, &other.serial_number, other.interface)
+    }
+}
+
+impl Identity {
+    /// That of the port which has this name now.
+    pub fn of(name: &str) -> Self {
+        let path = std::fs::canonicalize(name).unwrap_or_else(|_| name.into());
+        let (same, others): (Vec<_>, Vec<_>) = adapters()
+            .unwrap_or_default()
+            .into_iter()
+            .partition(|it| path == std::path::Path::new(&it.path));
+        let adapter = same.into_iter().find(|it| it.usb_id.is_some());
+        let twins =
+            others.into_iter().filter(|other| adapter.as_ref().is_some_and(|it| it.is_like(other)));
+        Self { name: name.into(), twins: twins.map(|it| it.path).collect(), adapter }
+    }
+
+    /// What to open now. `None` while a USB adapter is away; any other port keeps its name.
+    pub fn locate(&self) -> Option<String> {
+        let Some(adapter) = &self.adapter else { return Some(self.name.clone()) };
+        adapters()
+            .ok()?
+            .into_iter()
+            .find(|it| it.is_like(adapter) && !self.twins.contains(&it.path))
+            .map(|it| it.path)
+    }
 }
 
 /// The machine's serial ports, USB adapters first.
@@ -43,6 +86,7 @@ fn describe(port: serialport::SerialPortInfo) -> Adapter {
                 usb_id: Some((usb.vid, usb.pid)),
                 product: (!words.is_empty()).then(|| words.join(" ")),
                 serial_number: usb.serial_number.clone(),
+                interface: usb.interface,
                 ..on("usb")
             }
         }

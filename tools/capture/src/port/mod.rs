@@ -2,31 +2,40 @@
 
 mod adapters;
 mod link;
+mod marks;
 mod memory;
+mod open;
+mod rfc2217;
 mod tcp;
 
-pub use adapters::{Adapter, adapters};
-
+pub use adapters::{Adapter, Identity, adapters};
 pub use link::Link;
+pub use open::Controls;
 pub use tcp::Listener;
 
 use std::io;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::error::error;
-use crate::sys::Serial;
-use crate::{Error, Line};
+use crate::sys::{self, Pin, Serial, Source};
+use crate::{Content, Error, Fault, Line};
 
 /// How long a write may make no progress.
 const WRITE_PATIENCE: Duration = Duration::from_secs(2);
+const READ_LEN: usize = 16 * 1024;
 
 /// An open line, in raw mode with no flow control.
 #[derive(Debug)]
 pub struct Port {
     name: String,
     medium: Medium,
+    escaping: Escaping,
+    line: Line,
     is_tap: bool,
+    /// The level of RTS while sending, where the driver cannot switch it.
+    transmit_enable: Option<bool>,
+    raw: Box<[u8]>,
+    received: Received,
 }
 
 #[derive(Debug)]
@@ -36,30 +45,52 @@ enum Medium {
     Tcp(tcp::Stream),
 }
 
-impl Port {
-    /// Opens a port only to listen: RTS and DTR go low, and writes are refused.
-    pub fn tap(name: &str, line: Line) -> Result<Self, Error> {
-        Self::open_as(name, line, true)
-    }
+/// How line errors and commands are woven into the bytes.
+#[derive(Debug)]
+enum Escaping {
+    None,
+    Marks(marks::Marks),
+    Telnet(rfc2217::Telnet),
+}
 
-    /// Opens a port to talk on.
-    pub fn open(name: &str, line: Line) -> Result<Self, Error> {
-        Self::open_as(name, line, false)
+/// The line's own bytes, and each fault with the index of the byte that follows it.
+#[derive(Debug, Default, PartialEq)]
+struct Received {
+    bytes: Vec<u8>,
+    faults: Vec<(usize, Fault)>,
+}
+
+impl Received {
+    fn fault(&mut self, fault: Fault) {
+        self.faults.push((self.bytes.len(), fault));
+    }
+}
+
+impl Port {
+    fn new(name: String, medium: Medium) -> Self {
+        let (raw, received, line) =
+            (vec![0; READ_LEN].into(), Received::default(), Line::default());
+        Self {
+            name,
+            medium,
+            escaping: Escaping::None,
+            line,
+            is_tap: false,
+            transmit_enable: None,
+            raw,
+            received,
+        }
     }
 
     /// Makes a pty. Its [`name`](Self::name) is the path that another program can open.
     pub fn pty() -> Result<Self, Error> {
         let (serial, name) = Serial::pty().map_err(|cause| error!("cannot make a pty: {cause}"))?;
-        Ok(Self { name, medium: Medium::Serial(serial), is_tap: false })
+        Ok(Self::new(name, Medium::Serial(serial)))
     }
 
     /// The two ends of a line inside this program.
     pub fn pair() -> (Self, Self) {
-        let port = |end| Self {
-            name: "an in-process line".into(),
-            medium: Medium::Memory(end),
-            is_tap: false,
-        };
+        let port = |end| Self::new("an in-process line".into(), Medium::Memory(end));
         let (one, other) = memory::End::pair();
         (port(one), port(other))
     }
@@ -69,19 +100,91 @@ impl Port {
         &self.name
     }
 
-    /// Reads what has arrived, waiting up to `timeout`. Gives 0 if nothing came.
-    pub fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
-        let read = match &mut self.medium {
-            Medium::Serial(serial) => serial.read(buffer, timeout),
-            Medium::Memory(end) => end.read(buffer, timeout),
-            Medium::Tcp(stream) => stream.read(buffer, timeout),
-        };
-        read.map_err(|cause| self.lost(&cause))
+    /// Whether it is sure to report line errors. An RFC 2217 server may or may not.
+    pub fn sees_line_errors(&self) -> bool {
+        matches!(self.escaping, Escaping::Marks(_))
+    }
+
+    /// Whether line settings make a difference to it, as they do not to a pty or plain TCP.
+    pub fn has_line_settings(&self) -> bool {
+        matches!(&self.medium, Medium::Serial(serial) if serial.is_uart())
+            || matches!(self.escaping, Escaping::Telnet(_))
+    }
+
+    /// Changes the line settings. What the driver held at the old ones is dropped.
+    pub fn set_line(&mut self, line: Line) -> Result<(), Error> {
+        self.line = line;
+        match (&mut self.medium, &mut self.escaping) {
+            (_, Escaping::Telnet(_)) => return self.send_control(&rfc2217::set_line(line)),
+            (Medium::Serial(serial), escaping) => {
+                serial
+                    .set_line(line)
+                    .map_err(|cause| error!("{} cannot do {line}: {cause}", self.name))?;
+                if let Escaping::Marks(marks) = escaping {
+                    *marks = marks::Marks::new(line, serial.counts());
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Waits up to `timeout` for one read, and hands `take` its bytes and faults in their order.
+    pub fn receive(
+        &mut self,
+        timeout: Duration,
+        take: &mut dyn FnMut(Content<'_>),
+    ) -> Result<(), Error> {
+        if self.received == Received::default() {
+            self.fetch(timeout)?;
+        }
+        let (Received { bytes, faults }, mut start) = (&mut self.received, 0);
+        for (end, fault) in
+            faults.drain(..).map(|(at, fault)| (at, Some(fault))).chain([(bytes.len(), None)])
+        {
+            if start < end {
+                take(Content::Bytes(&bytes[start..end]));
+            }
+            fault.map(Content::Fault).into_iter().for_each(&mut *take);
+            start = end;
+        }
+        bytes.clear();
+        Ok(())
+    }
+
+    /// Like [`receive`](Self::receive), with only the bytes.
+    pub fn read(&mut self, timeout: Duration) -> Result<Vec<u8>, Error> {
+        let mut all = Vec::new();
+        self.receive(timeout, &mut |content| {
+            all.extend(if let Content::Bytes(bytes) = content { bytes } else { &[] })
+        })?;
+        Ok(all)
+    }
+
+    /// Waits up to `timeout` until one of these ports may have something to read.
+    pub fn await_any<'a>(ports: impl IntoIterator<Item = &'a Self>, mut timeout: Duration) {
+        let mut sources = Vec::new();
+        for port in ports {
+            match &port.medium {
+                _ if port.received != Received::default() => return,
+                Medium::Serial(serial) => sources.push(Source::Serial(serial)),
+                Medium::Tcp(stream) => sources.push(Source::Tcp(&stream.0)),
+                Medium::Memory(_) => timeout = timeout.min(Duration::from_millis(1)),
+            }
+        }
+        sys::await_any(&sources, timeout);
     }
 
     /// Hands all of `bytes` to the driver, or fails once it takes none for two seconds.
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        if self.write_within(bytes, WRITE_PATIENCE)? {
+        // A driver takes more only once its buffer is nearly empty.
+        let patience = WRITE_PATIENCE
+            + if self.has_line_settings() {
+                self.line.character_time() * 4096
+            } else {
+                Duration::ZERO
+            };
+        if self.write_within(bytes, patience)? {
             return Ok(());
         }
         Err(error!("{} takes no more bytes; is its other end being read?", self.name))
@@ -92,10 +195,62 @@ impl Port {
         self.write_within(bytes, Duration::from_millis(50)).map(drop)
     }
 
-    fn write_within(&mut self, mut bytes: &[u8], patience: Duration) -> Result<bool, Error> {
+    fn fetch(&mut self, timeout: Duration) -> Result<(), Error> {
+        let read = match &mut self.medium {
+            Medium::Serial(serial) => serial.read(&mut self.raw, timeout),
+            Medium::Memory(end) => end.read(&mut self.raw, timeout),
+            Medium::Tcp(stream) => stream.read(&mut self.raw, timeout),
+        };
+        let raw = &self.raw[..read.map_err(|cause| self.lost(&cause))?];
+        match (&mut self.escaping, &self.medium) {
+            (Escaping::Marks(marks), Medium::Serial(serial)) if !raw.is_empty() => {
+                marks.undo(raw, serial.counts(), &mut self.received)
+            }
+            (Escaping::Telnet(telnet), _) => {
+                telnet.undo(raw, &mut self.received);
+                let answers = std::mem::take(&mut telnet.answers);
+                self.send_control(&answers)?;
+            }
+            _ => self.received.bytes.extend(raw),
+        }
+        Ok(())
+    }
+
+    /// Sends bytes that are for a server and not for its line, which a tap may too.
+    fn send_control(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.push(bytes, WRITE_PATIENCE).map(drop).map_err(|cause| self.lost(&cause))
+    }
+
+    fn write_within(&mut self, bytes: &[u8], patience: Duration) -> Result<bool, Error> {
         if self.is_tap {
             return Err(error!("{} was opened only to listen", self.name));
         }
+        let written = match (&self.escaping, self.transmit_enable) {
+            (Escaping::Telnet(_), _) => self.push(&rfc2217::escaped(bytes), patience),
+            (_, Some(level)) if !bytes.is_empty() => self.push_keyed(bytes, patience, level),
+            _ => self.push(bytes, patience),
+        };
+        written.map_err(|cause| self.lost(&cause))
+    }
+
+    fn push_keyed(&mut self, bytes: &[u8], patience: Duration, level: bool) -> io::Result<bool> {
+        let line_time = self.line.character_time() * bytes.len() as u32;
+        let started = Instant::now();
+        self.with_serial(|serial| serial.set_pin(Pin::Rts, level))?;
+        let pushed = self.push(bytes, patience);
+        let drained = self.with_serial(|serial| serial.drain(WRITE_PATIENCE + line_time));
+        // Some USB drivers report the end before the last byte has left the adapter.
+        std::thread::sleep(line_time.saturating_sub(started.elapsed()));
+        self.with_serial(|serial| serial.set_pin(Pin::Rts, !level))?;
+        drained.and(pushed)
+    }
+
+    fn with_serial(&mut self, call: impl FnOnce(&mut Serial) -> io::Result<()>) -> io::Result<()> {
+        if let Medium::Serial(serial) = &mut self.medium { call(serial) } else { Ok(()) }
+    }
+
+    /// Gives whether all was taken in time.
+    fn push(&mut self, mut bytes: &[u8], patience: Duration) -> io::Result<bool> {
         let mut progressed = Instant::now();
         while !bytes.is_empty() {
             let Some(left) = patience.checked_sub(progressed.elapsed()) else { return Ok(false) };
@@ -103,8 +258,7 @@ impl Port {
                 Medium::Serial(serial) => serial.write(bytes, left),
                 Medium::Memory(end) => end.write(bytes, left),
                 Medium::Tcp(stream) => stream.write(bytes, left),
-            };
-            let written = written.map_err(|cause| self.lost(&cause))?;
+            }?;
             if written > 0 {
                 (bytes, progressed) = (&bytes[written..], Instant::now());
             }
@@ -112,23 +266,11 @@ impl Port {
         Ok(true)
     }
 
-    fn open_as(name: &str, line: Line, is_tap: bool) -> Result<Self, Error> {
-        let medium = match name.split_once("://") {
-            Some(("tcp", address)) => Medium::Tcp(tcp::Stream::connect(address)?),
-            Some((scheme, _)) => {
-                return Err(error!("cannot open {name}: {scheme}:// is not known; use tcp://"));
-            }
-            None => Medium::Serial(
-                Serial::open(name, line, is_tap).map_err(|cause| refusal(name, line, &cause))?,
-            ),
-        };
-        Ok(Self { name: name.into(), medium, is_tap })
-    }
-
     fn lost(&self, cause: &io::Error) -> Error {
-        let cause = match cause.kind() {
-            io::ErrorKind::UnexpectedEof => "it hung up".into(),
-            _ => cause.to_string(),
+        let cause = if cause.kind() == io::ErrorKind::UnexpectedEof {
+            "it hung up".into()
+        } else {
+            cause.to_string()
         };
         error!(
             "{} went away ({cause}); was the adapter unplugged, or its other end closed?",
@@ -137,26 +279,13 @@ impl Port {
     }
 }
 
-fn refusal(name: &str, line: Line, cause: &serialport::Error) -> Error {
-    use serialport::ErrorKind::{Io, NoDevice};
-    let path = Path::new(name);
-    let text = cause.to_string().to_lowercase();
-    let why = match cause.kind() {
-        _ if path.is_dir() => "it is a folder; `linetap ports` lists the ports".into(),
-        _ if path.is_file() => {
-            "it is a file, not a serial port; `linetap decode` reads files".into()
-        }
-        Io(io::ErrorKind::NotFound) => "there is no such port; `linetap ports` lists them".into(),
-        Io(io::ErrorKind::PermissionDenied) => "permission denied; join the group that owns it \
-            (often dialout: `sudo usermod -aG dialout $USER`), then log in again"
-            .into(),
-        NoDevice if text.contains("busy") || text.contains("lock") => {
-            "another program has it (busy); close that program first".into()
-        }
-        _ if text.contains("typewriter") || text.contains("ioctl") => {
-            "it is not a serial port; `linetap ports` lists them".into()
-        }
-        _ => format!("{cause}; check that it is a serial port that can do {line}"),
-    };
-    error!("cannot open {name}: {why}")
+/// What the two kinds of escaping make of these reads, as text to compare.
+pub fn unescape_for_fuzzing<'a>(reads: impl Iterator<Item = &'a [u8]>) -> String {
+    let (mut marks, mut telnet, mut out) =
+        (marks::Marks::default(), rfc2217::Telnet::default(), <[Received; 2]>::default());
+    for read in reads {
+        marks.undo(read, None, &mut out[0]);
+        telnet.undo(read, &mut out[1]);
+    }
+    format!("{out:?} {telnet:?}")
 }

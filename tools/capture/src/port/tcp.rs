@@ -12,7 +12,7 @@ use crate::sys::zero_if_timed_out;
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
-pub struct Stream(TcpStream);
+pub struct Stream(pub TcpStream);
 
 impl Stream {
     pub fn connect(address: &str) -> Result<Self, Error> {
@@ -84,10 +84,6 @@ impl Listener {
     /// The next connection, if one is waiting.
     pub fn accept(&self) -> Option<Port> {
         let (stream, peer) = self.socket.accept().ok()?;
-        Some(Port {
-            name: peer.to_string(),
-            medium: Medium::Tcp(Stream::new(stream).ok()?),
-            is_tap: false,
-        })
+        Some(Port::new(peer.to_string(), Medium::Tcp(Stream::new(stream).ok()?)))
     }
 }

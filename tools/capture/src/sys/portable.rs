@@ -1,11 +1,11 @@
-//! Ports through plain serialport: no ptys, and no mark or space parity.
+//! Ports through plain serialport: no ptys, no line errors, and no mark or space parity.
 
 use std::io::{self, Read, Write};
 use std::time::Duration;
 
 use serialport::{DataBits, SerialPort, StopBits};
 
-use super::zero_if_timed_out;
+use super::{Counts, Pin, Source, zero_if_timed_out};
 use crate::{Line, Parity};
 
 /// Whether reading standard input would stop the program; not known here.
@@ -21,16 +21,40 @@ pub fn can_list_ports() -> bool {
 pub struct Serial(Box<dyn SerialPort>);
 
 impl Serial {
-    pub fn open(path: &str, line: Line, is_tap: bool) -> serialport::Result<Self> {
-        let mut port = serialport::new(path, line.baud()).open()?;
-        if is_tap {
-            // RTS keys many RS-485 drivers. Not every port has these lines.
-            let _ = port.write_request_to_send(false);
-            let _ = port.write_data_terminal_ready(false);
-        }
-        let mut serial = Self(port);
+    pub fn open(path: &str, line: Line, pins: &[(Pin, bool)]) -> serialport::Result<Self> {
+        let mut serial = Self(serialport::new(path, line.baud()).open()?);
+        // Not every port has these lines.
+        pins.iter().for_each(|&(pin, is_high)| _ = serial.set_pin(pin, is_high));
         serial.set_line(line)?;
         Ok(serial)
+    }
+
+    pub fn is_uart(&self) -> bool {
+        true
+    }
+
+    pub fn marks_errors(&self) -> bool {
+        false
+    }
+
+    pub fn counts(&self) -> Option<Counts> {
+        None
+    }
+
+    pub fn set_pin(&mut self, pin: Pin, is_high: bool) -> io::Result<()> {
+        Ok(match pin {
+            Pin::Rts => self.0.write_request_to_send(is_high),
+            Pin::Dtr => self.0.write_data_terminal_ready(is_high),
+        }?)
+    }
+
+    pub fn enable_rs485(&mut self, _is_high_to_send: bool) -> bool {
+        false
+    }
+
+    pub fn drain(&mut self, patience: Duration) -> io::Result<()> {
+        self.0.set_timeout(patience)?;
+        self.0.flush()
     }
 
     pub fn pty() -> io::Result<(Self, String)> {
@@ -69,4 +93,22 @@ pub fn await_readable(stream: &std::net::TcpStream, timeout: Duration) -> io::Re
 
 pub fn symlink(_target: &str, _path: &std::path::Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Opening a port that is in use fails by itself here.
+pub fn other_user(_path: &str) -> Option<String> {
+    None
+}
+
+/// With no way to wait for several, it looks at each and waits a moment.
+pub fn await_any(sources: &[Source<'_>], timeout: Duration) {
+    let has_bytes = |source: &Source<'_>| match source {
+        Source::Serial(serial) => serial.0.bytes_to_read().map_or(true, |len| len > 0),
+        Source::Tcp(stream) => {
+            await_readable(stream, Duration::ZERO).and_then(|_| stream.peek(&mut [0])).is_ok()
+        }
+    };
+    if !sources.iter().any(has_bytes) {
+        std::thread::sleep(timeout.min(Duration::from_millis(1)));
+    }
 }

@@ -1,62 +1,102 @@
 //! `linetap decode`
 
-use std::path::PathBuf;
-
-use anyhow::{Context, Result};
-use linetap_capture::Format;
+use anyhow::Result;
+use linetap_capture::{Content, Event, Recorder};
 
 use crate::Outcome;
-use crate::console::{self, Tone};
 use crate::pipeline::{Pipeline, ViewArgs};
-use crate::setup::SetupArgs;
-use crate::source::{Source, formats};
+use crate::record::RecordArgs;
+use crate::setup::{Setup, SetupArgs};
+use crate::source::{Source, SourceArgs};
 
 const EXAMPLES: &str = "Examples:
   linetap decode line.pcapng --summary
   linetap decode line.pcapng --address 51 --errors
+  linetap decode socat.log -w line.pcapng
   echo 02 51 31 03 61 | linetap decode - -p dp7b -v";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The file to read, or - for standard input
-    file: PathBuf,
-
-    /// The file's format [default: told from its content]
-    #[arg(long, value_name = "FORMAT", value_parser = formats())]
-    from: Option<Format>,
+    #[command(flatten)]
+    source: SourceArgs,
 
     #[command(flatten)]
     setup: SetupArgs,
+
+    #[command(flatten)]
+    record: RecordArgs,
 
     #[command(flatten)]
     view: ViewArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
-    let Source { name, mut input, may_block } = Source::open(&args.file, args.from, &args.setup)?;
-    let setup = args.setup.require(input.metadata())?;
+    args.record.check()?;
+    args.source.paths().iter().try_for_each(|path| args.record.check_apart_from(path))?;
+    let mut source = Source::open(&args.source, &args.setup)?;
+    let setup = source
+        .setup(&args.setup, args.record.write.is_some())
+        .inspect_err(|_| _ = source.warn())?;
     let mut pipeline = Pipeline::new(&setup, &args.view)?;
-    let mut read = Ok(());
-    let printed = (|| {
-        while !pipeline.is_done() {
-            match input.next_event() {
-                Ok(Some(event)) => pipeline.feed(&event)?,
-                Ok(None) => break,
-                Err(error) => read = Err(error),
-            }
-            if may_block {
-                pipeline.flush()?;
+    let mut copy = Copy {
+        args: &args.record,
+        setup: &setup,
+        port: source.metadata.port.clone(),
+        recorder: None,
+    };
+
+    let (mut printed, may_block) = (Ok(()), source.may_block);
+    let mut read = || {
+        // A conversion goes on to the end, whatever becomes of the printing.
+        while (printed.is_ok() && !pipeline.is_done() || args.record.write.is_some())
+            && let Some(event) = source.next_event()?
+        {
+            copy.take(&event)?;
+            if printed.is_ok() {
+                printed = pipeline
+                    .feed(&event)
+                    .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) });
             }
         }
-        pipeline.finish()
-    })();
-    for warning in input.take_warnings() {
-        console::say(Tone::Warning, format_args!("{name}: {warning}"));
-    }
-    if input.is_cut_short() {
+        copy.finish()
+    };
+    let read = read();
+    let printed = printed.and_then(|()| pipeline.finish());
+    if source.warn() {
         pipeline.note_damage();
     }
-    read.with_context(|| format!("cannot read {name}"))?;
-    pipeline.conclude(printed)
+    read.and_then(|()| pipeline.conclude(printed))
+}
+
+/// The recording that `-w` asks for. It is made at the first event, which shows if there are times.
+struct Copy<'a> {
+    args: &'a RecordArgs,
+    setup: &'a Setup,
+    port: Option<String>,
+    recorder: Option<Recorder>,
+}
+
+impl Copy<'_> {
+    fn take(&mut self, event: &Event<'_>) -> Result<()> {
+        if self.recorder.is_none() && self.args.write.is_some() {
+            self.create(event.time.is_none())?;
+        }
+        let is_kept = event.content != Content::Idle || event.time.is_some();
+        Ok(self
+            .recorder
+            .as_mut()
+            .filter(|_| is_kept)
+            .map_or(Ok(()), |recorder| recorder.record(event))?)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        if self.recorder.is_none() { self.create(true) } else { Ok(()) }
+    }
+
+    fn create(&mut self, is_untimed: bool) -> Result<()> {
+        let mut metadata = self.setup.metadata("");
+        (metadata.port, metadata.is_untimed) = (self.port.take(), is_untimed);
+        self.args.create(&metadata).map(|recorder| self.recorder = recorder)
+    }
 }

@@ -5,16 +5,17 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use linetap_capture::{Metadata, Port};
+use linetap_capture::{Clock, Controls, Metadata, Port};
 
-use super::sniff::listen;
 use crate::Outcome;
 use crate::console::{self, Tone};
-use crate::live::{Live, RecordArgs};
+use crate::live::Live;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::print::Format;
+use crate::record::RecordArgs;
 use crate::setup::SetupArgs;
 use crate::signals::Stop;
+use crate::taps::Taps;
 
 /// The protocol with the most to show on one wire.
 const DEFAULT_PROTOCOL: &str = "dp7b";
@@ -43,12 +44,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
     let pipeline = Pipeline::new(&setup, &args.view)?;
-    let (mut line, mut tap) = match Port::pty() {
-        Ok(line) => Port::tap(line.name(), setup.line).map(|tap| (line, tap))?,
+    let (mut line, tap) = match Port::pty() {
+        Ok(line) => {
+            Port::tap(line.name(), setup.line, Controls::default()).map(|tap| (line, tap))?
+        }
         Err(_) => Port::pair(),
     };
     let recorder = args.record.create(&setup.metadata(tap.name()))?;
-    let mut live = Live::start(pipeline, recorder, Stop::on_signals()?);
+    let mut live = Live::start(pipeline, recorder, Clock::start(), Stop::on_signals()?);
     let device = setup.protocol.info().device;
     live.say(
         Tone::Plain,
@@ -70,7 +73,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         }
         line
     });
-    let result = listen(&mut tap, &mut live, || started.elapsed() > length);
+    let result = Taps::of(tap).listen(&mut live, || started.elapsed() > length);
     drop(player);
     let (summary, outcome) = live.finish(result);
     match summary {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
-use linetap_capture::{Metadata, Recorder};
+use linetap_capture::{Identity, Metadata, Recorder};
 use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
 
 use crate::Outcome;
@@ -118,9 +118,10 @@ fn bench(args: &Args, setup: &Setup) -> Result<Box<dyn Bench>> {
         )));
     }
     let name = args.target.name()?;
-    let mut bench = PortBench::open(name, setup, args.target.observer.observer())?;
+    let mut bench =
+        PortBench::open(name, setup, &args.target.talk, args.target.observer.observer())?;
     bench.reset = args.reset.clone().map(Observer::Command);
-    bench.reopen = Some((name.to_owned(), setup.line));
+    bench.reopen = Some((Identity::of(name), setup.line));
     Ok(Box::new(bench))
 }
 

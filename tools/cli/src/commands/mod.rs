@@ -3,9 +3,11 @@
 mod conform;
 mod decode;
 mod demo;
+mod detect;
 mod emulate;
 mod fuzz;
 mod ports;
+mod proxy;
 mod replay;
 mod send;
 mod sniff;
@@ -24,6 +26,10 @@ pub enum Command {
     Sniff(sniff::Args),
     /// Decode a recording, a capture or a log
     Decode(decode::Args),
+    /// Tell which protocol and settings a port or file has, and what is wrong with the line
+    Detect(detect::Args),
+    /// Sit between a program and its device, and decode both ways
+    Proxy(proxy::Args),
     /// Send one message, and show the decoded reply
     Send(send::Args),
     /// Act as a device, on a port, a pty or TCP
@@ -43,6 +49,8 @@ impl Command {
             Self::Ports(args) => ports::run(&args),
             Self::Sniff(args) => sniff::run(&args),
             Self::Decode(args) => decode::run(&args),
+            Self::Detect(args) => detect::run(&args),
+            Self::Proxy(args) => proxy::run(&args),
             Self::Send(args) => send::run(&args),
             Self::Emulate(args) => emulate::run(&args),
             Self::Conform(args) => conform::run(&args),

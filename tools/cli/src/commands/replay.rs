@@ -15,7 +15,7 @@ use crate::filter::address;
 use crate::print::words::count;
 use crate::print::{self, csv, json};
 use crate::setup::{Setup, SetupArgs};
-use crate::source::{Source, formats};
+use crate::source::{Source, SourceArgs, formats};
 use crate::talk::TargetArgs;
 use crate::{Outcome, pipeline};
 
@@ -135,15 +135,21 @@ fn from_scenario(args: &Args, scenario: &Scenario) -> Result<(Setup, Replay)> {
 }
 
 fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
-    let Source { name, mut input, .. } = Source::open(&args.capture, args.from, &args.setup)?;
-    let setup = args.setup.require(input.metadata())?;
+    let mut source = Source::open(&SourceArgs::one(&args.capture, args.from), &args.setup)?;
+    let (name, setup) = (source.name.clone(), source.setup(&args.setup, false)?);
     let (mut decoder, mut recording) =
         (setup.decoder(), Recording::new(&setup.protocol, !args.fast));
     let mut read = || {
         match small_text(&args.capture)
-            .filter(|text| input.format() == Format::Hex && text.contains(STIMULUS_MARK))
+            .filter(|text| source.format() == Format::Hex && text.contains(STIMULUS_MARK))
         {
-            None => add_all(args, &mut input, &mut decoder, &mut recording)?,
+            None => {
+                while let Some(event) = source.next_event()? {
+                    pipeline::decode(&mut decoder, &event, &mut |record| {
+                        add(args, record, &mut recording)
+                    });
+                }
+            }
             Some(text) => {
                 for (index, part) in text.split(STIMULUS_MARK).enumerate() {
                     let (stimulus, hex) = if index == 0 {
@@ -166,7 +172,7 @@ fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
         decoder.finish(&mut |record| add(args, record, &mut recording));
         anyhow::Ok(())
     };
-    read().with_context(|| format!("cannot read {name}"))?;
+    read()?;
     let replay = recording.finish().with_context(|| format!("cannot replay {name}"))?;
     Ok((setup, replay))
 }
@@ -177,7 +183,9 @@ fn add_all(
     decoder: &mut Decoder,
     recording: &mut Recording,
 ) -> Result<()> {
-    while let Some(event) = input.next_event()? {
+    while let Some(event) = input.next_event().with_context(|| {
+        format!("cannot read {}, counting lines from a stimulus", args.capture.display())
+    })? {
         pipeline::decode(decoder, &event, &mut |record| add(args, record, recording));
     }
     Ok(())

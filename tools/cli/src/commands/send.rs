@@ -64,7 +64,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     };
     let mut pipeline =
         Pipeline::new(&setup, &ViewArgs { style: args.style.clone(), ..ViewArgs::default() })?;
-    let mut bench = PortBench::open(port, &setup, Observer::Nobody)?;
+    let mut bench = PortBench::open(port, &setup, &args.talk, Observer::Nobody)?;
     let exchange = exchange(&mut bench, &setup.protocol, &args.talk.options(&setup), &request)?;
 
     // No more will be read, so whatever is still due is missing.

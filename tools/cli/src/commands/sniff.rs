@@ -3,93 +3,121 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use linetap_capture::{Content, Metadata, Port, Wire};
+use linetap_capture::{Clock, Line, Metadata, Port};
 
 use crate::Outcome;
 use crate::console::{self, Tone};
-use crate::live::{Live, RecordArgs, TICK};
+use crate::controls::ControlArgs;
+use crate::diagnosis::{Survey, survey};
+use crate::live::Live;
 use crate::pipeline::{Pipeline, ViewArgs};
-use crate::setup::{SetupArgs, duration};
+use crate::record::RecordArgs;
+use crate::setup::{Setup, SetupArgs, duration};
 use crate::signals::Stop;
+use crate::taps::Taps;
 
 const EXAMPLES: &str = "Examples:
   linetap sniff /dev/ttyUSB0 -p dp7b -w line.pcapng
-  linetap sniff /dev/ttyUSB0 -p gsc200 --line 4800-7E1 --set checksum=off --errors";
-
-/// How long a line may be silent at the start before that is remarked on.
-const SUSPICIOUS_SILENCE: Duration = Duration::from_secs(3);
-const SILENCE: &str = "nothing has arrived yet. Is the host sending? Is this the right port, \
-    and is the adapter's receive pin on the line, with the grounds joined?";
+  linetap sniff /dev/ttyUSB0 /dev/ttyUSB1 -p st400 --errors
+  linetap sniff /dev/ttyUSB0 -p fdan --reconnect -w sign.pcapng --rotate-size 100MB --keep 20
+  linetap sniff rfc2217://localhost:2217";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The port to listen on, such as /dev/ttyUSB0
-    port: String,
+    /// A device path, tcp://HOST:PORT or rfc2217://HOST:PORT. Of two, the first hears the host
+    #[arg(required = true, num_args = 1..=2, value_name = "PORT")]
+    pub ports: Vec<String>,
 
     /// Stop after this long, such as 10s or 2h
     #[arg(long, value_name = "TIME", value_parser = duration)]
-    duration: Option<Duration>,
+    pub duration: Option<Duration>,
+
+    /// If an adapter goes away, wait for it to come back, under any name
+    #[arg(long)]
+    pub reconnect: bool,
 
     #[command(flatten)]
-    setup: SetupArgs,
+    pub setup: SetupArgs,
 
     #[command(flatten)]
-    record: RecordArgs,
+    pub controls: ControlArgs,
 
     #[command(flatten)]
-    view: ViewArgs,
+    pub record: RecordArgs,
+
+    #[command(flatten)]
+    pub view: ViewArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
-    let setup = args.setup.require(&Metadata::default())?;
-    let pipeline = Pipeline::new(&setup, &args.view)?;
+    let given = args.setup.resolve(&Metadata::default())?;
+    given.iter().try_for_each(|setup| args.view.filter.check(setup.protocol.info()))?;
+    let fixed = given
+        .as_ref()
+        .map(|setup| Ok(setup.line))
+        .or(args.setup.line.as_deref().map(str::parse))
+        .transpose()?;
     args.record.check()?;
-    let interrupted = Stop::on_signals()?;
-    let mut port = Port::tap(&args.port, setup.line)?;
-    let recorder = args.record.create(&setup.metadata(&args.port))?;
+    let (interrupted, clock) = (Stop::on_signals()?, Clock::start());
+    let mut taps = Taps::open(
+        &args.ports,
+        fixed.unwrap_or_default(),
+        args.controls.controls(),
+        args.reconnect,
+    )?;
+    let (started, ports) = (Instant::now(), args.ports.join(" and "));
+    let is_done = || args.duration.is_some_and(|limit| started.elapsed() >= limit);
 
-    let mut live = Live::start(pipeline, recorder, interrupted);
+    let (mut setup, heard, lost) = match given {
+        Some(setup) => (setup, Vec::new(), None),
+        None => {
+            console::say(
+                Tone::Plain,
+                format_args!("Listening on {ports} to tell the protocol; -p skips this."),
+            );
+            let survey =
+                survey(&mut taps, fixed, &clock, &|_| interrupted.is_raised() || is_done());
+            (detected(args, &survey, &mut taps, fixed)?, survey.heard, survey.lost)
+        }
+    };
+    setup.sees_line_errors = taps.ports().all(Port::sees_line_errors);
+    let pipeline = Pipeline::new(&setup, &args.view)?;
+    let mut live =
+        Live::start(pipeline, args.record.create(&setup.metadata(&ports))?, clock, interrupted);
     let assumed = if setup.line_is_assumed { " (assumed; --line changes it)" } else { "" };
-    let recording =
-        args.record.write.as_ref().map(|path| format!(", recording to {}", path.display()));
-    let (name, line, recording) = (setup.name(), setup.line, recording.unwrap_or_default());
-    let banner = format!(
-        "Listening to {name} on {} at {line}{assumed}{recording}. Ctrl-C stops.",
-        args.port
+    let (name, line, recording) = (setup.name(), setup.line, args.record.remark());
+    live.say(
+        Tone::Plain,
+        format!("Listening to {name} on {ports} at {line}{assumed}{recording}. Ctrl-C stops."),
     );
-    live.say(Tone::Plain, banner);
 
-    let started = Instant::now();
-    let result = listen(&mut port, &mut live, || {
-        args.duration.is_some_and(|limit| started.elapsed() >= limit)
-    });
-    drop(port);
-    let (summary, outcome) = live.finish(result);
-    if let Some(summary) = summary {
-        console::say(Tone::Plain, format_args!("\n{summary}"));
-    }
-    outcome
+    let caught_up = heard
+        .iter()
+        .map(|kept| kept.event())
+        .try_for_each(|it| live.take(it.wire, it.time.unwrap_or_default(), it.content));
+    let result =
+        caught_up.and(lost.map_or(Ok(()), Err)).and_then(|()| taps.listen(&mut live, is_done));
+    live.conclude(result)
 }
 
-/// Passes on all that the port hears, until the run is over or `is_done`.
-pub fn listen(port: &mut Port, live: &mut Live, is_done: impl Fn() -> bool) -> Result<()> {
-    let mut buffer = vec![0; 16 * 1024];
-    let mut silent_since = Some(Instant::now());
-    loop {
-        // One more read after the end takes in what the driver already holds.
-        let is_last = live.is_over() || is_done();
-        match port.read(&mut buffer, if is_last { Duration::ZERO } else { TICK })? {
-            0 => live.take(Wire::Both, Content::Idle)?,
-            len => {
-                silent_since = None;
-                live.take(Wire::Both, Content::Bytes(&buffer[..len]))?;
-            }
-        }
-        if is_last {
-            return Ok(());
-        } else if silent_since.take_if(|since| since.elapsed() > SUSPICIOUS_SILENCE).is_some() {
-            live.say(Tone::Hint, SILENCE);
-        }
+/// The set-up that a survey found, or else raw bytes, with the ports set to it.
+fn detected(args: &Args, survey: &Survey, taps: &mut Taps, fixed: Option<Line>) -> Result<Setup> {
+    let mut found = Metadata::default();
+    survey.sample.apply(&mut found);
+    if found.protocol.is_none() {
+        console::say(
+            Tone::Warning,
+            "cannot tell the protocol, so the bytes are shown raw; -p names it",
+        );
+        found.protocol = Some("raw".into());
     }
+    let has_settings = taps.ports().any(Port::has_line_settings);
+    found.line = has_settings.then(|| survey.sample.true_line(survey.line));
+    let mut setup = args.setup.require(&found)?;
+    setup.line_is_assumed &= !has_settings;
+    if survey.lost.is_none() && fixed != Some(setup.line) {
+        taps.set_line(setup.line)?;
+    }
+    Ok(setup)
 }

@@ -35,9 +35,10 @@ pub fn summary_text(protocol: &str, summary: &Summary) -> String {
         count(totals.missing_replies, "missing reply", "missing replies"),
         count(totals.retries, "retry", "retries"),
     ];
-    if totals.line_errors > 0 {
-        counts.push(count(totals.line_errors, "line error", "line errors"));
-    }
+    counts.extend((totals.gaps > 0).then(|| count(totals.gaps, "gap", "gaps")));
+    counts.push(totals.line_errors.map_or("line errors not observable".into(), |errors| {
+        count(errors, "line error", "line errors")
+    }));
     let bytes = count(totals.bytes, "byte", "bytes");
     let mut parts =
         vec![format!("{protocol}: {bytes}{}: {}", span.unwrap_or_default(), counts.join(", "))];

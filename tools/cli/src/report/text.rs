@@ -38,6 +38,9 @@ pub fn progress(result: &CaseResult, coloured: bool) -> String {
 /// Each failure and warning in full, and the tally.
 pub fn conclusion(run: &Run<'_>, coloured: bool) -> String {
     let mut text = String::new();
+    if run.report.count(Verdict::Fail) + run.report.count(Verdict::Warn) > 0 {
+        text += "\nIn transcripts, ! and ? mark damage, refusals and repeats, also those that a case makes on purpose.\n";
+    }
     for result in
         run.report.results.iter().filter(|it| matches!(it.verdict, Verdict::Fail | Verdict::Warn))
     {

@@ -63,6 +63,9 @@ pub struct Args {
 
     #[command(flatten)]
     setup: SetupArgs,
+
+    #[command(flatten)]
+    controls: crate::controls::DriveArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {

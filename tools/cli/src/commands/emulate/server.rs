@@ -33,7 +33,12 @@ impl Server {
     pub fn open(args: &Args, setup: &Setup, emulator: Emulator) -> Result<Self> {
         let listener = args.listen.as_deref().map(Listener::bind).transpose()?;
         let (link, pty) = args.link.as_deref().map(Link::to_new_pty).transpose()?.unzip();
-        let port = args.port.as_ref().map(|name| Port::open(name, setup.line)).transpose()?.or(pty);
+        let port = args
+            .port
+            .as_ref()
+            .map(|name| Port::open(name, setup.line, args.controls.controls()))
+            .transpose()?
+            .or(pty);
         let place = match (&listener, &args.link, &args.port) {
             (Some(listener), ..) => format!("tcp://{}", listener.address()),
             (_, Some(path), _) => path.display().to_string(),
@@ -78,19 +83,18 @@ impl Server {
     }
 
     fn pass_bytes(&mut self, wait: Duration) -> Result<bool> {
-        let mut buffer = [0; 4096];
-        let len = match &mut self.port {
-            Some(port) => port.read(&mut buffer, wait).inspect_err(|_| {
+        let mut received = match &mut self.port {
+            Some(port) => port.read(wait).inspect_err(|_| {
                 // A client that has only closed its sending side still wants its answers.
                 let _ = port.write_or_drop(&self.emulator.advance(self.clock.now() + POLL));
             })?,
             None => {
                 thread::sleep(wait);
-                0
+                Vec::new()
             }
         };
         let now = self.clock.now();
-        let mut received = buffer[..len].to_vec();
+
         if let Some(echo) = &mut self.echo {
             let held =
                 if now > self.last_sent + ECHO_PATIENCE { echo.give_up() } else { Vec::new() };
@@ -103,6 +107,6 @@ impl Server {
             self.last_sent = now;
             port.write_or_drop(&due)?;
         }
-        Ok(len > 0)
+        Ok(!received.is_empty())
     }
 }

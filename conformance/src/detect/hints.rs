@@ -1,0 +1,139 @@
+//! What the look of some bytes says about the line.
+
+use std::fmt;
+
+use super::score::Score;
+
+/// How often a thing must happen to be a pattern.
+const KEEPS_ON: usize = 4;
+/// Fewer bytes say nothing about a line.
+const ENOUGH: usize = 12;
+
+/// Something that may be wrong with a line. It displays as advice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hint {
+    /// A parity bit is read as data; the line has this format.
+    ParityAsData(&'static str),
+    /// The bytes fit, but many have line errors.
+    WrongParity,
+    /// The port runs faster than the line.
+    RateTooHigh,
+    /// The port runs at another rate than the line.
+    WrongRate,
+    /// The signal is inverted.
+    Swapped,
+    /// The bus floats between frames.
+    MissingBias,
+    /// Each request is heard twice.
+    Echo,
+    /// A modem manager is probing the line.
+    ModemProbe,
+    /// The bytes are sound text of some other protocol.
+    OtherText,
+}
+
+impl fmt::Display for Hint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ParityAsData(format) => {
+                return write!(f, "bit 7 of each byte is a parity or stop bit: the line is {format}, read as 8N1. Use --line {format} on a port, or --strip-parity on a file");
+            }
+            Self::WrongParity => "the frames fit, but many characters have line errors: the parity is probably set wrong; try another with --line",
+            Self::RateTooHigh => "bits come in long runs, as they do at the wrong baud rate: the line is probably slower than the port; try a lower rate with --line",
+            Self::WrongRate => "if one of the five devices is talking, the port may be at the wrong baud rate; `linetap detect PORT` tries them all",
+            Self::Swapped => "if no rate helps, A and B may be swapped, or the signal inverted. Swap the wires: inverting the bytes afterwards does not undo it",
+            Self::MissingBias => "stray 00 and FF bytes keep appearing between frames. An RS-485 bus that floats while no one drives it does this: check its bias resistors",
+            Self::Echo => "requests are heard twice, or on the device's wire: an adapter echoes what it sends, as two-wire RS-485 does. --echo drops that where linetap talks",
+            Self::ModemProbe => "AT commands are on the line. ModemManager probes new ports for a modem with them: stop it, or set ID_MM_DEVICE_IGNORE for the adapter in udev",
+            Self::OtherText => "the bytes are readable text, so the line settings are probably right and the protocol is another; -p raw shows it",
+        })
+    }
+}
+
+/// How many of these bytes are modem commands.
+fn modem_len(bytes: &[u8]) -> usize {
+    let command_len = |line: &[u8]| {
+        let start = memchr::memmem::rfind(line, b"AT")?;
+        let is_command = line[start..].strip_suffix(b"\r")?.iter().all(u8::is_ascii_graphic);
+        let stands_alone =
+            start == 0 || !line[start - 1].is_ascii_alphabetic() || line[start + 2] == b'\r';
+        (is_command && stands_alone).then_some(line.len() - start)
+    };
+    bytes.split_inclusive(|&byte| byte == b'\r').filter_map(command_len).sum()
+}
+
+/// How many bytes outside frames are neither a bus turning around nor a modem probe.
+pub(super) fn unexplained_len(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|byte| !matches!(byte, 0x00 | 0xFF)).count() - modem_len(bytes)
+}
+
+impl Hint {
+    /// Whether these bytes, which are in no valid frame, hold a modem command.
+    pub fn is_modem_probe(bytes: &[u8]) -> bool {
+        modem_len(bytes) > 0
+    }
+}
+
+fn share(bytes: &[u8], holds: impl Fn(u8) -> bool) -> usize {
+    100 * bytes.iter().filter(|&&byte| holds(byte)).count() / bytes.len().max(1)
+}
+
+/// Whether the bytes have so many different values that one parity among them is no accident.
+pub(super) fn is_varied(bytes: &[u8]) -> bool {
+    bytes.iter().collect::<std::collections::BTreeSet<_>>().len() >= 8
+        && share(bytes, has_long_runs) < 80
+}
+
+pub(super) fn seven_bit_format(bytes: &[u8]) -> Option<&'static str> {
+    let bytes: Vec<_> = bytes.iter().copied().filter(|byte| !matches!(byte, 0x00 | 0xFF)).collect();
+    let (high, even) =
+        (share(&bytes, |byte| byte >= 0x80), share(&bytes, |byte| byte.count_ones() % 2 == 0));
+    match (high, even) {
+        (0, _) => None,
+        (_, 93..) => Some("7E1"),
+        (_, ..=7) => Some("7O1"),
+        (97.., _) => Some("7N2"),
+        _ => None,
+    }
+}
+
+/// At twice the line's rate or more, no bit differs from both of its neighbours.
+fn has_long_runs(byte: u8) -> bool {
+    let edges = byte ^ byte << 1;
+    edges & (edges << 1 | 1) == 0
+}
+
+/// A wrong rate also gives printable bytes on a 7-bit line, but not words and lines.
+pub(super) fn is_text(bytes: &[u8]) -> bool {
+    share(bytes, |byte| matches!(byte, b' '..=b'z' | b'\t' | b'\n' | b'\r' | 2 | 3)) >= 95
+        && share(bytes, |byte| matches!(byte, b' ' | b'\n' | b'\r' | 3)) >= 4
+}
+
+pub(super) fn all(
+    bytes: &[u8],
+    format: Option<&'static str>,
+    best: Option<&Score>,
+    fault_share: usize,
+) -> Vec<Hint> {
+    let is_text = is_text(bytes);
+    let is_unknown = best.is_none() && bytes.len() >= ENOUGH;
+    let is_garbage = is_unknown && format.is_none() && !is_text;
+    let is_too_fast = share(bytes, has_long_runs) >= 85;
+    let hints = [
+        (Hint::ParityAsData(format.unwrap_or_default()), format.is_some()),
+        (Hint::WrongParity, best.is_some() && fault_share >= 10),
+        (if is_too_fast { Hint::RateTooHigh } else { Hint::WrongRate }, is_garbage),
+        (Hint::Swapped, is_garbage),
+        (Hint::MissingBias, best.is_some_and(|best| best.turnarounds >= KEEPS_ON)),
+        (
+            Hint::Echo,
+            best.is_some_and(|best| {
+                best.doubled >= KEEPS_ON && 4 * best.doubled >= 3 * best.requests
+            }),
+        ),
+        (Hint::ModemProbe, Hint::is_modem_probe(bytes)),
+        (Hint::OtherText, is_unknown && is_text),
+    ];
+    hints.into_iter().filter_map(|(hint, applies)| applies.then_some(hint)).collect()
+}

@@ -1,0 +1,77 @@
+//! What a Linux serial driver offers beyond termios. A pty has none of it.
+
+use std::io;
+use std::os::fd::OwnedFd;
+
+use super::raw::{Ints, Request, ioctl};
+use crate::sys::{Counts, Pin};
+
+const SERIAL_FLAGS: usize = 4;
+const LOW_LATENCY: i32 = 1 << 13;
+const RS485_ENABLED: i32 = 1;
+const RS485_RTS_ON_SEND: i32 = 1 << 1;
+const RS485_RTS_AFTER_SEND: i32 = 1 << 2;
+
+/// A driver setting as it was, to be put back.
+#[derive(Debug)]
+pub enum Undo {
+    Serial(Ints),
+    Rs485(Ints),
+}
+
+impl Undo {
+    pub fn apply(&self, port: &OwnedFd) {
+        // A port that has been unplugged has nothing to put back.
+        let _ = match *self {
+            Self::Serial(before) => ioctl(port, Request::SetSerial, before),
+            Self::Rs485(before) => ioctl(port, Request::SetRs485, before),
+        };
+    }
+}
+
+fn get(port: &OwnedFd, request: Request) -> Option<Ints> {
+    ioctl(port, request, Ints::default()).ok()
+}
+
+pub fn set_pin(port: &OwnedFd, pin: Pin, is_high: bool) -> io::Result<()> {
+    let mut lines = Ints::default();
+    lines.0[0] = if pin == Pin::Rts { libc::TIOCM_RTS } else { libc::TIOCM_DTR };
+    ioctl(port, if is_high { Request::RaiseLines } else { Request::LowerLines }, lines).map(drop)
+}
+
+pub fn counts(port: &OwnedFd) -> Option<Counts> {
+    let [_, _, _, _, _, _, framing, overruns, parity, breaks, dropped, ..] =
+        get(port, Request::GetCounts)?.0;
+    Some(Counts { framing, parity, breaks, overruns: overruns.wrapping_add(dropped) })
+}
+
+pub fn is_exclusive(port: &OwnedFd) -> bool {
+    get(port, Request::GetExclusive).is_some_and(|flag| flag.0[0] != 0)
+}
+
+pub fn has_unsent(port: &OwnedFd) -> bool {
+    get(port, Request::GetUnsent).is_some_and(|count| count.0[0] > 0)
+}
+
+/// Makes an FTDI adapter deliver every millisecond instead of every 16. Others ignore it.
+pub fn lower_latency(port: &OwnedFd) -> Option<Undo> {
+    let before =
+        get(port, Request::GetSerial).filter(|it| it.0[SERIAL_FLAGS] & LOW_LATENCY == 0)?;
+    let mut after = before;
+    after.0[SERIAL_FLAGS] |= LOW_LATENCY;
+    ioctl(port, Request::SetSerial, after).ok().map(|_| Undo::Serial(before))
+}
+
+/// Has the driver switch RTS around each write. `None` if it cannot.
+pub fn enable_rs485(port: &OwnedFd, is_high_to_send: bool) -> Option<Undo> {
+    let (before, mut after) = (get(port, Request::GetRs485)?, Ints::default());
+    after.0[0] =
+        RS485_ENABLED | if is_high_to_send { RS485_RTS_ON_SEND } else { RS485_RTS_AFTER_SEND };
+    let taken = ioctl(port, Request::SetRs485, after).ok()?;
+    // A driver quietly drops the flags that it lacks.
+    if taken.0[0] & after.0[0] == after.0[0] {
+        return Some(Undo::Rs485(before));
+    }
+    Undo::Rs485(before).apply(port);
+    None
+}

@@ -1,0 +1,149 @@
+//! `linetap detect`
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use linetap_capture::{Clock, Format, Line};
+use linetap_parsers::AnyProtocol;
+use serde_json::{Map, json};
+
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::controls::ControlArgs;
+use crate::diagnosis::{Sample, flags, survey};
+use crate::print::json::write_line;
+use crate::setup::{SetupArgs, duration};
+use crate::signals::Stop;
+use crate::source::{Source, SourceArgs, formats};
+use crate::taps::{SILENCE, Taps};
+
+const EXAMPLES: &str = "Examples:
+  linetap detect /dev/ttyUSB0
+  linetap detect putty.log --format json";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+enum Output {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A file, - for standard input, or a port, which is only listened to
+    #[arg(value_name = "FILE|PORT")]
+    source: String,
+
+    /// The file's format [default: told from the content]
+    #[arg(long, value_name = "FORMAT", value_parser = formats())]
+    from: Option<Format>,
+
+    /// Listen at these settings only, instead of stepping through them
+    #[arg(long, value_name = "SETTINGS")]
+    line: Option<Line>,
+
+    /// Listen for no longer than this [default: 60s, or 10s if nothing arrives]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    duration: Option<Duration>,
+
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t)]
+    format: Output,
+
+    #[command(flatten)]
+    controls: ControlArgs,
+}
+
+fn is_port(name: &str) -> bool {
+    #[cfg(unix)]
+    let is_device = Path::new(name)
+        .metadata()
+        .is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_char_device(&it.file_type()));
+    #[cfg(not(unix))]
+    let is_device = !Path::new(name).exists() && name.to_uppercase().contains("COM");
+    is_device || name.contains("://") || name.starts_with("/dev/tty")
+}
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    let (sample, read_at) = if is_port(&args.source) { listen(args)? } else { read(args)? };
+    let detection = &sample.detection;
+    let usual = detection
+        .guess
+        .as_ref()
+        .and_then(|guess| AnyProtocol::by_name(guess.protocol))
+        .and_then(|it| it.info().line.parse().ok());
+    // A file does not tell its rate, so there the protocol's usual one stands in.
+    let line =
+        read_at.or(usual.filter(|_| detection.format.is_some())).map(|line| sample.true_line(line));
+    let line = line.filter(|_| detection.guess.is_some());
+    let line_flag = line.map(|line| format!(" --line {line}")).unwrap_or_default();
+    let flags = detection.guess.as_ref().map(|guess| flags(guess) + &line_flag);
+    let mut hints: Vec<_> = detection.hints.iter().map(ToString::to_string).collect();
+    hints.extend((sample.len == 0 && is_port(&args.source)).then(|| SILENCE.into()));
+
+    let out = &mut io::stdout();
+    if args.format == Output::Json {
+        let guess = detection.guess.as_ref();
+        let settings = guess
+            .iter()
+            .flat_map(|it| &it.settings)
+            .map(|(key, value)| ((*key).to_owned(), json!(value)));
+        let result = json!({
+            "protocol": guess.map(|it| it.protocol),
+            "settings": settings.collect::<Map<_, _>>(),
+            "line": line.map(|line| line.to_string()),
+            "flags": flags,
+            "bytes": sample.len,
+            "frames": guess.map(|it| it.frames),
+            "hints": hints,
+        });
+        write_line(out, &result)?;
+        return Ok(Outcome::Fine);
+    }
+    match (&detection.guess, flags) {
+        (Some(guess), Some(flags)) => {
+            writeln!(
+                out,
+                "{}: {} sound frames hold {}% of the bytes sampled\nuse: {flags}",
+                guess.protocol, guess.frames, guess.coverage
+            )?;
+        }
+        _ => writeln!(out, "unknown: {} bytes fit no protocol well enough to tell", sample.len)?,
+    }
+    hints.iter().try_for_each(|hint| writeln!(out, "hint: {hint}"))?;
+    Ok(Outcome::Fine)
+}
+
+fn read(args: &Args) -> Result<(Sample, Option<Line>)> {
+    let mut source =
+        Source::open(&SourceArgs::one(Path::new(&args.source), args.from), &SetupArgs::default())?;
+    let sample = source.sample();
+    source.warn();
+    source.check().map(|()| (sample, args.line.or(source.metadata.line)))
+}
+
+fn listen(args: &Args) -> Result<(Sample, Option<Line>)> {
+    let interrupted = Stop::on_signals()?;
+    let mut taps = Taps::open(
+        std::slice::from_ref(&args.source),
+        args.line.unwrap_or_default(),
+        args.controls.controls(),
+        false,
+    )?;
+    let has_settings = taps.ports().any(|port| port.has_line_settings());
+    console::say(Tone::Plain, format_args!("Listening on {}. Ctrl-C stops.", args.source));
+    let started = Instant::now();
+    let is_over = |has_heard| {
+        interrupted.is_raised()
+            || started.elapsed()
+                > args.duration.unwrap_or(Duration::from_secs(if has_heard { 60 } else { 10 }))
+    };
+    let survey = survey(&mut taps, args.line, &Clock::start(), &is_over);
+    match survey.lost {
+        Some(error) if survey.sample.len == 0 => Err(error),
+        _ => Ok((survey.sample, has_settings.then_some(survey.line))),
+    }
+}

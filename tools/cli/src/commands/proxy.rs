@@ -1,0 +1,172 @@
+//! `linetap proxy`
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use linetap_capture::{Clock, Content, Line, Link, Metadata, Port, Wire};
+use linetap_conformance::EchoFilter;
+
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::controls::DriveArgs;
+use crate::diagnosis::{Kept, Sample};
+use crate::live::{Live, TICK};
+use crate::pipeline::{Pipeline, ViewArgs};
+use crate::record::RecordArgs;
+use crate::setup::{SetupArgs, duration};
+use crate::signals::Stop;
+
+const EXAMPLES: &str = "Examples:
+  linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
+Then point your program at /tmp/panel. The line settings are linetap's, not the program's.";
+
+/// With no protocol named, this much is passed on unseen in order to tell it.
+const DETECTION_LEN: usize = 512;
+/// An echo that has not come by then will not.
+const ECHO_PATIENCE: Duration = Duration::from_millis(500);
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The device's port
+    port: String,
+
+    /// Make a pty for the program, with a symlink to it at this path
+    #[arg(long, value_name = "PATH")]
+    link: PathBuf,
+
+    /// The adapter hears its own bytes, as two-wire RS-485 does; keep them from the program
+    #[arg(long)]
+    echo: bool,
+
+    /// Stop after this long, such as 10s or 2h
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    duration: Option<Duration>,
+
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    controls: DriveArgs,
+
+    #[command(flatten)]
+    record: RecordArgs,
+
+    #[command(flatten)]
+    view: ViewArgs,
+}
+
+pub fn run(args: &Args) -> Result<Outcome> {
+    let given = args.setup.resolve(&Metadata::default())?;
+    given.iter().try_for_each(|setup| args.view.filter.check(setup.protocol.info()))?;
+    let line: Line = given
+        .as_ref()
+        .map(|setup| Ok(setup.line))
+        .or(args.setup.line.as_deref().map(str::parse))
+        .transpose()?
+        .unwrap_or_default();
+    args.record.check()?;
+    let (interrupted, clock, started) = (Stop::on_signals()?, Clock::start(), Instant::now());
+    let device = Port::open(&args.port, line, args.controls.controls())?;
+    let (link, program) = Link::to_new_pty(&args.link)?;
+    let mut relay = Relay {
+        device,
+        program,
+        clock,
+        echo: args.echo.then(EchoFilter::default),
+        echo_until: Duration::ZERO,
+    };
+    let is_done = || args.duration.is_some_and(|limit| started.elapsed() >= limit);
+    console::say(
+        Tone::Plain,
+        format_args!(
+            "Relaying {} to {} at {line}{}. Ctrl-C stops.",
+            args.link.display(),
+            args.port,
+            args.record.remark()
+        ),
+    );
+
+    let (mut heard, mut relayed, mut sample) = (Vec::new(), Ok(()), Sample::default());
+    while given.is_none()
+        && relayed.is_ok()
+        && !interrupted.is_raised()
+        && !is_done()
+        && sample.len + sample.faults < DETECTION_LEN
+        && sample.detection.guess.is_none()
+    {
+        let known = heard.len();
+        relayed = relay.step(&mut heard);
+        sample = if heard.len() > known { Sample::of(heard.iter()) } else { sample };
+    }
+    let mut found = Metadata::default();
+    (found.protocol, found.line, found.sees_line_errors) =
+        (Some("raw".into()), Some(line), relay.device.sees_line_errors());
+    sample.apply(&mut found);
+    let setup = args.setup.require(&found)?;
+
+    let recorder = args.record.create(&setup.metadata(&args.port))?;
+    let mut live = Live::start(Pipeline::new(&setup, &args.view)?, recorder, clock, interrupted);
+    loop {
+        if heard.is_empty() {
+            heard.push(Kept::at(Wire::Both, clock.now(), Content::Idle));
+        }
+        let taken = heard
+            .iter()
+            .map(Kept::event)
+            .try_for_each(|it| live.take(it.wire, it.time.unwrap_or_default(), it.content));
+        relayed = relayed.and(taken);
+        if relayed.is_err() || live.is_over() || is_done() {
+            drop((relay, link));
+            return live.conclude(relayed);
+        }
+        heard.clear();
+        relayed = relay.step(&mut heard);
+    }
+}
+
+struct Relay {
+    device: Port,
+    program: Port,
+    clock: Clock,
+    echo: Option<EchoFilter>,
+    echo_until: Duration,
+}
+
+impl Relay {
+    /// Waits a moment, passes on what either side has sent, and adds that to `heard`.
+    fn step(&mut self, heard: &mut Vec<Kept>) -> Result<()> {
+        Port::await_any([&self.device, &self.program], TICK);
+        let (now, echo) = (self.clock.now(), &mut self.echo);
+        let mut reply = echo
+            .as_mut()
+            .filter(|_| now > self.echo_until)
+            .map(EchoFilter::give_up)
+            .unwrap_or_default();
+        heard.extend(
+            (!reply.is_empty()).then(|| Kept::at(Wire::Device, now, Content::Bytes(&reply))),
+        );
+        self.device.receive(Duration::ZERO, &mut |content| {
+            let Content::Bytes(bytes) = content else {
+                return heard.push(Kept::at(Wire::Device, now, content));
+            };
+            let bytes = echo.as_mut().map_or(bytes.into(), |echo| echo.filter(bytes));
+            heard.extend(
+                (!bytes.is_empty()).then(|| Kept::at(Wire::Device, now, Content::Bytes(&bytes))),
+            );
+            reply.extend(bytes);
+        })?;
+        // A program that has gone away must not stop the tap.
+        self.program.write_or_drop(&reply)?;
+
+        let request = self.program.read(Duration::ZERO)?;
+        if !request.is_empty() {
+            heard.push(Kept::at(Wire::Host, now, Content::Bytes(&request)));
+            echo.iter_mut().for_each(|echo| echo.sent(&request));
+            self.echo_until = now + ECHO_PATIENCE;
+            self.device.write(&request)?;
+        }
+        Ok(())
+    }
+}

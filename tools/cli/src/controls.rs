@@ -1,0 +1,61 @@
+//! Flags for a port's control lines.
+
+use clap::ValueEnum;
+use linetap_capture::Controls;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Level {
+    #[value(alias = "high")]
+    On,
+    #[value(alias = "low")]
+    Off,
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Port")]
+pub struct ControlArgs {
+    /// Set RTS; a tap lowers it unless told otherwise
+    #[arg(long, value_name = "LEVEL")]
+    rts: Option<Level>,
+
+    /// Set DTR; a tap lowers it unless told otherwise
+    #[arg(long, value_name = "LEVEL")]
+    dtr: Option<Level>,
+
+    /// Open the port although another program has it open; each then gets only some of its bytes
+    #[arg(long)]
+    share: bool,
+}
+
+/// For the commands that talk.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Port")]
+pub struct DriveArgs {
+    #[command(flatten)]
+    lines: ControlArgs,
+
+    /// Key an RS-485 driver with RTS, which is on while sending; --rs485=low inverts it
+    #[arg(long, value_name = "LEVEL", num_args = 0..=1, require_equals = true, default_missing_value = "on", conflicts_with = "rts")]
+    rs485: Option<Level>,
+}
+
+fn is_high(level: Option<Level>) -> Option<bool> {
+    level.map(|level| level == Level::On)
+}
+
+impl ControlArgs {
+    pub fn controls(&self) -> Controls {
+        let mut controls = Controls::default();
+        (controls.rts, controls.dtr, controls.is_shared) =
+            (is_high(self.rts), is_high(self.dtr), self.share);
+        controls
+    }
+}
+
+impl DriveArgs {
+    pub fn controls(&self) -> Controls {
+        let mut controls = self.lines.controls();
+        controls.transmit_enable = is_high(self.rs485);
+        controls
+    }
+}

@@ -1,0 +1,97 @@
+//! Flags for recording.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use bytesize::ByteSize;
+use linetap_capture::{Metadata, Recorder, Rotation, files_of_set};
+
+use crate::setup::duration;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Recording", group = clap::ArgGroup::new("rotation").multiple(true).requires("write"))]
+pub struct RecordArgs {
+    /// Record to this pcapng file
+    #[arg(short, long, value_name = "FILE")]
+    pub write: Option<PathBuf>,
+
+    /// Replace the file if it exists
+    #[arg(long, requires = "write")]
+    pub force: bool,
+
+    /// Record to numbered files of at most this size, such as 100MB
+    #[arg(long, value_name = "SIZE", group = "rotation", value_parser = size)]
+    rotate_size: Option<u64>,
+
+    /// Record to numbered files of at most this long, such as 1h
+    #[arg(long, value_name = "TIME", group = "rotation", value_parser = duration)]
+    rotate_time: Option<Duration>,
+
+    /// Keep only this many of the numbered files, and delete older ones
+    #[arg(long, value_name = "N", requires = "rotation", value_parser = clap::value_parser!(u32).range(1..))]
+    keep: Option<u32>,
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    text.parse()
+        .ok()
+        .map(|ByteSize(bytes)| bytes)
+        .filter(|&bytes| bytes >= 1000)
+        .ok_or("write a size of 1kB or more, like 100MB")
+}
+
+impl RecordArgs {
+    fn rotation(&self) -> Option<Rotation> {
+        let mut rotation = Rotation::default();
+        (rotation.size, rotation.time, rotation.files) =
+            (self.rotate_size, self.rotate_time, self.keep.map(|files| files as usize));
+        (rotation != Rotation::default()).then_some(rotation)
+    }
+
+    /// The files that recording would replace.
+    fn in_the_way(&self) -> Vec<PathBuf> {
+        let files = |path: &PathBuf| {
+            if self.rotation().is_some() { files_of_set(path) } else { vec![path.clone()] }
+        };
+        self.write.iter().flat_map(files).collect()
+    }
+
+    /// Refuses a file that is in the way, before a port is touched.
+    pub fn check(&self) -> Result<()> {
+        Ok(self
+            .in_the_way()
+            .iter()
+            .filter(|_| !self.force)
+            .try_for_each(|path| Recorder::check_free(path))?)
+    }
+
+    /// Even `--force` must not replace what is being read.
+    pub fn check_apart_from(&self, input: &Path) -> Result<()> {
+        if self
+            .in_the_way()
+            .iter()
+            .any(|path| same_file::is_same_file(path, input).unwrap_or(false))
+        {
+            bail!("{} is being read; write to another name", input.display());
+        }
+        Ok(())
+    }
+
+    pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
+        let create = |path| match self.rotation() {
+            Some(rotation) => Recorder::create_set(path, self.force, metadata, rotation),
+            None => Recorder::create(path, self.force, metadata),
+        };
+        Ok(self.write.as_deref().map(create).transpose()?)
+    }
+
+    /// `, recording to FILE`
+    pub fn remark(&self) -> String {
+        let set = if self.rotation().is_some() { "numbered files like " } else { "" };
+        self.write
+            .as_ref()
+            .map(|path| format!(", recording to {set}{}", path.display()))
+            .unwrap_or_default()
+    }
+}

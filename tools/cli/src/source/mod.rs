@@ -1,0 +1,220 @@
+//! Captures and logs: one file, a set in a row, or two that are the two directions.
+
+mod file;
+
+pub use file::formats;
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use linetap_capture::{Event, Format, Metadata, Wire, files_of_set};
+use linetap_parsers::AnyProtocol;
+
+use self::file::OpenFile;
+use crate::console::{self, Tone};
+use crate::diagnosis::{Kept, SAMPLE_LEN, Sample};
+use crate::setup::{Setup, SetupArgs};
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct SourceArgs {
+    /// The file to read, or - for standard input. Recordings of a set are read in a row; two other
+    /// files are the host's and the device's bytes
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+
+    /// The files' format [default: told from the content]
+    #[arg(long, value_name = "FORMAT", value_parser = formats())]
+    pub from: Option<Format>,
+
+    /// Read the files in a row, whatever they are
+    #[arg(long)]
+    pub join: bool,
+
+    /// Read two files as the host's and the device's bytes, whatever they are
+    #[arg(long, conflicts_with = "join")]
+    pub two_sided: bool,
+}
+
+impl SourceArgs {
+    pub fn one(path: &Path, from: Option<Format>) -> Self {
+        Self { files: vec![path.into()], from, ..Self::default() }
+    }
+
+    /// The name that was given to `-w` stands for its numbered files.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let expand = |path: &PathBuf| {
+            Some(path)
+                .filter(|it| !it.exists())
+                .map(|it| files_of_set(it))
+                .filter(|set| !set.is_empty())
+                .unwrap_or(vec![path.clone()])
+        };
+        self.files.iter().flat_map(expand).collect()
+    }
+}
+
+pub struct Source {
+    /// What to call it in messages.
+    pub name: String,
+    pub metadata: Metadata,
+    /// A read from it may have to wait.
+    pub may_block: bool,
+    file: OpenFile,
+    /// The files that follow in a row.
+    rest: VecDeque<PathBuf>,
+    from: Option<Format>,
+    expected: Option<AnyProtocol>,
+    /// The device's file, and the next event of each side.
+    device: Option<(OpenFile, [Option<Kept>; 2])>,
+    /// Events that were read ahead, and why reading ahead ended.
+    ahead: VecDeque<Kept>,
+    failure: Option<anyhow::Error>,
+    current: Option<Kept>,
+    was_cut_short: bool,
+}
+
+impl Source {
+    pub fn open(args: &SourceArgs, setup: &SetupArgs) -> Result<Self> {
+        let expected = setup.resolve(&Metadata::default())?.map(|setup| setup.protocol);
+        let mut rest = VecDeque::from(args.paths());
+        let open = |path: Option<PathBuf>| {
+            OpenFile::open(&path.unwrap_or_default(), args.from, expected.as_ref())
+        };
+        let mut file = open(rest.pop_front())?;
+        let mut metadata = file.input.metadata().clone();
+        let (mut name, mut device) = (file.name.clone(), None);
+        if args.two_sided && rest.len() != 1 {
+            bail!("--two-sided takes two files: the host's, then the device's");
+        } else if rest.len() == 1 && (args.two_sided || !args.join && metadata.protocol.is_none()) {
+            let mut other = open(rest.pop_front())?;
+            console::say(
+                Tone::Plain,
+                format_args!(
+                    "{name} is taken as the host and {} as the device; --join reads them in a row.",
+                    other.name
+                ),
+            );
+            let next = [file.next_on(Wire::Host)?, other.next_on(Wire::Device)?];
+            metadata.is_unordered = next.iter().flatten().any(|kept| kept.event().time.is_none());
+            if metadata.is_unordered {
+                console::say(
+                    Tone::Warning,
+                    "without times, the two cannot be merged: each is shown whole, and nothing is paired",
+                );
+            }
+            name = format!("{name} and {}", other.name);
+            device = Some((other, next));
+        }
+        let (may_block, from, ahead) = (file.may_block, args.from, VecDeque::new());
+        Ok(Self {
+            name,
+            metadata,
+            may_block,
+            file,
+            rest,
+            from,
+            expected,
+            device,
+            ahead,
+            failure: None,
+            current: None,
+            was_cut_short: false,
+        })
+    }
+
+    pub fn format(&self) -> Format {
+        self.file.input.format()
+    }
+
+    /// What the start of it looks like. It is still all there to be read.
+    pub fn sample(&mut self) -> Sample {
+        let (mut len, mut ahead) = (0, Vec::new());
+        while len < SAMPLE_LEN && ahead.len() < 2 * SAMPLE_LEN {
+            match self.next_event() {
+                Ok(Some(event)) => ahead.push(Kept::of(&event)),
+                other => {
+                    self.failure = other.err();
+                    break;
+                }
+            }
+            len += ahead.last().map_or(0, Kept::len);
+            // A live pipe must not be kept waiting.
+            if self.may_block
+                && ahead.len() % 8 == 1
+                && Sample::of(ahead.iter()).detection.guess.is_some_and(|it| it.frames >= 12)
+            {
+                break;
+            }
+        }
+        let sample = Sample::of(ahead.iter());
+        self.ahead = ahead.into();
+        sample
+    }
+
+    /// The error that ended the sample, if one did.
+    pub fn check(&mut self) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
+    }
+
+    /// The protocol and settings: given, recorded or detected. If there are none, `raw` may do.
+    pub fn setup(&mut self, args: &SetupArgs, raw_will_do: bool) -> Result<Setup> {
+        if args.resolve(&self.metadata)?.is_none() {
+            let sample = self.sample();
+            sample.apply(&mut self.metadata);
+            if self.metadata.protocol.is_none() && !raw_will_do {
+                self.check()?;
+                bail!(
+                    "cannot tell the protocol of {}; name it with -p, or see its bytes with -p raw",
+                    self.name
+                );
+            }
+            self.metadata.protocol.get_or_insert("raw".into());
+        }
+        args.require(&self.metadata)
+    }
+
+    pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
+        if !self.ahead.is_empty() || self.device.is_some() || self.failure.is_some() {
+            self.current = self.next_kept()?;
+            return Ok(self.current.as_ref().map(Kept::event));
+        }
+        while !self.file.input.has_more()
+            && let Some(path) = self.rest.pop_front()
+        {
+            self.was_cut_short |= self.file.warn();
+            self.file = OpenFile::open(&path, self.from, self.expected.as_ref())?;
+        }
+        self.file.next()
+    }
+
+    /// Says what was odd about the files, and gives whether one was cut short.
+    pub fn warn(&mut self) -> bool {
+        self.file.warn()
+            | self.device.as_mut().is_some_and(|(file, _)| file.warn())
+            | self.was_cut_short
+    }
+
+    fn next_kept(&mut self) -> Result<Option<Kept>> {
+        if let Some(kept) = self.ahead.pop_front() {
+            return Ok(Some(kept));
+        }
+        self.check()?;
+        let Some((other, [host, device])) = &mut self.device else { return Ok(None) };
+        let is_hosts_turn = match (&host, &device) {
+            (Some(host), Some(device)) => {
+                self.metadata.is_unordered || host.event().time <= device.event().time
+            }
+            (_, device) => device.is_none(),
+        };
+        let (next, read) = if is_hosts_turn {
+            (host, self.file.next_on(Wire::Host))
+        } else {
+            (device, other.next_on(Wire::Device))
+        };
+        Ok(std::mem::replace(
+            next,
+            read.map_err(|error| self.failure = Some(error)).unwrap_or(None),
+        ))
+    }
+}
