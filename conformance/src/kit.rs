@@ -9,6 +9,7 @@ use crate::demo::Demo;
 use crate::detect::Signature;
 use crate::emulator::{Model, Quirk, Quirks};
 use crate::fuzz::Target;
+use crate::mirror::Face;
 use crate::session::{Check, Session};
 use crate::suite::{Case, Untestable};
 use crate::{Error, error};
@@ -27,7 +28,7 @@ pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
 }
 
 /// Implemented on the protocol's own type, which holds the device's settings.
-pub(crate) trait Kit: Target + Signature {
+pub(crate) trait Kit: Target + Signature + Face {
     /// The device's address, where it has one.
     fn address(&self) -> Option<u8>;
 

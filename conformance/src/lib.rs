@@ -26,6 +26,7 @@ mod emulator;
 mod exchange;
 mod fuzz;
 mod kit;
+mod mirror;
 mod reading;
 mod script;
 mod session;
@@ -45,6 +46,8 @@ pub use echo::EchoFilter;
 pub use emulator::{Emulator, Quirk, QuirkKind, State, quirks};
 pub use exchange::{Exchange, exchange};
 pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
+#[doc(hidden)]
+pub use mirror::{Ink, Mirror, Picture, Sighting, Span, hot_keys};
 pub use script::{Difference, Recording, Replay, Scenario};
 pub use session::{Options, Transfer};
 pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};

@@ -48,6 +48,10 @@ pub struct Info {
     pub messages: &'static [&'static str],
     /// Its own rules; [`SHARED_RULES`](crate::SHARED_RULES) apply as well.
     pub rules: &'static [&'static Rule],
+    /// The names of all its fields, for tools that must declare them ahead: numbers, codes that are
+    /// shown in hex, flags, and text.
+    #[doc(hidden)]
+    pub fields: [&'static str; 4],
 }
 
 /// A protocol together with a device's settings. Only this crate implements it.

@@ -19,6 +19,7 @@ static INFO: Info = Info {
     settings: &[Setting { key: "gap", values: "1 to 60000 milliseconds (default 20)" }],
     messages: &["bytes"],
     rules: &[],
+    fields: [""; 4],
 };
 
 /// Treats each burst of up to 256 bytes as a frame.

@@ -133,7 +133,7 @@ pub(super) fn all(
             }),
         ),
         (Hint::ModemProbe, Hint::is_modem_probe(bytes)),
-        (Hint::OtherText, is_unknown && is_text),
+        (Hint::OtherText, is_unknown && is_text && format.is_none()),
     ];
     hints.into_iter().filter_map(|(hint, applies)| applies.then_some(hint)).collect()
 }

@@ -14,6 +14,12 @@ use crate::millis;
 const MAX_BODY_LEN: usize = 202;
 const STANDBY: u8 = 0x01;
 const MANUAL_ON: u8 = 0x02;
+/// The M&C command, by its two bits.
+pub(super) const COMMANDS: [&str; 4] = ["release", "standby", "manual-on", "both"];
+
+pub(super) fn lamp(is_lit: bool, flashes: bool) -> String {
+    if is_lit && flashes { "flashing".into() } else { on_off(is_lit) }
+}
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Mode {
@@ -270,17 +276,11 @@ impl Model for Panel {
 
     fn state(&self) -> State {
         let (mode, modes) = (self.mode(), ["auto", "standby", "manual"]);
-        let lamp = |is_lit, flashes: bool| match (is_lit, flashes && !self.has(Q::SteadyLamps)) {
-            (true, true) => "flashing".into(),
-            _ => on_off(is_lit),
-        };
+        let lamp = |is_lit, flashes: bool| lamp(is_lit, flashes && !self.has(Q::SteadyLamps));
         state([
             ("mode", modes[mode as usize].into()),
             ("switch", modes[self.switch as usize].into()),
-            (
-                "command",
-                ["release", "standby", "manual-on", "both"][usize::from(self.command)].into(),
-            ),
+            ("command", COMMANDS[usize::from(self.command)].into()),
             ("remote", on_off(self.remote)),
             ("snow", on_off(self.snow)),
             ("heater", on_off(self.heater)),

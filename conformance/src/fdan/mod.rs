@@ -4,6 +4,7 @@ mod cases;
 mod compose;
 mod detect;
 mod fuzz;
+mod mirror;
 mod model;
 mod quirks;
 mod sign;

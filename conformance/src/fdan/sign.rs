@@ -25,6 +25,7 @@ fn screen_of(character: char) -> Screen {
     [[[Cell { character, bold: false, flash: false }; MAX_POSITIONS]; MAX_LINES]; CHANNELS]
 }
 
+#[derive(Clone)]
 pub(super) struct Sign {
     settings: Fdan,
     quirks: Quirks,

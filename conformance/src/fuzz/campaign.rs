@@ -21,6 +21,7 @@ const OBSERVED_BATCH: u64 = 16;
 /// Each costs a reset, so after this many alike the rest of a family is left out.
 const MAX_FAMILY_HANGS: usize = 2;
 const MAX_FINDINGS: usize = 50;
+const LONG_INPUT: usize = 32;
 
 struct Campaign<'c> {
     trials: Trials<'c>,
@@ -192,6 +193,10 @@ impl Campaign<'_> {
         let (kit, protocol) = (self.trials.session.kit, self.trials.session.protocol);
         let len: usize = cases.iter().map(|case| case.len(kit)).sum();
         let shape = match upset.kind {
+            // What could not be shrunk further hangs by its length, whatever it holds.
+            FindingKind::Hang if is_confirmed && len > LONG_INPUT => {
+                format!("long {}", len.ilog2())
+            }
             FindingKind::Hang => {
                 let reading =
                     Reading::of(protocol, Direction::Host, &cases[cases.len() - 1].bytes(kit));

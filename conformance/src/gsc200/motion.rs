@@ -28,7 +28,7 @@ struct Run {
     distance: i64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Motion {
     outputs: u8,
     position: i64,

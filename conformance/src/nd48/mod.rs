@@ -3,6 +3,7 @@
 mod cases;
 mod detect;
 mod fuzz;
+mod mirror;
 mod model;
 mod quirks;
 

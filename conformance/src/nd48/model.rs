@@ -11,6 +11,7 @@ use crate::millis;
 
 const MAX_FRAME_LEN: usize = 1024;
 
+#[derive(Clone)]
 pub(super) struct Display {
     settings: Nd48,
     quirks: Quirks,
@@ -95,7 +96,7 @@ impl Display {
         }
     }
 
-    fn take(&mut self, message: &Message<'_>, now: Duration) {
+    pub fn take(&mut self, message: &Message<'_>, now: Duration) {
         let minutes = u64::from(self.settings.blank_after);
         self.blanks_at = (minutes > 0).then(|| now + Duration::from_secs(60 * minutes));
         self.shows_error = false;

@@ -20,6 +20,7 @@ const fn plain(character: char) -> Cell {
     Cell { character, size: 0, highlight: false }
 }
 
+#[derive(Clone)]
 pub(super) struct Lcd {
     cells: Box<[[Cell; WIDTH]; HEIGHT]>,
     quirks: Quirks,

@@ -5,6 +5,7 @@ mod compose;
 mod detect;
 mod fuzz;
 mod lcd;
+mod mirror;
 mod model;
 mod quirks;
 

@@ -19,6 +19,10 @@ const TIMEOUT: Duration = millis(100);
 const OFF: u8 = 0;
 const SHUTTLE: u8 = 2;
 
+pub(super) fn wheel_mode(mode: u8) -> String {
+    ["off", "jog", "shuttle"].get(usize::from(mode)).map_or("unknown", |it| it).into()
+}
+
 pub(super) struct Panel {
     codec: St400,
     quirks: Quirks,
@@ -294,10 +298,7 @@ impl Model for Panel {
             ("lcd", on_off(self.is_on)),
             ("leds", list(Bitmap(self.leds).numbers())),
             ("keys", list(Bitmap(self.keys).numbers())),
-            (
-                "wheel.mode",
-                ["off", "jog", "shuttle"].get(usize::from(mode)).map_or("unknown", |it| it).into(),
-            ),
+            ("wheel.mode", wheel_mode(mode)),
             ("wheel.position", self.position.to_string()),
             ("wheel.detent", on_off(mode == SHUTTLE && [min, max].contains(&self.position))),
             ("tbar", self.tbar.to_string()),

@@ -2,6 +2,7 @@
 
 mod detect;
 mod fuzz;
+mod mirror;
 mod suite;
 mod support;
 mod traffic;

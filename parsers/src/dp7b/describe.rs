@@ -7,6 +7,13 @@ use crate::describe::{Describer, rules};
 use crate::text::{Hex, Latin1, is_printable};
 use crate::{Codec, Description, Value};
 
+pub(super) const FIELDS: [&str; 4] = [
+    "",
+    "address command",
+    "deice_on system_on local_standby local_manual_on remote_manual_on mc_standby mc_manual_on",
+    "device revision data mode action",
+];
+
 rules! {
     RULES:
     ADDRESS_RANGE = Warning "dp7b.address-range" "not an SAbus address";

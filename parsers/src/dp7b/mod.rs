@@ -29,6 +29,7 @@ static INFO: Info = Info {
         "sabus-reply",
     ],
     rules: describe::RULES,
+    fields: describe::FIELDS,
 };
 
 /// The protocol and its settings.

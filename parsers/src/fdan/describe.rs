@@ -10,6 +10,9 @@ use crate::describe::{Describer, rules};
 use crate::text::Hex;
 use crate::{Description, Value};
 
+pub(super) const FIELDS: [&str; 4] =
+    ["channel line position bold flash sync code", "address command aux", "", "text reason data"];
+
 rules! {
     RULES:
     UNKNOWN_COMMAND = Error "fdan.unknown-command" "unknown command";

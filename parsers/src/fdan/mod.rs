@@ -29,6 +29,7 @@ static INFO: Info = Info {
     ],
     messages: &["inquiry", "clear-write", "write", "unknown", "ack", "nack"],
     rules: describe::RULES,
+    fields: describe::FIELDS,
 };
 
 /// The type of display board.

@@ -10,6 +10,9 @@ use crate::protocol::Turn;
 use crate::text::Latin1;
 use crate::{Description, Direction, Value};
 
+pub(super) const FIELDS: [&str; 4] =
+    ["address steps output times code", "", "", "command name argument value text"];
+
 rules! {
     RULES:
     CHECKSUM_MODE = Info "gsc200.checksum-mode" "it fits another checksum mode";

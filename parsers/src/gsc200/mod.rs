@@ -53,6 +53,7 @@ static INFO: Info = Info {
         "ambiguous",
     ],
     rules: describe::RULES,
+    fields: describe::FIELDS,
 };
 
 /// How frames are checked.

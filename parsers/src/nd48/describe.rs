@@ -5,6 +5,9 @@ use crate::describe::{Describer, rules};
 use crate::text::{Hex, Latin1};
 use crate::{Codec, Description, Value};
 
+pub(super) const FIELDS: [&str; 4] =
+    ["points brightness", "address", "blink blank", "before data after display"];
+
 rules! {
     RULES:
     DATA_LENGTH = Error "nd48.data-length" "data too long";

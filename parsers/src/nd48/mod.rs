@@ -41,6 +41,7 @@ static INFO: Info = Info {
     ],
     messages: &["data", "configuration"],
     rules: describe::RULES,
+    fields: describe::FIELDS,
 };
 
 /// What ends a frame.

@@ -9,6 +9,13 @@ use crate::describe::{Describer, rules};
 use crate::text::{Hex, Latin1};
 use crate::{Codec, Description, Rule, Value};
 
+pub(super) const FIELDS: [&str; 4] = [
+    "rows columns x y widths heights row column position lit pressed changed divide min max",
+    "command",
+    "highlight",
+    "border intersections size text mode data",
+];
+
 rules! {
     RULES:
     COUNT_READING = Warning "st400.count-reading" "the count fits only the other reading";

@@ -55,6 +55,7 @@ static INFO: Info = Info {
         "unknown",
     ],
     rules: describe::RULES,
+    fields: describe::FIELDS,
 };
 
 /// The revision of the manual that the panel follows.

@@ -12,6 +12,7 @@
 
 #![warn(missing_docs)]
 
+mod encoder;
 mod error;
 mod event;
 mod input;
@@ -23,6 +24,8 @@ mod rotation;
 mod rtac;
 mod sys;
 
+#[doc(hidden)]
+pub use encoder::Encoder;
 pub use error::Error;
 pub use event::{Clock, Content, Event, Fault, Wire};
 pub use input::{Format, Input, read_text};

@@ -1,24 +1,12 @@
 //! Writes recordings: pcapng of link type 250, one packet a read.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-use pcap_file::DataLink;
-use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
-use pcap_file::pcapng::blocks::interface_description::{
-    InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
-};
-use pcap_file::pcapng::blocks::interface_statistics::InterfaceStatisticsBlock;
-use pcap_file::pcapng::{PcapNgBlock, PcapNgWriter};
 
 use crate::error::error;
 use crate::rotation::Set;
-use crate::{Content, Error, Event, Metadata, Rotation, rtac};
-
-/// Wireshark refuses packets over 256 KiB, so a longer read is split.
-const MAX_PACKET_DATA: usize = 64 * 1024;
+use crate::{Content, Encoder, Error, Event, Metadata, Rotation};
 
 /// A recording being written. Each event reaches the system in one write before
 /// [`record`](Self::record) returns, so the file is whole however the program ends.
@@ -27,8 +15,7 @@ pub struct Recorder {
     file: File,
     /// The bytes of whole blocks in the file.
     len: u64,
-    blocks: PcapNgWriter<Vec<u8>>,
-    packet: Vec<u8>,
+    encoder: Encoder,
     set: Option<Box<Set>>,
 }
 
@@ -51,13 +38,9 @@ impl Recorder {
         if file.is_terminal() {
             return Err(error!("{} is a port or terminal; record to a file", path.display()));
         }
-        let blocks = PcapNgWriter::new(Vec::new()).map_err(|cause| error!("{cause}"))?;
         let mut recorder =
-            Self { path: path.into(), file, len: 0, blocks, packet: Vec::new(), set: None };
-        let mut options = metadata.to_options();
-        options.push(InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO));
-        let linktype = DataLink::RTAC_SERIAL;
-        recorder.write(InterfaceDescriptionBlock { linktype, snaplen: 0, options })?;
+            Self { path: path.into(), file, len: 0, encoder: Encoder::new(metadata)?, set: None };
+        recorder.write()?;
         Ok(recorder)
     }
 
@@ -85,8 +68,7 @@ impl Recorder {
     /// Adds an event. Record [`Content::Idle`] once, at the end: it lets a reader know that the
     /// last request had time to be answered.
     pub fn record(&mut self, event: &Event<'_>) -> Result<(), Error> {
-        // Nanoseconds in 64 bits reach the year 2554.
-        let timestamp = event.time.unwrap_or_default().min(Duration::from_nanos(u64::MAX));
+        let timestamp = event.time.unwrap_or_default();
         if let Content::Bytes(bytes) = event.content
             && let Some(mut set) =
                 self.set.take_if(|set| set.is_due(self.len + bytes.len() as u64, timestamp))
@@ -95,50 +77,20 @@ impl Recorder {
             set.drop_oldest();
             *self = Self { set: Some(set), ..next };
         }
-        match event.content {
-            Content::Bytes(bytes) => bytes
-                .chunks(MAX_PACKET_DATA)
-                .try_for_each(|part| self.packet(event, timestamp, part)),
-            Content::Fault(_) => self.packet(event, timestamp, &[]),
-            Content::Idle => {
-                self.write(InterfaceStatisticsBlock { interface_id: 0, timestamp, options: vec![] })
+        self.encoder.add(event, &[])?;
+        self.write()
+    }
+
+    fn write(&mut self) -> Result<(), Error> {
+        match self.encoder.write_to(&mut self.file) {
+            Ok(len) => self.len += len as u64,
+            Err(cause) => {
+                // Half a block would make Wireshark complain. If this fails, readers still cope.
+                let _ = self.file.set_len(self.len);
+                return Err(failure(&self.path, &cause));
             }
         }
-    }
-
-    fn packet(
-        &mut self,
-        event: &Event<'_>,
-        timestamp: Duration,
-        bytes: &[u8],
-    ) -> Result<(), Error> {
-        let fault = if let Content::Fault(fault) = event.content { Some(fault) } else { None };
-        let mut packet = std::mem::take(&mut self.packet);
-        packet.clear();
-        packet.extend(rtac::header(event.wire, timestamp, fault));
-        packet.extend(bytes);
-        let written = self.write(EnhancedPacketBlock {
-            interface_id: 0,
-            timestamp,
-            original_len: packet.len() as u32,
-            data: packet.as_slice().into(),
-            options: vec![EnhancedPacketOption::Flags(rtac::flags(event.wire))],
-        });
-        self.packet = packet;
-        written
-    }
-
-    fn write<'b>(&mut self, block: impl PcapNgBlock<'b>) -> Result<(), Error> {
-        let encoded = self.blocks.write_pcapng_block(block);
-        let bytes = self.blocks.get_mut();
-        let written = encoded.map_err(io::Error::other).and_then(|_| self.file.write_all(bytes));
-        match &written {
-            Ok(()) => self.len += bytes.len() as u64,
-            // Half a block would make Wireshark complain. If this fails, readers still cope.
-            Err(_) => drop(self.file.set_len(self.len)),
-        }
-        bytes.clear();
-        written.map_err(|cause| failure(&self.path, &cause))
+        Ok(())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstream::AutoStream;
 use anstyle::{AnsiColor, Style};
@@ -20,8 +21,34 @@ pub enum Tone {
     Error,
 }
 
+/// Older messages are dropped.
+const MAX_HELD: usize = 100;
+
+fn held() -> MutexGuard<'static, Option<Vec<(Tone, String)>>> {
+    static HELD: Mutex<Option<Vec<(Tone, String)>>> = Mutex::new(None);
+    HELD.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Keeps messages back while something else owns the terminal.
+pub fn hold() {
+    held().get_or_insert_default();
+}
+
+pub fn last_held() -> Option<(Tone, String)> {
+    held().as_ref()?.last().cloned()
+}
+
+/// Ends the hold, and gives what was kept back.
+pub fn release() -> Vec<(Tone, String)> {
+    held().take().unwrap_or_default()
+}
+
 /// Writes a message to standard error. It may quote a file, so controls in it are escaped.
 pub fn say(tone: Tone, message: impl Display) {
+    if let Some(held) = held().as_mut() {
+        held.drain(..(held.len() + 1).saturating_sub(MAX_HELD));
+        return held.push((tone, message.to_string()));
+    }
     let (label, style) = match tone {
         Tone::Plain => ("", Style::new()),
         Tone::Hint => ("hint: ", AnsiColor::Cyan.on_default().bold()),

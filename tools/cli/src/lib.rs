@@ -8,8 +8,10 @@ mod described;
 mod diagnosis;
 mod filter;
 mod hints;
+mod html;
 mod live;
 mod observer;
+mod outlet;
 mod pipeline;
 mod print;
 mod profile;
@@ -22,7 +24,9 @@ mod source;
 mod summary;
 mod talk;
 mod taps;
+mod tui;
 mod typed;
+mod wireshark;
 
 #[doc(hidden)]
 pub mod harness;
@@ -55,7 +59,11 @@ const COULD_NOT: u8 = 2;
 
 #[doc(hidden)]
 pub fn main() -> ExitCode {
-    match Cli::parse().command.run() {
+    let ran = match wireshark::extcap::is_caller() {
+        true => wireshark::extcap::run(),
+        false => Cli::parse().command.run(),
+    };
+    match ran {
         Ok(outcome) => ExitCode::from(outcome as u8),
         Err(error) if console::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

@@ -62,7 +62,11 @@ impl Live {
         let (taken, ended) = (Arc::clone(&backlog), printer_ended.clone());
         thread::spawn(move || {
             let printed = print(&mut pipeline, &items, &taken);
+            // The port is let go now, although a terminal view may stay open.
             ended.raise();
+            drop(items);
+            let finished = pipeline.finish();
+            let printed = printed.and(finished);
             let _ = report.send((pipeline, printed));
         });
 
@@ -200,5 +204,5 @@ fn print(pipeline: &mut Pipeline, items: &Receiver<Item>, backlog: &AtomicUsize)
             pipeline.flush()?;
         }
     }
-    pipeline.finish()
+    Ok(())
 }

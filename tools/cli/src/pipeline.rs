@@ -11,7 +11,9 @@ use crate::console::{self, Tone};
 use crate::described::Described;
 use crate::filter::Filter;
 use crate::hints::Hints;
+use crate::outlet::{self, Origin, Outlet};
 use crate::print::{self, Printer, Style};
+use crate::record::RecordArgs;
 use crate::setup::Setup;
 use crate::summary::Summary;
 
@@ -23,6 +25,10 @@ pub struct ViewArgs {
     /// Print counts, errors and reply times for each address and message, instead of the frames
     #[arg(long)]
     pub summary: bool,
+
+    /// Browse the frames, their fields and a picture of the device in the terminal
+    #[arg(long, conflicts_with_all = ["summary", "format"])]
+    pub tui: bool,
 
     /// Exit with 1 on damage, noise, a line error or any finding of severity error
     #[arg(long)]
@@ -50,6 +56,9 @@ struct View {
     args: ViewArgs,
     out: Box<dyn Write + Send>,
     printer: Box<dyn Printer + Send>,
+    outlets: Vec<Box<dyn Outlet>>,
+    /// Standard output is not taken by something else.
+    prints: bool,
     described: Described,
     summary: Option<Summary>,
     hints: Option<Hints>,
@@ -89,10 +98,23 @@ pub fn decode(decoder: &mut Decoder, event: &Event<'_>, sink: &mut dyn FnMut(&Re
 
 impl Pipeline {
     /// A pipeline to standard output.
-    pub fn new(setup: &Setup, args: &ViewArgs) -> Result<Self> {
+    pub fn printing(setup: &Setup, args: &ViewArgs) -> Result<Self> {
         let (out, coloured) = console::stdout(args.style.color);
         let mut pipeline = Self::writing_to(out, coloured, setup, args)?;
         pipeline.view.hints = Some(Hints::new(setup));
+        Ok(pipeline)
+    }
+
+    /// A pipeline to wherever the flags say.
+    pub fn new(
+        setup: &Setup,
+        args: &ViewArgs,
+        files: &RecordArgs,
+        origin: &Origin,
+    ) -> Result<Self> {
+        let mut pipeline = Self::printing(setup, args)?;
+        pipeline.view.prints = !args.tui && !files.takes_stdout();
+        pipeline.view.outlets = outlet::all(setup, args, files, origin)?;
         Ok(pipeline)
     }
 
@@ -108,6 +130,8 @@ impl Pipeline {
             args: args.clone(),
             out,
             printer: args.style.printer(setup.name(), coloured),
+            outlets: Vec::new(),
+            prints: true,
             described: Described::default(),
             summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
             sees_line_errors: setup.sees_line_errors,
@@ -125,6 +149,7 @@ impl Pipeline {
     }
 
     pub fn feed(&mut self, event: &Event<'_>) -> Result<()> {
+        self.view.pass_on(|outlet| outlet.event(event));
         let stripped: Vec<_>;
         let mut event = *event;
         if let (true, Content::Bytes(bytes)) = (self.view.args.strip_parity, event.content) {
@@ -138,13 +163,14 @@ impl Pipeline {
         self.view.check()
     }
 
-    /// Whether `--count` has been reached.
+    /// Whether `--count` has been reached, or the user has left the terminal view.
     pub fn is_done(&self) -> bool {
-        self.view.frames_left == 0
+        self.view.frames_left == 0 || self.view.outlets.iter().any(|outlet| outlet.is_closed())
     }
 
     pub fn flush(&mut self) -> Result<()> {
         self.view.written = self.view.out.flush();
+        self.view.pass_on(|outlet| outlet.flush());
         self.view.check()
     }
 
@@ -152,19 +178,31 @@ impl Pipeline {
     pub fn finish(&mut self) -> Result<()> {
         self.decoder.finish(&mut |record| self.view.take(record));
         self.view.advise(Hints::at_rest);
-        self.view.check()?;
-        let View { args, out, printer, summary, written, .. } = &mut self.view;
+        let printed = self.view.check();
+        let View { args, out, printer, summary, written, prints, .. } = &mut self.view;
         *written = match summary.as_ref().filter(|_| args.summary) {
+            _ if !*prints => Ok(()),
             Some(summary) => printer.summary(summary, out),
             None => printer.finish(out),
         };
-        self.view.check()?;
-        self.flush()
+        let printed = printed.and(self.view.check()).and_then(|()| self.flush());
+        self.view
+            .outlets
+            .iter_mut()
+            .map(|outlet| outlet.finish())
+            .fold(Ok(()), Result::and)
+            .and(printed)
+    }
+
+    /// Goes on without printing, once the output's reader has gone away.
+    pub fn stop_printing(&mut self) {
+        (self.view.prints, self.view.out) = (false, Box::new(io::sink()));
     }
 
     /// The summary as text, unless it has been printed already.
     pub fn unprinted_summary(&self) -> Option<String> {
-        let summary = self.view.summary.as_ref().filter(|_| !self.view.args.summary)?;
+        let summary =
+            self.view.summary.as_ref().filter(|_| !self.view.args.summary || !self.view.prints)?;
         Some(print::summary_text(self.decoder.protocol().info().name, summary))
     }
 
@@ -191,23 +229,34 @@ impl Pipeline {
 
 impl View {
     fn take(&mut self, record: &Record<'_>) {
-        if self.frames_left == 0 || self.written.is_err() {
+        if self.frames_left == 0 {
             return;
         }
         self.described.gather(record);
         self.saw_damage |=
             record.kind == RecordKind::Noise || self.described.worst() == Some(Severity::Error);
-        if self.args.filter.passes(record, &self.described) {
+        let is_shown = self.args.filter.passes(record, &self.described);
+        for outlet in &mut self.outlets {
+            let taken = outlet.record(record, &self.described, is_shown);
+            self.written = std::mem::replace(&mut self.written, Ok(())).and(taken);
+        }
+        if is_shown {
             self.frames_left -=
                 u64::from(matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
             if let Some(summary) = &mut self.summary {
                 summary.add(record, &self.described);
             }
-            if !self.args.summary {
+            if self.prints && !self.args.summary && self.written.is_ok() {
                 self.written = self.printer.record(record, &self.described, &mut self.out);
             }
         }
         self.advise(|hints| hints.consider(record));
+    }
+
+    fn pass_on(&mut self, mut call: impl FnMut(&mut dyn Outlet) -> io::Result<()>) {
+        if self.written.is_ok() {
+            self.written = self.outlets.iter_mut().try_for_each(|outlet| call(&mut **outlet));
+        }
     }
 
     fn advise(&mut self, ask: impl FnOnce(&mut Hints) -> Vec<String>) {

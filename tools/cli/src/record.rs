@@ -7,17 +7,26 @@ use anyhow::{Result, bail};
 use bytesize::ByteSize;
 use linetap_capture::{Metadata, Recorder, Rotation, files_of_set};
 
+use crate::report::file::is_stdout;
 use crate::setup::duration;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Recording", group = clap::ArgGroup::new("rotation").multiple(true).requires("write"))]
 pub struct RecordArgs {
-    /// Record to this pcapng file
+    /// Record to this pcapng file, or with - to a pipe
     #[arg(short, long, value_name = "FILE")]
     pub write: Option<PathBuf>,
 
-    /// Replace the file if it exists
-    #[arg(long, requires = "write")]
+    /// Write the decoded frames for Wireshark to this pcapng file, or to -
+    #[arg(long, value_name = "FILE")]
+    pub export: Option<PathBuf>,
+
+    /// At the end, write a report of the traffic to this HTML file, or to -
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+
+    /// Replace a recording or export that exists
+    #[arg(long)]
     pub force: bool,
 
     /// Record to numbered files of at most this size, such as 100MB
@@ -49,16 +58,46 @@ impl RecordArgs {
         (rotation != Rotation::default()).then_some(rotation)
     }
 
+    /// The recording, unless it goes to a pipe.
+    pub fn file(&self) -> Option<&PathBuf> {
+        self.write.as_ref().filter(|path| !is_stdout(path))
+    }
+
+    fn outputs(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.write, &self.export, &self.html].into_iter().flatten()
+    }
+
+    /// Whether one of these goes to standard output, which then carries nothing else.
+    pub fn takes_stdout(&self) -> bool {
+        self.outputs().any(|path| is_stdout(path))
+    }
+
+    /// Whether a run must go on to the end of its input, whatever becomes of the printing.
+    pub fn has_files(&self) -> bool {
+        self.outputs().any(|path| !is_stdout(path))
+    }
+
     /// The files that recording would replace.
     fn in_the_way(&self) -> Vec<PathBuf> {
         let files = |path: &PathBuf| {
             if self.rotation().is_some() { files_of_set(path) } else { vec![path.clone()] }
         };
-        self.write.iter().flat_map(files).collect()
+        // Wireshark hands an extcap a FIFO to write to.
+        let export = self.export.clone().filter(|path| !is_stdout(path) && path.is_file());
+        self.file().into_iter().flat_map(files).chain(export).collect()
     }
 
     /// Refuses a file that is in the way, before a port is touched.
     pub fn check(&self) -> Result<()> {
+        if let Some((_, twice)) = self
+            .outputs()
+            .enumerate()
+            .find(|&(index, path)| self.outputs().take(index).any(|it| it == path))
+        {
+            bail!("two outputs go to {}; give each a name of its own", twice.display());
+        } else if self.rotation().is_some() && self.file().is_none() {
+            bail!("a pipe cannot be rotated; give -w a file");
+        }
         Ok(self
             .in_the_way()
             .iter()
@@ -71,6 +110,7 @@ impl RecordArgs {
         if self
             .in_the_way()
             .iter()
+            .chain(&self.html)
             .any(|path| same_file::is_same_file(path, input).unwrap_or(false))
         {
             bail!("{} is being read; write to another name", input.display());
@@ -79,11 +119,11 @@ impl RecordArgs {
     }
 
     pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
-        let create = |path| match self.rotation() {
+        let create = |path: &Path| match self.rotation() {
             Some(rotation) => Recorder::create_set(path, self.force, metadata, rotation),
             None => Recorder::create(path, self.force, metadata),
         };
-        Ok(self.write.as_deref().map(create).transpose()?)
+        Ok(self.file().map(|path| create(path)).transpose()?)
     }
 
     /// `, recording to FILE`

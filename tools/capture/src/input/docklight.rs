@@ -138,7 +138,8 @@ impl Log for Docklight {
             (self.labels.wire(heading.channel)?, split_bytes(heading.rest));
         batch.bytes(wire, time, &bytes);
         self.block = Some((wire, time));
-        let words = || comment.split_whitespace();
+        // Bytes that go on after a bad one are no comment.
+        let words = || comment.split("  ").next().unwrap_or_default().split_whitespace();
         if bytes.is_empty() && !comment.is_empty()
             || words().count() > 0
                 && words().all(|word| word.len() <= 3)

@@ -53,7 +53,7 @@ pub(super) fn format(
                 len < HEAD_LEN,
             )?;
             return Ok(log
-                .or(text.map(|text| text_format(head, &text, makes_sense, batch)))
+                .or_else(|| text.map(|text| text_format(head, &text, makes_sense, batch)))
                 .unwrap_or(Format::Raw));
         }
     }
@@ -67,7 +67,7 @@ fn as_text(head: &[u8]) -> Option<Vec<u8>> {
     // A Saleae export in ASCII may hold the line's own controls.
     let is_export =
         saleae::is_heading(String::from_utf8_lossy(&text).lines().next().unwrap_or_default());
-    (text.iter().all(is_text) && 2 * ascii >= text.len() || is_export).then_some(text)
+    (text.iter().all(is_text) && 4 * ascii >= 3 * text.len() || is_export).then_some(text)
 }
 
 /// The lexer after all of `text`, and whether it found no fault.

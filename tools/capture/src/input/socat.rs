@@ -73,8 +73,9 @@ impl Log for Socat {
             // With -v a text column follows, after at least two spaces.
             let hex = line.trim_start().split("  ").next().unwrap_or_default();
             let row: Option<Vec<_>> = hex.split_whitespace().map(hex_byte).collect();
-            let row = row.filter(|row| row.len() <= self.missing).ok_or(NOT_HEX)?;
-            self.missing -= row.len();
+            let missing = std::mem::take(&mut self.missing);
+            let row = row.filter(|row| row.len() <= missing).ok_or(NOT_HEX)?;
+            self.missing = missing - row.len();
             self.bytes.extend(row);
             if self.missing == 0 || self.bytes.len() >= 8192 {
                 self.release(batch);

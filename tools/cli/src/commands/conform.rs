@@ -11,7 +11,6 @@ use serde_json::json;
 use wildmatch::WildMatch;
 
 use super::replay::load_scenario;
-use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::print::json::write_line;
 use crate::print::{Format, csv};
@@ -19,6 +18,7 @@ use crate::report::file::{ReportFile, is_stdout};
 use crate::report::{self, Run, text};
 use crate::setup::{Setup, SetupArgs};
 use crate::talk::TargetArgs;
+use crate::{Outcome, html};
 
 const EXAMPLES: &str = "Examples:
   linetap conform -p dp7b /dev/ttyUSB0
@@ -57,6 +57,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
 
+    /// Write a report to hand on to this HTML file, or to -
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
     /// When to use colour
     #[arg(long, value_name = "WHEN", default_value_t)]
     color: ColorChoice,
@@ -72,13 +76,14 @@ type Render = fn(&Run<'_>) -> Result<Vec<u8>>;
 
 pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&Metadata::default())?;
-    let suite = suite(args, &setup)?;
+    let (suite, left_out) = suite(args, &setup)?;
     if args.list {
         return list(args, &suite);
     }
     let target = args.target.name()?;
     let mut bench = args.target.bench(&setup, &[])?;
-    let renders: [(_, Render); 2] = [
+    let renders: [(_, Render); 3] = [
+        (&args.html, |run| Ok(html::conformance::report(run)?.into())),
         (&args.json, |run| json_bytes(&report::json::report(run))),
         (&args.junit, |run| Ok(report::junit::report(run)?.into())),
     ];
@@ -104,12 +109,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
         target,
         started,
         strict: args.strict,
+        is_emulated: args.target.emulated,
+        left_out,
         report: &report,
         untestable: suite.untestable(),
     };
     print(text::conclusion(&run, coloured));
     advise(args, &run);
-    files.into_iter().try_for_each(|(file, render)| file.write(&render(&run)?))?;
+    files.into_iter().try_for_each(|(mut file, render)| file.write(&render(&run)?))?;
     match (&report.broken, &report.not_restored) {
         (Some(error), _) => bail!("the run ended early: {error}"),
         (None, Some(_)) => Ok(Outcome::Findings),
@@ -123,7 +130,8 @@ fn json_bytes(value: &serde_json::Value) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn suite(args: &Args, setup: &Setup) -> Result<Suite> {
+/// The cases chosen, and how many others there are.
+fn suite(args: &Args, setup: &Setup) -> Result<(Suite, usize)> {
     let mut suite = Suite::new(&setup.protocol)?;
     for path in &args.scenarios {
         let scenario = load_scenario(path)?
@@ -143,8 +151,10 @@ fn suite(args: &Args, setup: &Setup) -> Result<Suite> {
     if let Some(glob) = globs.iter().find(|glob| !suite.cases().any(|case| picks(glob, &case.id))) {
         bail!("no case matches {glob}; --list shows their ids");
     }
+    let all = suite.cases().count();
     suite.retain(|case| globs.is_empty() || globs.iter().any(|glob| picks(glob, &case.id)));
-    Ok(suite)
+    let left_out = all - suite.cases().count();
+    Ok((suite, left_out))
 }
 
 fn list(args: &Args, suite: &Suite) -> Result<Outcome> {

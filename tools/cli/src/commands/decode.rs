@@ -4,6 +4,8 @@ use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
 
 use crate::Outcome;
+use crate::console;
+use crate::outlet::{Origin, Supply};
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
 use crate::setup::{Setup, SetupArgs};
@@ -38,7 +40,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let setup = source
         .setup(&args.setup, args.record.write.is_some())
         .inspect_err(|_| _ = source.warn())?;
-    let mut pipeline = Pipeline::new(&setup, &args.view)?;
+    let supply = if source.may_block { Supply::Pipe } else { Supply::File };
+    let origin = Origin { name: source.name.clone(), supply };
+    let mut pipeline = Pipeline::new(&setup, &args.view, &args.record, &origin)?;
     let mut copy = Copy {
         args: &args.record,
         setup: &setup,
@@ -46,27 +50,30 @@ pub fn run(args: &Args) -> Result<Outcome> {
         recorder: None,
     };
 
-    let (mut printed, may_block) = (Ok(()), source.may_block);
+    let (may_block, has_files) = (source.may_block, args.record.has_files());
     let mut read = || {
-        // A conversion goes on to the end, whatever becomes of the printing.
-        while (printed.is_ok() && !pipeline.is_done() || args.record.write.is_some())
+        // A file is written to the end, whatever becomes of the printing.
+        while (has_files || !pipeline.is_done())
             && let Some(event) = source.next_event()?
         {
             copy.take(&event)?;
-            if printed.is_ok() {
-                printed = pipeline
-                    .feed(&event)
-                    .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) });
+            match pipeline
+                .feed(&event)
+                .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) })
+            {
+                Err(error) if has_files && console::is_closed_pipe(&error) => {
+                    pipeline.stop_printing()
+                }
+                fed => fed?,
             }
         }
         copy.finish()
     };
-    let read = read();
-    let printed = printed.and_then(|()| pipeline.finish());
+    let (read, finished) = (read(), pipeline.finish());
     if source.warn() {
         pipeline.note_damage();
     }
-    read.and_then(|()| pipeline.conclude(printed))
+    pipeline.conclude(read).and(pipeline.conclude(finished))
 }
 
 /// The recording that `-w` asks for. It is made at the first event, which shows if there are times.
@@ -79,7 +86,7 @@ struct Copy<'a> {
 
 impl Copy<'_> {
     fn take(&mut self, event: &Event<'_>) -> Result<()> {
-        if self.recorder.is_none() && self.args.write.is_some() {
+        if self.recorder.is_none() && self.args.file().is_some() {
             self.create(event.time.is_none())?;
         }
         let is_kept = event.content != Content::Idle || event.time.is_some();

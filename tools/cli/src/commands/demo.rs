@@ -10,6 +10,7 @@ use linetap_capture::{Clock, Controls, Metadata, Port};
 use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::live::Live;
+use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::print::Format;
 use crate::record::RecordArgs;
@@ -43,7 +44,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let speaker = SetupArgs::default().require(&fallback)?;
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
-    let pipeline = Pipeline::new(&setup, &args.view)?;
+    args.record.check()?;
+    let pipeline = Pipeline::new(&setup, &args.view, &args.record, &Origin::live("demo"))?;
     let (mut line, tap) = match Port::pty() {
         Ok(line) => {
             Port::tap(line.name(), setup.line, Controls::default()).map(|tap| (line, tap))?
@@ -77,7 +79,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     drop(player);
     let (summary, outcome) = live.finish(result);
     match summary {
-        Some(summary) if args.view.style.format == Format::Text => {
+        Some(summary) if args.view.style.format == Format::Text && !args.record.takes_stdout() => {
             writeln!(io::stdout(), "\n{summary}")?
         }
         Some(summary) => console::say(Tone::Plain, format_args!("\n{summary}")),

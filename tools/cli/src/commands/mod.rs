@@ -1,16 +1,19 @@
 //! The commands, one to a file.
 
+mod completions;
 mod conform;
 mod decode;
 mod demo;
 mod detect;
 mod emulate;
 mod fuzz;
+mod man;
 mod ports;
 mod proxy;
 mod replay;
 mod send;
 mod sniff;
+mod wireshark;
 
 use anyhow::Result;
 
@@ -40,6 +43,12 @@ pub enum Command {
     Replay(replay::Args),
     /// Send a device odd and broken frames, and keep those that upset it
     Fuzz(fuzz::Args),
+    /// Install linetap in Wireshark, as a capture interface and a plug-in
+    Wireshark(wireshark::Args),
+    /// Print a script that completes linetap's commands in a shell
+    Completions(completions::Args),
+    /// Print the man page, or write one for each command
+    Man(man::Args),
 }
 
 impl Command {
@@ -56,6 +65,9 @@ impl Command {
             Self::Conform(args) => conform::run(&args),
             Self::Replay(args) => replay::run(&args),
             Self::Fuzz(args) => fuzz::run(&args),
+            Self::Wireshark(args) => wireshark::run(&args),
+            Self::Completions(args) => completions::run(&args),
+            Self::Man(args) => man::run(&args),
         }
     }
 }

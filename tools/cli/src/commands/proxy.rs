@@ -12,6 +12,7 @@ use crate::console::{self, Tone};
 use crate::controls::DriveArgs;
 use crate::diagnosis::{Kept, Sample};
 use crate::live::{Live, TICK};
+use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
 use crate::setup::{SetupArgs, duration};
@@ -107,7 +108,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&found)?;
 
     let recorder = args.record.create(&setup.metadata(&args.port))?;
-    let mut live = Live::start(Pipeline::new(&setup, &args.view)?, recorder, clock, interrupted);
+    let mut live = Live::start(
+        Pipeline::new(&setup, &args.view, &args.record, &Origin::live(&args.port))?,
+        recorder,
+        clock,
+        interrupted,
+    );
     loop {
         if heard.is_empty() {
             heard.push(Kept::at(Wire::Both, clock.now(), Content::Idle));

@@ -63,7 +63,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         None => unhex(&args.hex.join(" ")).context("cannot read --hex")?,
     };
     let mut pipeline =
-        Pipeline::new(&setup, &ViewArgs { style: args.style.clone(), ..ViewArgs::default() })?;
+        Pipeline::printing(&setup, &ViewArgs { style: args.style.clone(), ..ViewArgs::default() })?;
     let mut bench = PortBench::open(port, &setup, &args.talk, Observer::Nobody)?;
     let exchange = exchange(&mut bench, &setup.protocol, &args.talk.options(&setup), &request)?;
 

@@ -10,6 +10,7 @@ use crate::console::{self, Tone};
 use crate::controls::ControlArgs;
 use crate::diagnosis::{Survey, survey};
 use crate::live::Live;
+use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
 use crate::setup::{Setup, SetupArgs, duration};
@@ -82,7 +83,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         }
     };
     setup.sees_line_errors = taps.ports().all(Port::sees_line_errors);
-    let pipeline = Pipeline::new(&setup, &args.view)?;
+    let pipeline = Pipeline::new(&setup, &args.view, &args.record, &Origin::live(&ports))?;
     let mut live =
         Live::start(pipeline, args.record.create(&setup.metadata(&ports))?, clock, interrupted);
     let assumed = if setup.line_is_assumed { " (assumed; --line changes it)" } else { "" };

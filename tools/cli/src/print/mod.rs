@@ -2,12 +2,13 @@
 
 pub mod csv;
 pub mod json;
+pub mod row;
 mod table;
 mod text;
 pub mod time;
 pub mod words;
 
-pub use table::{columns, summary_text};
+pub use table::{columns, finding_rows, message_rows, summary_text, totals_text};
 
 use std::io::{self, Write};
 

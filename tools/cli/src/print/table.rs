@@ -26,6 +26,13 @@ pub fn columns(rows: &[Vec<String>], first_number: usize) -> String {
 }
 
 pub fn summary_text(protocol: &str, summary: &Summary) -> String {
+    let tables = [message_rows(summary), finding_rows(summary)];
+    let tables =
+        tables.iter().filter(|rows| rows.len() > 1).map(|rows| format!("\n\n{}", columns(rows, 3)));
+    format!("{protocol}: {}{}", totals_text(summary), tables.collect::<String>())
+}
+
+pub fn totals_text(summary: &Summary) -> String {
     let totals = &summary.totals;
     let span = summary.duration().map(|span| format!(" in {:.1} s", span.as_secs_f64()));
     let mut counts = vec![
@@ -40,9 +47,11 @@ pub fn summary_text(protocol: &str, summary: &Summary) -> String {
         count(errors, "line error", "line errors")
     }));
     let bytes = count(totals.bytes, "byte", "bytes");
-    let mut parts =
-        vec![format!("{protocol}: {bytes}{}: {}", span.unwrap_or_default(), counts.join(", "))];
+    format!("{bytes}{}: {}", span.unwrap_or_default(), counts.join(", "))
+}
 
+/// A heading, and a row for each address and message.
+pub fn message_rows(summary: &Summary) -> Vec<Vec<String>> {
     let heading = "address,message,from,count,errors,no reply,retries,reply ms: min,mean,max";
     let mut rows = vec![heading.split(',').map(String::from).collect::<Vec<_>>()];
     for (&(address, message), row) in &summary.rows {
@@ -55,18 +64,16 @@ pub fn summary_text(protocol: &str, summary: &Summary) -> String {
         cells.extend(row.reply_times.millis().into_iter().flatten().map(|ms| format!("{ms:.1}")));
         rows.push(cells);
     }
-    if rows.len() > 1 {
-        parts.push(columns(&rows, 3));
-    }
+    rows
+}
 
+/// A heading, and a row for each rule that was broken, the gravest first.
+pub fn finding_rows(summary: &Summary) -> Vec<Vec<String>> {
     let mut findings: Vec<_> = summary.findings.values().collect();
     findings.sort_by_key(|(rule, _)| std::cmp::Reverse(rule.severity));
     let mut rows = vec![["severity", "finding", "meaning", "count"].map(String::from).to_vec()];
     rows.extend(findings.iter().map(|(rule, count)| {
         vec![rule.severity.name().into(), rule.id.into(), rule.title.into(), count.to_string()]
     }));
-    if rows.len() > 1 {
-        parts.push(columns(&rows, 3));
-    }
-    parts.join("\n\n")
+    rows
 }

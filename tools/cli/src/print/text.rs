@@ -4,10 +4,11 @@ use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use anstyle::AnsiColor;
-use linetap_parsers::{Direction, Record, RecordKind, Severity};
+use linetap_parsers::{Direction, Record, Severity};
 
+use super::row::Alarm;
 use super::time::TimeColumn;
-use super::words::{push_fields, push_hex, push_value};
+use super::words::{push_content, push_hex, push_value};
 use super::{Printer, Style, summary_text};
 use crate::console::{BAD, DOUBTFUL, QUIET, STRONG, push_safe};
 use crate::described::Described;
@@ -76,11 +77,10 @@ impl Text {
 
     fn headline(&mut self, record: &Record<'_>, described: &Described) {
         let (line, plain) = (&mut self.line, anstyle::Style::new());
-        let (mark, alarm) = match described.worst() {
-            Some(Severity::Error) => (" ! ", Some(BAD)),
-            Some(Severity::Warning) => (" ? ", Some(DOUBTFUL)),
-            _ if record.kind == RecordKind::Noise || record.is_refusal => (" ? ", Some(DOUBTFUL)),
-            _ => ("   ", None),
+        let (mark, alarm) = match Alarm::of(record, described) {
+            Alarm::Error => (" ! ", Some(BAD)),
+            Alarm::Warning => (" ? ", Some(DOUBTFUL)),
+            Alarm::None => ("   ", None),
         };
         let (side, colour) = match record.direction {
             Direction::Host => ("host  ", AnsiColor::Cyan.on_default()),
@@ -92,13 +92,7 @@ impl Text {
         line.word(colour, 8, side);
         line.cell(plain, 4, |out| push_hex(out, record.address.as_slice()));
         line.word(alarm.unwrap_or(STRONG), NAME_WIDTH, record.name);
-        line.cell(alarm.unwrap_or(plain), FIELDS_WIDTH, |out| {
-            match (record.kind, record.request) {
-                (RecordKind::Damaged, _) => out.push_str("DAMAGED"),
-                (RecordKind::MissingReply, Some(request)) => out.extend(["to ", request.name]),
-                _ => push_fields(out, described),
-            }
-        });
+        line.cell(alarm.unwrap_or(plain), FIELDS_WIDTH, |out| push_content(out, record, described));
         line.cell(plain, REPLY_TIME_WIDTH, |out| match record.reply_time {
             Some(time) => {
                 let tenths = (time.as_micros() + 50) / 100;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use linetap_parsers::{Record, RecordKind};
+
 use crate::console::push_safe;
 use crate::described::{Described, Value};
 
@@ -84,6 +86,15 @@ pub fn push_fields(out: &mut String, described: &Described) {
             out.push(' ');
             push_value(out, field.value);
         }
+    }
+}
+
+/// What a record says, beyond its name.
+pub fn push_content(out: &mut String, record: &Record<'_>, described: &Described) {
+    match (record.kind, record.request) {
+        (RecordKind::Damaged, _) => out.push_str("DAMAGED"),
+        (RecordKind::MissingReply, Some(request)) => out.extend(["to ", request.name]),
+        _ => push_fields(out, described),
     }
 }
 

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 /// It is opened before the run, so that a wrong path does not waste one.
 pub struct ReportFile {
     path: PathBuf,
-    out: Box<dyn Write>,
+    pub out: Box<dyn Write + Send>,
 }
 
 pub fn is_stdout(path: &Path) -> bool {
@@ -30,7 +30,7 @@ impl ReportFile {
         Ok(Self { path: path.into(), out: Box::new(file) })
     }
 
-    pub fn write(mut self, bytes: &[u8]) -> Result<()> {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         match self.out.write_all(bytes).and_then(|()| self.out.flush()) {
             // The exit status must still be the verdict.
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),

@@ -23,6 +23,9 @@ pub struct Run<'a> {
     /// Since 1970.
     pub started: Duration,
     pub strict: bool,
+    pub is_emulated: bool,
+    /// How many cases were not chosen.
+    pub left_out: usize,
     pub report: &'a Report,
     pub untestable: &'static [Untestable],
 }

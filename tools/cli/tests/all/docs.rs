@@ -2,7 +2,7 @@
 
 use linetap_parsers::{AnyProtocol, SHARED_RULES};
 
-use crate::support::root;
+use crate::support::{Scratch, root};
 
 fn assert_names(page: &str, names: impl Iterator<Item = &'static str>) {
     let text = std::fs::read_to_string(root().join(page)).unwrap();
@@ -23,4 +23,23 @@ fn each_protocols_page_has_its_messages_settings_and_rules() {
         );
     }
     assert_names("docs/output.md", SHARED_RULES.iter().map(|rule| rule.id));
+}
+
+#[test]
+fn each_command_has_examples_a_man_page_and_completions() {
+    let scratch = Scratch::new();
+    scratch.run("man --out pages").exits(0);
+    let (help, script) = (scratch.run("--help").out, scratch.run("completions bash").exits(0).out);
+    let listed = help.split("Commands:\n").nth(1).unwrap().split("\n  help").next().unwrap();
+    let commands: Vec<_> = listed
+        .lines()
+        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
+        .filter(|it| !it.is_empty())
+        .collect();
+    assert!(commands.contains(&"sniff") && commands.len() > 10, "{commands:?}");
+    for command in commands {
+        scratch.run(&format!("{command} --help")).prints("Examples:\n  linetap ");
+        assert!(scratch.read(&format!("pages/linetap-{command}.1")).contains(".TH"), "{command}");
+        assert!(script.contains(&format!("linetap,{command})")), "{command}");
+    }
 }

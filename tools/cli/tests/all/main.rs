@@ -4,9 +4,14 @@ mod captures;
 mod conform;
 mod corpus;
 mod decode;
+mod detect;
 mod docs;
+mod fuzz;
+mod html;
+mod logs;
 mod replay;
 mod support;
+mod wireshark;
 
 #[cfg(all(target_os = "linux", not(feature = "portable")))]
 mod live;

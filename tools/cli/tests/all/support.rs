@@ -6,6 +6,14 @@ use serde_json::Value;
 pub const Q: &[u8] = b"\x02\x51\x31\x03\x61";
 pub const R: &[u8] = b"\x06\x51\x31\x40\x50\x03\x75";
 
+/// An ST400 text command for `ESC[2J<script>alert(1)</script>|%41=1+1`, with its sum worked out here.
+pub fn hostile_text() -> Vec<u8> {
+    let body = b"D\0\0\0\0\x1B[2J<script>alert(1)</script>|%41=1+1\0";
+    let mut frame = [&[2, body.len() as u8], &body[..]].concat();
+    frame.push(frame.iter().fold(0_u8, |sum, &byte| sum.wrapping_add(byte)));
+    frame
+}
+
 pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
@@ -105,6 +113,27 @@ impl Scratch {
 
     pub fn command(&self, arguments: &str) -> std::process::Command {
         command_in(self.0.path(), arguments)
+    }
+
+    /// A shell script, run with this as its home and `linetap` on its path.
+    pub fn shell(&self, script: &str) -> std::process::Command {
+        let folder = Path::new(env!("CARGO_BIN_EXE_linetap")).parent().unwrap();
+        let path = format!("{}:{}", folder.display(), std::env::var("PATH").unwrap_or_default());
+        let mut shell = std::process::Command::new("sh");
+        shell
+            .args(["-c", script])
+            .current_dir(self.0.path())
+            .env("HOME", self.0.path())
+            .env("PATH", path);
+        shell
+            .env("LANG", "C.UTF-8")
+            .env_remove("XDG_CONFIG_HOME")
+            .env_remove("WIRESHARK_CONFIG_DIR");
+        shell
+    }
+
+    pub fn sh(&self, script: &str) -> Ran {
+        Ran::of(self.shell(script), b"")
     }
 
     pub fn run(&self, arguments: &str) -> Ran {

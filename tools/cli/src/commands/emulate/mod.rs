@@ -2,6 +2,7 @@
 
 mod changes;
 mod server;
+mod view;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -57,6 +58,10 @@ pub struct Args {
     #[arg(long)]
     echo: bool,
 
+    /// Show the device and its traffic in the terminal, where keys work it
+    #[arg(long, conflicts_with_all = ["format", "list"])]
+    tui: bool,
+
     /// How to print changes of state
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -88,6 +93,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
         ),
     );
 
+    if args.tui {
+        return view::serve(server, &setup, &stop);
+    }
     let (mut changes, typed) = (Changes::start(args.format, stop.clone()), typed::lines());
     let mut has_changed = true;
     while !stop.is_raised() {

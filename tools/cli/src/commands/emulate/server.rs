@@ -20,6 +20,8 @@ pub struct Server {
     pub clock: Clock,
     /// Where it serves, for messages.
     pub place: String,
+    /// What went each way in the last step, and when.
+    pub traffic: (Duration, [Vec<u8>; 2]),
     port: Option<Port>,
     listener: Option<Listener>,
     _link: Option<Link>,
@@ -49,6 +51,7 @@ impl Server {
             emulator,
             clock,
             place,
+            traffic: Default::default(),
             port,
             listener,
             _link: link,
@@ -107,6 +110,8 @@ impl Server {
             self.last_sent = now;
             port.write_or_drop(&due)?;
         }
-        Ok(!received.is_empty())
+        let has_received = !received.is_empty();
+        self.traffic = (now, [received, due]);
+        Ok(has_received)
     }
 }

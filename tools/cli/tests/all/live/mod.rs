@@ -1,7 +1,10 @@
 //! Tests through real ptys and sockets. They wait for what they expect, and never time it.
 
+mod drivers;
 mod sniff;
 mod talk;
+mod tui;
+mod wires;
 
 use std::fs::File;
 use std::io::{Read, Write};

@@ -1,0 +1,45 @@
+//! Serves an emulator under the terminal view.
+
+use anyhow::Result;
+use linetap_conformance::Picture;
+use linetap_parsers::{Direction, Record};
+
+use super::server::Server;
+use crate::Outcome;
+use crate::console::{self, Tone};
+use crate::described::Described;
+use crate::outlet::{Origin, Outlet};
+use crate::print::time::TimeStyle;
+use crate::setup::Setup;
+use crate::signals::Stop;
+use crate::tui::Tui;
+
+pub fn serve(mut server: Server, setup: &Setup, stop: &Stop) -> Result<Outcome> {
+    let mut tui = Tui::open(setup, &Origin::live(&server.place), TimeStyle::Clock)?;
+    let (mut decoder, mut described, mut has_changed) =
+        (setup.decoder(), Described::default(), true);
+    while !stop.is_raised() && !tui.is_closed() {
+        if has_changed {
+            let pictures = Picture::of_states(&setup.protocol, server.emulator.states());
+            tui.workbench(|workbench| workbench.pictures = pictures);
+        }
+        has_changed = server.step()?;
+        let mut show = |record: &Record<'_>| {
+            described.gather(record);
+            let _ = tui.record(record, &described, true);
+        };
+        let (now, [received, sent]) = std::mem::take(&mut server.traffic);
+        decoder.advance(now, &mut show);
+        decoder.feed(Direction::Host, Some(now), &received, &mut show);
+        decoder.feed(Direction::Device, Some(now), &sent, &mut show);
+
+        for stimulus in tui.workbench(|workbench| std::mem::take(&mut workbench.stimuli)) {
+            match server.stimulate(&stimulus) {
+                Ok(()) => console::say(Tone::Plain, stimulus),
+                Err(why) => console::say(Tone::Warning, why),
+            }
+            has_changed = true;
+        }
+    }
+    Ok(Outcome::Fine)
+}

@@ -1,0 +1,90 @@
+//! Where a pipeline's records go besides the printer.
+
+use std::io;
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use linetap_capture::Event;
+use linetap_parsers::Record;
+
+use crate::described::Described;
+use crate::html::traffic::Traffic;
+use crate::pipeline::ViewArgs;
+use crate::record::RecordArgs;
+use crate::report::file::is_stdout;
+use crate::setup::Setup;
+use crate::tui::Tui;
+use crate::wireshark::stream::{Packets, Stream};
+
+pub trait Outlet: Send {
+    /// Takes each event before it is decoded.
+    fn event(&mut self, _event: &Event<'_>) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Takes every record. `is_shown` says that it passed the filters.
+    fn record(
+        &mut self,
+        record: &Record<'_>,
+        described: &Described,
+        is_shown: bool,
+    ) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()>;
+
+    /// The user wants no more.
+    fn is_closed(&self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Supply {
+    /// It cannot be kept waiting.
+    Live,
+    /// A read may wait for ever.
+    Pipe,
+    File,
+}
+
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub name: String,
+    pub supply: Supply,
+}
+
+impl Origin {
+    pub fn live(name: &str) -> Self {
+        Self { name: name.into(), supply: Supply::Live }
+    }
+}
+
+/// The terminal view comes last: it waits for the user, and the files should not.
+pub fn all(
+    setup: &Setup,
+    view: &ViewArgs,
+    files: &RecordArgs,
+    origin: &Origin,
+) -> Result<Vec<Box<dyn Outlet>>> {
+    if view.tui && files.takes_stdout() {
+        bail!("--tui needs standard output; give a file in place of -");
+    }
+    let (mut outlets, metadata) = (Vec::<Box<dyn Outlet>>::new(), setup.metadata(&origin.name));
+    if files.write.as_deref().is_some_and(is_stdout) {
+        outlets.push(Box::new(Stream::create(Path::new("-"), Packets::Reads, metadata.clone())?));
+    }
+    if let Some(path) = &files.export {
+        outlets.push(Box::new(Stream::create(path, Packets::Frames, metadata)?));
+    }
+    if let Some(path) = &files.html {
+        outlets.push(Box::new(Traffic::create(path, setup, origin)?));
+    }
+    if view.tui {
+        outlets.push(Box::new(Tui::open(setup, origin, view.style.time)?));
+    }
+    Ok(outlets)
+}

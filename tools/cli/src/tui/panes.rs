@@ -1,0 +1,150 @@
+//! The fields of a frame, the devices, and the counts.
+
+use std::ops::Range;
+
+use linetap_conformance::Ink;
+use linetap_parsers::Severity;
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::{Modifier, Style, Stylize};
+use ratatui::text::{Line, Span, Text};
+
+use super::app::{App, Pane};
+use crate::console::safe;
+use crate::described::Described;
+use crate::print::words::push_value;
+use crate::print::{columns, finding_rows, message_rows, totals_text};
+
+/// Each line of the tree, with the bytes that it stands for. Findings come first.
+fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
+    let findings = described.findings().map(|finding| {
+        let text = format!("{}: {}", finding.rule.id, safe(finding.text));
+        (
+            if finding.rule.severity == Severity::Error { text.red() } else { text.yellow() }
+                .into(),
+            finding.span,
+        )
+    });
+    let (mut lines, mut fields): (Vec<_>, Vec<_>) =
+        (findings.collect(), described.all_fields().collect());
+    fields.sort_by_key(|field| field.span.start);
+    for group in fields.chunk_by(|one, next| one.item == next.item) {
+        if let Some(item) = group[0].item {
+            let span = group[0].span.start..group[group.len() - 1].span.end;
+            lines.push((format!("{}[{}]", item.list, item.index).into(), span));
+        }
+        for field in group {
+            let (indent, mut value) = (if field.item.is_some() { "  " } else { "" }, String::new());
+            push_value(&mut value, field.value);
+            let name = format!("{:18}", format!("{indent}{}", field.name));
+            let line = Line::from_iter([name.into(), value.bold()]);
+            lines.push((if field.is_envelope { line.dim() } else { line }, field.span.clone()));
+        }
+    }
+    lines
+}
+
+pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
+    let Some(entry) = app.selected.and_then(|number| app.history.get(number)) else { return };
+    let (mut lines, bytes) = (tree(&entry.described), &entry.sighting.bytes);
+    let depth = if app.pane == Pane::Fields { &mut app.depth } else { &mut 0 };
+    *depth = lines.len().saturating_sub(1).min(*depth);
+    let chosen = lines.get_mut(*depth).map_or(0..0, |(line, span)| {
+        line.style = line.style.reversed();
+        span.clone()
+    });
+
+    let per_row = (usize::from(area.width) / 3).max(1);
+    let rows = bytes.len().div_ceil(per_row).min(if lines.is_empty() {
+        4
+    } else {
+        usize::from(area.height) / 3
+    });
+    let [dump, below] = Layout::vertical([Length(rows as u16), Fill(1)]).areas(area);
+    let first_row = (chosen.start / per_row).min(bytes.len().div_ceil(per_row) - rows);
+    let cell = |(at, byte): (usize, &u8)| {
+        let digits = format!("{byte:02X}");
+        [if chosen.contains(&at) { digits.reversed().bold() } else { digits.into() }, " ".into()]
+    };
+    let row = |row| {
+        Line::from_iter(bytes.iter().enumerate().skip(row * per_row).take(per_row).flat_map(cell))
+    };
+    frame.render_widget(Text::from_iter((first_row..first_row + rows).map(row)), dump);
+    let hidden = (*depth + 1).saturating_sub(below.height.into());
+    frame.render_widget(
+        Text::from_iter(lines.into_iter().skip(hidden).map(|(line, _)| line)),
+        below,
+    );
+}
+
+pub fn device(frame: &mut Frame<'_>, app: &mut App, area: Rect, is_flash_on: bool) {
+    let end = app.selected.filter(|_| !app.follows).map_or(usize::MAX, |selected| selected + 1);
+    let pictures = match &app.workbench {
+        Some(workbench) if app.follows => workbench.pictures.clone(),
+        _ => app.history.pictures(end),
+    };
+    let paint = |span: linetap_conformance::Span| {
+        let ink = match span.ink {
+            Ink::Plain => Style::new(),
+            Ink::Lit => Style::new().light_yellow(),
+            Ink::Label => Style::new().cyan(),
+            Ink::Dark => Style::new().dim(),
+            Ink::Unknown => Style::new().dark_gray(),
+        };
+        let looks = [
+            (span.is_bold, Modifier::BOLD),
+            (span.is_inverse, Modifier::REVERSED),
+            (span.flashes && !is_flash_on, Modifier::DIM),
+        ];
+        Span::styled(
+            safe(&span.text),
+            looks.iter().filter(|look| look.0).fold(ink, |style, look| style.add_modifier(look.1)),
+        )
+    };
+    let (mut lines, mut band) = (Vec::<Line<'_>>::new(), 0);
+    for picture in pictures {
+        let heading = picture.address.map(|address| format!("address {address:02X}").bold().into());
+        let rows = picture.rows.into_iter().map(|row| Line::from_iter(row.into_iter().map(paint)));
+        let drawn = Text::from_iter(heading.into_iter().chain(rows));
+        // Devices stand side by side while they fit.
+        let mut left = lines[band..].iter().map(|line| line.width() + 3).max().unwrap_or(0);
+        if left + drawn.width() > area.width.into() {
+            (band, left) = (lines.len(), 0);
+        }
+        lines.resize(lines.len().max(band + drawn.height()), Line::default());
+        for (line, more) in lines[band..].iter_mut().zip(drawn) {
+            line.push_span(" ".repeat(left - line.width()));
+            line.extend(more);
+        }
+    }
+    let unscrolled = &mut 0;
+    scroll(frame, lines, if app.pane == Pane::Device { &mut app.depth } else { unscrolled }, area);
+}
+
+pub fn counts(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
+    let mut messages = message_rows(&app.summary);
+    // The table must fit 80 columns.
+    messages[0] = "at,message,count,errors,no reply,retries,min ms,mean,max"
+        .split(',')
+        .map(String::from)
+        .collect();
+    messages[1..].iter_mut().for_each(|row| drop(row.remove(2)));
+    let findings = Some(finding_rows(&app.summary)).filter(|rows| rows.len() > 1);
+    let text = [
+        columns(&messages, 2),
+        findings.map(|rows| columns(&rows, 3)).unwrap_or_default(),
+        totals_text(&app.summary).replace(", ", "\n").replace(": ", "\n"),
+    ];
+    let lines = text.join("\n\n").lines().map(|line| line.to_owned().into()).collect();
+    scroll(frame, lines, &mut app.depth, area);
+}
+
+fn scroll(frame: &mut Frame<'_>, lines: Vec<Line<'_>>, depth: &mut usize, area: Rect) {
+    let most = lines.len().saturating_sub(area.height.into());
+    *depth = most.min(*depth);
+    frame.render_widget(Text::from_iter(lines.into_iter().skip(*depth)), area);
+    if let Some(last_row) = area.rows().next_back().filter(|_| *depth < most) {
+        frame.render_widget(Line::from(" → more ".yellow()).right_aligned(), last_row);
+    }
+}

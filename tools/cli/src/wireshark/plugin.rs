@@ -1,0 +1,73 @@
+//! The Lua plug-in, and the packet comments that it presents.
+
+use std::fmt::Write;
+
+use linetap_parsers::{AnyProtocol, Record, RecordKind};
+
+use crate::console::safe;
+use crate::described::{Described, Value};
+use crate::print::row::words;
+use crate::print::words::{hex, packed_hex};
+
+const KINDS: [&str; 4] = ["number", "code", "flag", "text"];
+
+/// The fixed script, after a table of each protocol's fields.
+pub fn script() -> String {
+    let mut table = String::new();
+    for info in AnyProtocol::all().map(|protocol| protocol.info()) {
+        for (kind, names) in KINDS.iter().zip(info.fields) {
+            for name in names.split_whitespace() {
+                let _ = writeln!(table, "    [\"{}.{name}\"] = \"{kind}\",", info.name);
+            }
+        }
+    }
+    include_str!("linetap.lua").replace("    -- FIELDS\n", &table)
+}
+
+/// A summary for people, and the same record for the plug-in: `linetap/1`, and then for each item
+/// `|NAME,START,LENGTH,VALUE`.
+pub fn comments(protocol: &str, record: &Record<'_>, described: &Described) -> [String; 2] {
+    let parts = [
+        record.direction.name(),
+        &hex(record.address.as_slice()),
+        record.name,
+        &words(record, described),
+    ];
+    let summary = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
+
+    let mut items = String::from("linetap/1");
+    let mut add = |name: &str, span: &std::ops::Range<usize>, value: &dyn std::fmt::Display| {
+        let value = safe(&value.to_string()).replace('%', "%25").replace('|', "%7C");
+        let _ = write!(items, "|{name},{},{},{value}", span.start, span.len());
+    };
+    let all = &(0..record.bytes.len());
+    add("protocol", all, &protocol);
+    add("message", all, &record.name);
+    add("direction", all, &record.direction.name());
+    add("valid", all, &u8::from(record.kind == RecordKind::Frame));
+    record.address.iter().for_each(|address| add("address", &(0..0), address));
+    record
+        .reply_time
+        .iter()
+        .for_each(|time| add("reply_time_ms", &(0..0), &(time.as_micros() as f64 / 1e3)));
+    for field in described.fields() {
+        let (name, span) = (&format!("{protocol}.{}", field.name), &field.span);
+        match field.value {
+            Value::Absent => {}
+            Value::Flag(is_set) => add(name, span, &u8::from(is_set)),
+            Value::Number(number) => add(name, span, &number),
+            Value::Code(code) => add(name, span, &code),
+            Value::Word(text) => add(name, span, &text),
+            Value::Text(text) => add(name, span, &text),
+            Value::Bytes(bytes) => add(name, span, &packed_hex(bytes)),
+            Value::List(numbers) | Value::Set(numbers) => {
+                numbers.iter().for_each(|number| add(name, span, number))
+            }
+        }
+    }
+    for finding in described.findings() {
+        add("finding", &finding.span, &finding.rule.id);
+        add(finding.rule.severity.name(), &finding.span, &finding.text);
+    }
+    [summary, items]
+}

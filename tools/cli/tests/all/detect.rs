@@ -1,0 +1,53 @@
+//! `detect`, and the hints of `decode`.
+
+use serde_json::{Value, json};
+
+use crate::support::{Q, R, pipe, run};
+
+fn detect(bytes: &[u8]) -> Value {
+    pipe("detect - --format json", bytes).exits(0).records().remove(0)
+}
+
+#[test]
+fn each_conversation_of_the_corpus_is_named() {
+    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+        let found = run(&format!("detect corpus/{protocol}/conversation.hex --format json"));
+        assert_eq!(found.exits(0).column("protocol"), [protocol]);
+    }
+}
+
+#[test]
+fn seven_bits_read_as_eight_are_named_and_decoded() {
+    let with_parity = |byte: &u8| byte | ((byte.count_ones() as u8 & 1) << 7);
+    let bytes: Vec<_> = [Q, R].concat().repeat(10).iter().map(with_parity).collect();
+    assert_eq!(bytes[..5], [0x82, 0xD1, 0xB1, 0x03, 0xE1]);
+    let found = detect(&bytes[2..]);
+    assert_eq!((&found["protocol"], &found["line"]), (&json!("dp7b"), &json!("9600-7E1")));
+    pipe("decode - -p dp7b", &bytes).says("7E1");
+    pipe("decode - -p dp7b --strip-parity --strict", &bytes).exits(0).prints("status-reply");
+}
+
+#[test]
+fn the_flags_that_it_gives_decode_the_file() {
+    let scale = "+ 012.50\r\n+ 012.55\r\n- 000.05\r\n".repeat(5);
+    let flags = detect(&scale.as_bytes()[3..])["flags"].as_str().unwrap().to_owned();
+    pipe(&format!("decode - --from raw --summary {flags}"), &scale)
+        .exits(0)
+        .prints("15 valid frames");
+}
+
+#[test]
+fn other_traffic_is_unknown_and_gives_no_frames() {
+    let modbus =
+        b"\x01\x03\x00\x6B\x00\x03\x74\x17\x01\x03\x06\x02\x2B\x00\x00\x00\x64\x05\x7A".repeat(10);
+    assert_eq!(detect(&modbus)["protocol"], Value::Null);
+    pipe("decode -", &modbus).exits(2).says("name it with -p");
+    let ran = pipe("decode - -p dp7b --format jsonl", &modbus).says("baud rate").says("A and B");
+    assert!(!ran.column("valid").contains(&"true".into()));
+}
+
+#[test]
+fn modem_probes_are_noise_with_a_hint() {
+    let ran = pipe("decode - -p dp7b --format jsonl", [Q, R, b"AT\rAT\r", Q, R].concat());
+    assert_eq!(ran.says("ModemManager").column("type")[2], "noise");
+}

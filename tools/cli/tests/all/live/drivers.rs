@@ -1,0 +1,95 @@
+//! What a pty hides, against Linux's own 8250 and FTDI drivers in a QEMU guest.
+
+use std::process::Command;
+
+use crate::support::{Q, R, Ran, Scratch, hex, records, root};
+
+const PRELUDE: &str = r#"
+await() { for i in $(seq 300); do grep -q "$1" "$2" 2>/dev/null && return; sleep 0.1; done; cat "$2"; exit 9; }
+tap() { rm -f out err; linetap sniff "$@" --format jsonl >out 2>err & tap=$!; await Listening err; }
+stop() { kill $tap; wait $tap; }
+uart() { grep "^$1:" /proc/tty/driver/serial; }
+for port in S2 S3; do stty -F /dev/tty$port raw -echo clocal; done
+exec 3<>/dev/ttyS2 4<>/dev/ttyS3
+"#;
+
+/// What the script printed, and what the drivers programmed into the chips.
+fn in_guest(script: &str) -> (String, String) {
+    let scratch = Scratch::new();
+    let mut rig = Command::new(root().join("tools/uart-vm"));
+    rig.args(["--with", env!("CARGO_BIN_EXE_linetap"), "--timeout", "110", "--trace"]);
+    rig.arg(scratch.path("trace")).arg(format!("{PRELUDE}{script}"));
+    (Ran::of(rig, b"").exits(0).out, scratch.read("trace"))
+}
+
+fn column(jsonl: &str, key: &str) -> Vec<String> {
+    records(jsonl.trim()).iter().map(|record| record[key].as_str().unwrap().into()).collect()
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn line_settings_reach_the_chips() {
+    let (out, trace) = in_guest(
+        "tap /dev/ttyS1 -p dp7b; stop; tap /dev/ttyS1 -p st400; stop
+         tap /dev/ttyS1 -p raw --line 14400-8N2; stop; tap /dev/ttyUSB0 -p raw --line 4800-8E1; stop
+         tap /dev/ttyS1 -p raw --line 2400-8M1; stop; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'
+         tap /dev/ttyS1 -p raw --line 2400-8O1; stop; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'",
+    );
+    for setting in [
+        "baudrate=9600 parity='E' data=7 stop=1",
+        "baudrate=38400 parity='O' data=8 stop=1",
+        "baudrate=14400 parity='N' data=8 stop=2",
+        "baud rate 4800",
+        "parity E, data bits 8",
+    ] {
+        assert!(trace.contains(setting), "{setting} is not in {trace}");
+    }
+    assert_eq!(Vec::from_iter(out.split_whitespace()), ["cmspar", "-cmspar"]);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_tap_sends_nothing_keeps_its_lines_low_and_sees_a_break_and_one_ff() {
+    let (out, _) = in_guest(
+        r"tap /dev/ttyS1 -p dp7b --line 8N1
+          printf '\002\121\061\003\141\377\021\023' >&3; await ff1113 out
+          line-break ttyS1; await break out; uart 1; stop; cp out first
+          tap /dev/ttyS1 -p dp7b --rts on --dtr on; uart 1; stop; cat first",
+    );
+    let [low, high, jsonl] = out.splitn(3, '\n').collect::<Vec<_>>()[..] else { panic!("{out}") };
+    assert!(low.contains(" tx:0 ") && !low.contains("RTS") && !low.contains("DTR"), "{low}");
+    assert!(high.contains("RTS") && high.contains("DTR"), "{high}");
+    assert_eq!(column(jsonl, "hex").concat(), hex(Q) + "ff1113");
+    assert!(column(jsonl, "message").contains(&"break".into()), "{jsonl}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn an_ftdi_adapter_is_unplugged_and_comes_back_under_another_name() {
+    // Holding the old name open makes the kernel give a new one.
+    let (out, _) = in_guest(
+        r"timer=/sys/bus/usb-serial/devices/ttyUSB0/latency_timer; before=$(cat $timer)
+          tap /dev/ttyUSB0 -p dp7b; stop; [ $(cat $timer) = $before ] || exit 7
+          tap /dev/ttyUSB0 -p dp7b --line 8N1 --reconnect; [ $(cat $timer) = 1 ] || exit 8
+          exec 5</dev/ttyUSB0 || exit 6
+          printf '\002\121\061\003\141' >&4; await query out
+          unplug; await Waiting err; replug; await 'again, on /dev/ttyUSB1' err
+          printf '\006\121\061\100\120\003\165' >&4; await status-reply out; stop; cat out",
+    );
+    assert_eq!(column(&out, "hex").concat(), hex(&[Q, R].concat()));
+    assert!(column(&out, "message").contains(&"gap".into()), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_talker_with_rs485_leaves_its_driver_off_and_detect_only_listens() {
+    let (out, _) = in_guest(
+        r"linetap emulate -p dp7b /dev/ttyS1 --rs485 </dev/null >/dev/null 2>err & await ttyS1 err
+          linetap send /dev/ttyS2 -p dp7b status-query --share >/dev/null 2>&1; sleep 0.5; uart 1
+          while :; do printf '\002\121\061\003\141\006\121\061\100\120\003\165' >&4; sleep 0.1; done &
+          linetap detect /dev/ttyUSB0 2>/dev/null; uart 3",
+    );
+    let lines: Vec<_> = out.trim().lines().collect();
+    assert!(lines[0].contains(" tx:7 ") && !lines[0].contains("RTS"), "{out}");
+    assert!(lines[1].starts_with("dp7b") && lines[lines.len() - 1].contains(" rx:0"), "{out}");
+}
