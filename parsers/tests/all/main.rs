@@ -1,5 +1,6 @@
 //! The parsers' tests, in one program so that they link once.
 
+mod allocation;
 mod conversation;
 mod messages;
 mod properties;

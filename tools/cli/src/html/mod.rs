@@ -16,7 +16,7 @@ fn facts(
     let settings: Vec<_> =
         setup.settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
     let first = [
-        ("Device", format!("{} ({})", setup.protocol.info().device, setup.name())),
+        ("Protocol", setup.name().into()),
         (source.0, source.1.into()),
         ("Line", setup.line.to_string()),
         ("Settings", if settings.is_empty() { "the defaults".into() } else { settings.join(" ") }),

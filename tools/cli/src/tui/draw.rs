@@ -145,7 +145,7 @@ fn list(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     app.top = app.top.min(selected).min(latest).max(earliest);
     let lines = app.listed_from(app.top).take(app.page).filter_map(|number| {
         let line = line(&app.history.get(number)?.row, area.width.into());
-        Some(if number == selected { line.reversed() } else { line })
+        Some(if number == selected { Line::from(line.to_string()).reversed() } else { line })
     });
     frame.render_widget(Text::from_iter(lines), area);
 }

@@ -6,14 +6,12 @@ use anyhow::{Context, Result};
 use clap::Parser;
 use linetap_parsers::AnyProtocol;
 
-use crate::console::{self, safe};
-use crate::{Cli, Outcome};
+use crate::{Cli, Outcome, console};
 
 const INTERFACE: &str = "interface {value=linetap}{display=Serial line (linetap)}";
 const LINK_TYPE: &str = "dlt {number=250}{name=RTAC_SERIAL}{display=Serial frames}";
-const PORT: &str = "arg {number=0}{call=--port}{display=Port}{type=editselector}{required=true}\
-    {tooltip=A device path, tcp://HOST:PORT or rfc2217://HOST:PORT}";
-const OTHER_ARGUMENTS: &str = "\
+const ARGUMENTS: &str = "\
+arg {number=0}{call=--port}{display=Port}{type=string}{required=true}{placeholder=/dev/ttyUSB0}{tooltip=A path from `linetap ports`, tcp://HOST:PORT or rfc2217://HOST:PORT}
 arg {number=1}{call=--protocol}{display=Protocol}{type=selector}
 arg {number=2}{call=--settings}{display=Device settings}{type=string}{placeholder=address=51}{tooltip=KEY=VALUE words}
 arg {number=3}{call=--line}{display=Line settings}{type=string}{placeholder=the protocol's}{tooltip=Such as 9600-7E1}
@@ -62,11 +60,7 @@ pub fn run() -> Result<Outcome> {
     } else if args.extcap_dlts {
         writeln!(out, "{LINK_TYPE}")?;
     } else if args.extcap_config {
-        writeln!(out, "{PORT}\n{OTHER_ARGUMENTS}")?;
-        for adapter in linetap_capture::adapters().unwrap_or_default() {
-            let path = safe(&adapter.path).replace(['{', '}'], "");
-            writeln!(out, "value {{arg=0}}{{value={path}}}{{display={path}}}")?;
-        }
+        writeln!(out, "{ARGUMENTS}")?;
         for info in AnyProtocol::all().map(|protocol| protocol.info()) {
             writeln!(
                 out,

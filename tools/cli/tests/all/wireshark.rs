@@ -66,7 +66,7 @@ fn tshark_filters_on_a_field_of_each_protocol() {
     // Each has a frame that the filter must leave out, and then one that it must find.
     let cases = [
         ("st400", "02 02 54 05 5D 02 02 54 20 78", "position == 32", "tbar-position"),
-        ("gsc200", "2B 35 60 0D 2D 35 62 0D", "steps == -5", "move"),
+        ("gsc200", "2B 35 70 0D 2D 35 72 0D", "steps == -5", "move"),
         ("dp7b", "06 51 31 40 50 03 75 06 51 31 41 50 03 74", "deice_on == 1", "status-reply"),
         (
             "fdan",
@@ -74,7 +74,7 @@ fn tshark_filters_on_a_field_of_each_protocol() {
             "text == \"HI\"",
             "write",
         ),
-        ("nd48", "02 31 32 33 34 35 03 02 35 34 33 32 31 03", "display == \"54321\"", "nd48"),
+        ("nd48", "02 31 32 33 34 35 03 02 35 34 33 32 31 03", "display == \"54321\"", "data"),
     ];
     for (protocol, hex, _, _) in cases {
         scratch
