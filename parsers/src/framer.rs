@@ -115,13 +115,26 @@ impl<const CAPACITY: usize> fmt::Debug for Framer<CAPACITY> {
 impl<const CAPACITY: usize> Framer<CAPACITY> {
     /// Takes bytes from the front of `input` and gives the next piece that is settled.
     /// `None` means that `input` is used up.
+    #[inline]
     pub fn next_piece<P: Protocol + ?Sized>(
         &mut self,
         protocol: &P,
         input: &mut &[u8],
     ) -> Option<Piece<'_>> {
         loop {
-            if let Some((kind, len)) = self.settle(protocol) {
+            // On a clean line this is all that happens.
+            let is_clear = self.head == self.cursor && self.fence.is_none() && !self.flushing;
+            let settled = match is_clear && self.cursor < self.len {
+                true => match protocol.scan(&self.buffer[self.cursor..self.len], self.place, false)
+                {
+                    Scan::Sound(len) => Some((PieceKind::Valid, len)),
+                    Scan::Incomplete => None,
+                    _ => self.settle(protocol),
+                },
+                false if is_clear => None,
+                false => self.settle(protocol),
+            };
+            if let Some((kind, len)) = settled {
                 return Some(self.release(kind, len));
             }
             if input.is_empty() {
@@ -172,9 +185,12 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         false
     }
 
+    #[inline]
     fn refill(&mut self, input: &mut &[u8]) {
         if self.head == self.len || self.len == CAPACITY {
-            self.buffer.copy_within(self.head..self.len, 0);
+            if self.head < self.len {
+                self.buffer.copy_within(self.head..self.len, 0);
+            }
             self.cursor -= self.head;
             self.len -= self.head;
             self.head = 0;
@@ -187,6 +203,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
     }
 
     /// The kind and length of the piece at the head, once they are certain.
+    #[inline(never)]
     fn settle<P: Protocol + ?Sized>(&mut self, protocol: &P) -> Option<(PieceKind, usize)> {
         loop {
             let noise = self.cursor - self.head;
@@ -271,6 +288,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         (self.place, self.searched, self.overturned) = (place, 0, false);
     }
 
+    #[inline]
     fn release(&mut self, kind: PieceKind, len: usize) -> Piece<'_> {
         if kind != PieceKind::Noise {
             self.advance(len, Place::Boundary);

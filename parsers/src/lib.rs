@@ -17,7 +17,58 @@
 //! # Ok::<(), linetap_parsers::EncodeError>(())
 //! ```
 //!
-//! A [`Framer`] cuts a byte stream into frames and noise, however the reads fell.
+//! A [`Framer`] cuts a byte stream into frames and noise, however the reads fell. A host's driver
+//! hands it each read:
+//!
+//! ```
+//! use std::io::Read;
+//! use linetap_parsers::dp7b::{Body, Dp7b, Status};
+//! use linetap_parsers::{Codec, Framer};
+//!
+//! fn await_status(port: &mut impl Read) -> std::io::Result<Status> {
+//!     let (codec, mut framer, mut buffer) = (Dp7b::default(), Framer::new(), [0; 64]);
+//!     // Give the port a time-out, and call `framer.flush()` when that strikes.
+//!     while let len @ 1.. = port.read(&mut buffer)? {
+//!         let mut read = &buffer[..len];
+//!         while let Some(piece) = framer.next_piece(&codec, &mut read) {
+//!             if let Ok(Body::StatusReply(status)) = codec.parse(piece.bytes).map(|it| it.body) {
+//!                 return Ok(status);
+//!             }
+//!         }
+//!     }
+//!     Err(std::io::ErrorKind::UnexpectedEof.into())
+//! }
+//!
+//! let status = await_status(&mut &b"\x00\x06Q1@P\x03u"[..])?;
+//! assert!(status.has(Status::AUTO_MODE));
+//! # Ok::<(), std::io::Error>(())
+//! ```
+//!
+//! Firmware hands it each byte, and can make do with a small buffer:
+//!
+//! ```
+//! use linetap_parsers::dp7b::{Body, Dp7b, Message, Status};
+//! use linetap_parsers::{Codec, Framer};
+//!
+//! fn on_byte(framer: &mut Framer<128>, byte: u8, transmit: &mut impl FnMut(&[u8])) {
+//!     let (codec, mut read) = (Dp7b::default(), &[byte][..]);
+//!     while let Some(piece) = framer.next_piece(&codec, &mut read) {
+//!         if let Ok(Message { address: 0x51, body: Body::StatusQuery }) = codec.parse(piece.bytes) {
+//!             let body = Body::StatusReply(Status(Status::FIXED | Status::AUTO_MODE));
+//!             if let Ok(reply) = codec.encode(&Message { address: 0x51, body }, &mut [0; 16]) {
+//!                 transmit(reply);
+//!             }
+//!         }
+//!     }
+//! }
+//!
+//! let (mut framer, mut sent) = (Framer::default(), Vec::new());
+//! for &byte in b"\x02Q1\x03a" {
+//!     on_byte(&mut framer, byte, &mut |reply| sent.extend_from_slice(reply));
+//! }
+//! assert_eq!(sent, b"\x06Q1@P\x03u");
+//! ```
+
 //!
 //! A [`Decoder`] adds time and the conversation: who spoke, what answers what, and what is late
 //! or missing. Its [`Record`]s describe themselves to a [`Description`].

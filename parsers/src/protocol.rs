@@ -152,9 +152,11 @@ pub trait Grammar {
         Timing::NONE
     }
 
-    /// Notes what a valid frame means for the reading of later ones.
+    /// Notes what a valid frame means for the reading of later ones, and gives whether that changed.
     #[doc(hidden)]
-    fn remember(&mut self, _frame: &[u8]) {}
+    fn remember(&mut self, _frame: &[u8]) -> bool {
+        false
+    }
 }
 
 /// What lies before a candidate. The worse the place, the better a candidate must look.

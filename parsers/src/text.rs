@@ -2,28 +2,30 @@
 
 use core::fmt::{self, Display, Write};
 
-use nom::Parser;
-use nom::bytes::complete::take;
-use nom::combinator::map_opt;
+use nom::error::{Error, ErrorKind};
 
 /// The result of a nom parser over frame bytes; an error holds the input from where it failed.
 pub(crate) type Parsed<'a, T> = nom::IResult<&'a [u8], T>;
 
+#[inline]
 pub(crate) fn is_printable(byte: u8) -> bool {
     (0x20..=0x7F).contains(&byte)
 }
 
 /// Whether a line is a modem command, such as ModemManager sends to every new port.
+#[inline]
 pub(crate) fn is_modem_probe(line: &[u8]) -> bool {
     line.starts_with(b"AT")
         && line.iter().all(|&byte| is_printable(byte) || b"\r\n".contains(&byte))
 }
 
+#[inline]
 pub(crate) fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
 }
 
 /// The value of one or more digits with no sign.
+#[inline]
 pub(crate) fn number(digits: &[u8], radix: u32) -> Option<u32> {
     let value = digits.iter().try_fold(0_u32, |value, &digit| {
         value.checked_mul(radix)?.checked_add(char::from(digit).to_digit(radix)?)
@@ -32,9 +34,12 @@ pub(crate) fn number(digits: &[u8], radix: u32) -> Option<u32> {
 }
 
 /// A parser for a byte written as exactly `count` digits.
+#[inline]
 pub(crate) fn digits<'a>(count: usize, radix: u32) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
     move |input| {
-        map_opt(take(count), |digits| u8::try_from(number(digits, radix)?).ok()).parse(input)
+        let read = |(digits, rest)| Some((rest, u8::try_from(number(digits, radix)?).ok()?));
+        let failure = nom::Err::Error(Error::new(input, ErrorKind::Digit));
+        input.split_at_checked(count).and_then(read).ok_or(failure)
     }
 }
 
@@ -56,4 +61,14 @@ impl Display for Hex<'_> {
             write!(f, "{}{byte:02X}", if index == 0 { "" } else { " " })
         })
     }
+}
+
+/// Where the first of two bytes is. Most frames end sooner than `memchr` gets going.
+#[inline]
+pub(crate) fn find(one: u8, other: u8, bytes: &[u8]) -> Option<usize> {
+    let (near, far) = bytes.split_at(bytes.len().min(16));
+    let found = near.iter().position(|&byte| byte == one || byte == other);
+    found.or_else(|| {
+        if far.is_empty() { None } else { Some(near.len() + memchr::memchr2(one, other, far)?) }
+    })
 }

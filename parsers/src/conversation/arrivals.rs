@@ -40,8 +40,9 @@ impl Arrivals {
             let next = &mut self.0[1];
             (next.start, next.idle) = (merged.start, next.idle.max(merged.idle));
         }
-        let since = self.0.last().map_or(Duration::ZERO, |last| time.saturating_sub(last.time));
-        let idle = since.saturating_sub(pace.of(len as u64));
+        let idle_since =
+            |last: &Read| time.saturating_sub(last.time).saturating_sub(pace.of(len as u64));
+        let idle = self.0.last().map_or(Duration::ZERO, idle_since);
         self.0.push(Read { start, end: start + len as u64, time, idle });
     }
 
@@ -50,6 +51,7 @@ impl Arrivals {
     }
 
     /// The times of the next `len` bytes, which are then forgotten. `None` if they had none.
+    #[inline]
     pub fn take(&mut self, start: u64, len: usize, pace: &Pace) -> Option<Stamp> {
         let end = start + len as u64;
         let reads = &self.0[..self.0.iter().take_while(|read| read.start < end).count()];
@@ -62,7 +64,11 @@ impl Arrivals {
             gap: gaps.max().unwrap_or_default(),
         };
         let used_up = reads.len() - usize::from(last.end > end);
-        self.0.drain(..used_up);
+        if used_up == self.0.len() {
+            self.0.clear()
+        } else {
+            drop(self.0.drain(..used_up))
+        }
         Some(stamp)
     }
 }

@@ -41,7 +41,7 @@ impl Default for Pace {
 
 impl Pace {
     fn of(&self, bytes: u64) -> Duration {
-        self.character.saturating_mul(bytes.try_into().unwrap_or(u32::MAX))
+        Duration::from_nanos((self.character.as_nanos() as u64).saturating_mul(bytes))
     }
 }
 
@@ -262,7 +262,7 @@ impl Decoder {
             *interrupted = piece.kind == PieceKind::Interrupted;
             self.tracker.hear(&*self.protocol, &heard, sink);
             if piece.kind == PieceKind::Valid {
-                self.protocol.remember(piece.bytes);
+                self.tracker.context += u64::from(self.protocol.remember(piece.bytes));
             }
         }
     }

@@ -94,6 +94,7 @@ pub struct Record<'a> {
     /// It is a reply that turns its request down.
     pub is_refusal: bool,
     pub(super) protocol: Option<&'a dyn Protocol>,
+    pub(super) context: u64,
     pub(super) remarks: ArrayVec<Remark, 6>,
 }
 
@@ -138,6 +139,7 @@ impl<'a> Record<'a> {
             reply_time: None,
             is_refusal: false,
             protocol: None,
+            context: 0,
             remarks: ArrayVec::new(),
         }
     }
@@ -149,6 +151,13 @@ impl<'a> Record<'a> {
         offset: u64,
     ) -> Self {
         Self::new(RecordKind::Line(event), event.name(), wire, time, offset)
+    }
+
+    /// Records of one decoder that agree in this, in their bytes and in their direction have the
+    /// same description. `None` if this one's is its own.
+    #[doc(hidden)]
+    pub fn context(&self) -> Option<u64> {
+        (self.kind == RecordKind::Frame && self.remarks.is_empty()).then_some(self.context)
     }
 
     /// Reports its fields, and every rule that it breaks.

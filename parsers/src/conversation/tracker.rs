@@ -71,6 +71,8 @@ pub(super) struct Tracker {
     /// When a reply last came before its request. The real one may yet follow.
     last_skew: Option<Duration>,
     pairs: bool,
+    /// How often the protocol has changed its reading of frames.
+    pub context: u64,
 }
 
 impl Tracker {
@@ -89,9 +91,11 @@ impl Tracker {
             answered_early: false,
             last_skew: None,
             pairs: true,
+            context: 0,
         }
     }
 
+    #[inline]
     pub fn hear(&mut self, protocol: &dyn Protocol, heard: &Heard<'_>, sink: Sink<'_>) {
         let Heard { piece, wire, stamp, .. } = *heard;
         let time = stamp.map(|stamp| stamp.first);
@@ -120,7 +124,7 @@ impl Tracker {
         record.kind = if valid { RecordKind::Frame } else { RecordKind::Damaged };
         record.name = outline.name;
         record.address = outline.address.filter(|_| valid);
-        record.protocol = Some(protocol);
+        (record.protocol, record.context) = (Some(protocol), self.context);
 
         match (outline.role, record.direction) {
             _ if !self.pairs => {}
@@ -321,8 +325,10 @@ impl Tracker {
     }
 
     fn answer(&mut self, index: usize, heard: &Heard<'_>, record: &mut Record<'_>, sink: Sink<'_>) {
-        let open = self.open.remove(index);
-        if open.end.is_some() {
+        let open = self.open[index];
+        if self.open.len() == 1 {
+            self.open.clear();
+        } else if self.open.remove(index).end.is_some() {
             self.open.drain(..index).for_each(|skipped| missing(&skipped, record.time, sink));
         } else {
             self.open[..index].iter_mut().for_each(|earlier| earlier.overtaken = true);

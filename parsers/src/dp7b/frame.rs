@@ -7,7 +7,7 @@ use super::message::{COMMAND, STATUS, TYPE};
 use super::{Body, Dp7b, Lead, Message};
 use crate::emit::{Emitter, require};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::is_printable;
+use crate::text::{find, is_printable};
 use crate::{Codec, Damage, Direction, EncodeError};
 
 pub(super) const PANEL_ADDRESSES: RangeInclusive<u8> = 0x51..=0x6F;
@@ -38,10 +38,11 @@ impl Dp7b {
 impl Codec for Dp7b {
     type Message<'a> = Message<'a>;
 
+    #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let lead = frame.first().copied().and_then(Lead::of);
         let lead = lead.ok_or(Damage::Malformed { at: 0, expected: "STX, ACK or NAK" })?;
-        let etx = memchr::memchr(ETX, frame).ok_or(Damage::CutOff { missing: "ETX and LRC" })?;
+        let etx = find(ETX, ETX, frame).ok_or(Damage::CutOff { missing: "ETX and LRC" })?;
         let &[_, address, command, ref data @ ..] = &frame[..etx] else {
             return Err(Damage::Malformed { at: etx, expected: "an address and a command" });
         };
@@ -77,6 +78,7 @@ impl Codec for Dp7b {
 }
 
 impl Grammar for Dp7b {
+    #[inline]
     fn scan(&self, bytes: &[u8], _place: Place, last: bool) -> Scan {
         if Lead::of(bytes[0]).is_none() {
             return Scan::noise_until(bytes.iter().position(|&b| Lead::of(b).is_some()), bytes);
@@ -145,7 +147,8 @@ impl Grammar for Dp7b {
         }
     }
 
-    fn remember(&mut self, frame: &[u8]) {
+    fn remember(&mut self, frame: &[u8]) -> bool {
+        let before = self.other_devices;
         if let &[0x06, address, TYPE, ref data @ ..] = frame
             && PANEL_ADDRESSES.contains(&address)
             && address != self.address
@@ -153,5 +156,6 @@ impl Grammar for Dp7b {
             self.other_devices &= !(1 << address);
             self.other_devices |= u128::from(!data.starts_with(&PANEL_TYPE)) << address;
         }
+        self.other_devices != before
     }
 }

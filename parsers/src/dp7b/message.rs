@@ -147,6 +147,7 @@ impl Status {
 
 impl<'a> Body<'a> {
     /// The panel's message with this envelope, if it has one.
+    #[inline]
     pub(super) fn parse(lead: Lead, command: u8, data: &'a [u8]) -> Option<Self> {
         let content = |input| -> Parsed<'a, Self> {
             let status = nom::number::complete::be_u16.map(Status);

@@ -6,7 +6,7 @@ use super::message::{ACK, EOT, SOT};
 use super::{Command, Fdan, Message};
 use crate::emit::{Emitter, require};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::number;
+use crate::text::{find, number};
 use crate::{Codec, Damage, Direction, EncodeError, MAX_FRAME_LEN};
 
 /// Of a longer run of SOT bytes, the first ones are noise.
@@ -25,6 +25,7 @@ pub(super) fn lead_len(bytes: &[u8]) -> usize {
 impl Codec for Fdan {
     type Message<'a> = Message<'a>;
 
+    #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         Message::parse(frame)
     }
@@ -42,6 +43,7 @@ impl Codec for Fdan {
 }
 
 impl Grammar for Fdan {
+    #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if is_reply(bytes[0]) {
             return Scan::Sound(1);
@@ -56,7 +58,7 @@ impl Grammar for Fdan {
             return Scan::Noise(lead - MAX_LEAD_LEN);
         }
         let window = &bytes[lead..bytes.len().min(MAX_FRAME_LEN)];
-        let stop = memchr::memchr2(SOT, EOT, window);
+        let stop = find(SOT, EOT, window);
         let is_whole = stop.is_some() || last || bytes.len() >= MAX_FRAME_LEN;
         let body = &window[..stop.unwrap_or(window.len())];
 

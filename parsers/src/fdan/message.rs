@@ -146,6 +146,7 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    #[inline]
     fn read<T>(
         &mut self,
         expected: &'static str,
@@ -157,21 +158,27 @@ impl<'a> Reader<'a> {
         Ok(value)
     }
 
+    #[inline]
     fn skip(&mut self, code: u8) -> bool {
-        self.rest.strip_prefix(&[code]).map(|rest| self.rest = rest).is_some()
+        let is_next = self.rest.first() == Some(&code);
+        self.rest = &self.rest[usize::from(is_next)..];
+        is_next
     }
 
+    #[inline]
     fn expect(&mut self, code: u8, expected: &'static str) -> Result<(), Damage> {
         let at = self.frame.len() - self.rest.len();
         if self.skip(code) { Ok(()) } else { Err(Damage::Malformed { at, expected }) }
     }
 
     /// Read a digit at a time, so that a failure points at the byte that is wrong.
+    #[inline]
     fn two_digits(&mut self, expected: &'static str, radix: u8) -> Result<u8, Damage> {
         let high = self.read(expected, digits(1, radix.into()))?;
         Ok(high * radix + self.read(expected, digits(1, radix.into()))?)
     }
 
+    #[inline]
     fn record(&mut self) -> Result<TextRecord<'a>, Damage> {
         self.expect(STX, "STX or EOT")?;
         let record = TextRecord {
@@ -185,15 +192,20 @@ impl<'a> Reader<'a> {
 }
 
 impl<'a> Message<'a> {
+    #[inline]
     pub(super) fn parse(frame: &'a [u8]) -> Result<Self, Damage> {
         const NACKS: [Nack; 4] = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
         match *frame {
-            [ACK] => return Ok(Self::Ack),
-            [code @ 0xC1..=0xC4] => return Ok(Self::Nack(NACKS[usize::from(code - 0xC1)])),
-            [SOT, .., EOT] => {}
-            [SOT, ..] => return Err(Damage::CutOff { missing: "EOT" }),
-            _ => return Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
+            [ACK] => Ok(Self::Ack),
+            [code @ 0xC1..=0xC4] => Ok(Self::Nack(NACKS[usize::from(code - 0xC1)])),
+            [SOT, .., EOT] => Self::parse_packet(frame),
+            [SOT, ..] => Err(Damage::CutOff { missing: "EOT" }),
+            _ => Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
         }
+    }
+
+    #[inline(always)]
+    fn parse_packet(frame: &'a [u8]) -> Result<Self, Damage> {
         let lead = frame.iter().take_while(|&&byte| byte == SOT).count();
         let body = &frame[..frame.len() - 1];
         let mut reader = Reader { frame: body, rest: &body[lead..] };

@@ -20,6 +20,7 @@ pub(super) const CHECKSUMS: [(&str, Checksum); 3] =
 
 impl Checksum {
     /// The checksum of a frame's text, if frames have one.
+    #[inline]
     pub fn of(self, text: &[u8]) -> Option<u8> {
         match self {
             Self::On => Some(sum(text) & 0x7F | 0x10),
@@ -29,6 +30,7 @@ impl Checksum {
     }
 
     /// The text of a whole frame.
+    #[inline]
     pub(super) fn open(self, frame: &[u8]) -> Result<&[u8], Damage> {
         let line = frame.strip_suffix(&[CR]).ok_or(Damage::CutOff { missing: "CR" })?;
         let text = &line[..line.len().saturating_sub(usize::from(self != Self::Off))];
@@ -51,7 +53,11 @@ fn starts_like_a_frame(bytes: &[u8]) -> bool {
 }
 
 /// Whether `text` reads as one message, rather than as the stump of one joined to the next.
+#[inline]
 fn is_well_shaped(text: &[u8]) -> bool {
+    if text.len() == 1 {
+        return starts_like_a_frame(text);
+    }
     let (address, letters, argument) = split_command(text);
     let unsigned = if let [b'+' | b'-', rest @ ..] = argument { rest } else { argument };
     let numeric = unsigned.iter().all(|&byte| byte.is_ascii_digit() || byte == b' ');
@@ -70,6 +76,7 @@ fn is_well_shaped(text: &[u8]) -> bool {
 impl Gsc200 {
     /// Like [`Codec::parse`], for when the sender is known: `R` and `E` start both commands
     /// and answers. `parse` takes whatever can be an answer for one.
+    #[inline]
     pub fn parse_from<'a>(
         &self,
         frame: &'a [u8],
@@ -113,6 +120,7 @@ impl Gsc200 {
     }
 }
 
+#[inline]
 pub(super) fn read(text: &[u8], sender: Direction) -> Message<'_> {
     match (sender, Answer::parse(text)) {
         (Direction::Host, _) | (Direction::Unknown, Answer::Other(_)) => {
@@ -126,6 +134,7 @@ pub(super) fn read(text: &[u8], sender: Direction) -> Message<'_> {
 impl Codec for Gsc200 {
     type Message<'a> = Message<'a>;
 
+    #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         self.parse_from(frame, Direction::Unknown)
     }
@@ -157,6 +166,7 @@ impl Codec for Gsc200 {
 }
 
 impl Grammar for Gsc200 {
+    #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if !bytes[0].is_ascii_graphic() {
             return Scan::noise_until(bytes.iter().position(u8::is_ascii_graphic), bytes);
@@ -175,7 +185,10 @@ impl Grammar for Gsc200 {
                 Scan::Incomplete
             };
         };
-        let len = match (self.checksum.of(&bytes[..end]), bytes.get(end + 1)) {
+        // Only a legacy checksum can be CR.
+        let legacy =
+            if self.checksum == Checksum::Legacy { self.checksum.of(&bytes[..end]) } else { None };
+        let len = match (legacy, bytes.get(end + 1)) {
             (Some(CR), None) if !last => return Scan::Incomplete,
             (Some(CR), Some(&CR)) => end + 2,
             _ => end + 1,
@@ -228,10 +241,12 @@ impl Grammar for Gsc200 {
         }
     }
 
-    fn remember(&mut self, frame: &[u8]) {
+    fn remember(&mut self, frame: &[u8]) -> bool {
+        let before = self.saw_address;
         if frame.first().is_some_and(|first| !b"YBVRE".contains(first)) {
             self.saw_address = frame[0].is_ascii_digit();
         }
+        self.saw_address != before
     }
 }
 

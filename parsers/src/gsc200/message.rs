@@ -77,6 +77,7 @@ pub enum Answer<'a> {
 }
 
 /// Splits a command's text into its address, letters and argument.
+#[inline]
 pub(super) fn split_command(text: &[u8]) -> (Option<u8>, &[u8], &[u8]) {
     let letter = verify(byte, u8::is_ascii_alphabetic);
     let letters = recognize((take(1_usize), opt(letter)));
@@ -94,6 +95,7 @@ fn put_argument(number: u32, out: &mut Emitter<'_>) -> Result<(), EncodeError> {
 }
 
 impl<'a> Command<'a> {
+    #[inline]
     pub(super) fn parse(letters: &'a [u8], argument: &'a [u8]) -> Self {
         match (letters, argument, argument_number(argument)) {
             (b"A", _, Some(output)) => Self::Output(output),
@@ -163,6 +165,7 @@ impl<'a> Command<'a> {
 }
 
 impl<'a> Answer<'a> {
+    #[inline]
     pub(super) fn parse(text: &'a [u8]) -> Self {
         match text {
             b"Y" => Self::Accepted,

@@ -5,7 +5,7 @@ use core::time::Duration;
 use super::{End, Message, Nd48};
 use crate::emit::{Emitter, require};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::{is_modem_probe, is_printable, number};
+use crate::text::{find, is_modem_probe, is_printable, number};
 use crate::{Codec, Damage, Direction, EncodeError};
 
 /// How much data a frame may have and still be seen as one. The display takes 32 bytes.
@@ -22,16 +22,22 @@ impl Nd48 {
         self.start.is_some().into()
     }
 
+    #[inline]
     fn find_stop(&self, body: &[u8]) -> Option<Stop> {
         let end = match self.end {
             End::Byte(end) => end,
             End::CrLf => b'\n',
         };
-        memchr::memchr2_iter(end, self.start.unwrap_or(end), body).find_map(|at| match self.end {
-            _ if body[at] != end => Some(Stop::Start(at)),
-            End::Byte(_) => Some(Stop::End(at)),
-            End::CrLf => body[..at].ends_with(b"\r").then(|| Stop::End(at - 1)),
-        })
+        let mut at = 0;
+        loop {
+            at += find(end, self.start.unwrap_or(end), &body[at..])?;
+            match self.end {
+                _ if body[at] != end => return Some(Stop::Start(at)),
+                End::Byte(_) => return Some(Stop::End(at)),
+                End::CrLf if body[..at].ends_with(b"\r") => return Some(Stop::End(at - 1)),
+                End::CrLf => at += 1,
+            }
+        }
     }
 
     /// Only what precedes it shows where a frame with no start character begins. Away from a
@@ -51,9 +57,10 @@ impl Nd48 {
 impl Codec for Nd48 {
     type Message<'a> = Message<'a>;
 
+    #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let at = self.start_len();
-        let rest = frame.strip_prefix(self.start.as_slice());
+        let rest = frame.get(at..).filter(|_| self.start.is_none_or(|start| frame[0] == start));
         let rest = rest.ok_or(Damage::Malformed { at: 0, expected: "the start character" })?;
         match self.find_stop(rest) {
             None => Err(Damage::CutOff { missing: "the end character" }),
@@ -83,6 +90,7 @@ impl Codec for Nd48 {
 }
 
 impl Grammar for Nd48 {
+    #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if let Some(start) = self.start.filter(|&start| start != bytes[0]) {
             return Scan::noise_until(memchr::memchr(start, bytes), bytes);

@@ -62,18 +62,23 @@ impl Nd48 {
     }
 
     /// Reads `body`, which lies `at` bytes into its frame.
+    #[inline(always)]
     pub(super) fn read_body<'a>(&self, body: &'a [u8], at: usize) -> Result<Message<'a>, Damage> {
         let Some(data_len) = body.len().checked_sub(self.overhead()) else {
             let expected = "more bytes for the fields that are set";
             return Err(Damage::Malformed { at: at + body.len(), expected });
         };
-        let [address, points, attributes] =
-            self.header().map(|present| cond(present, digits(2, 16)));
-        let (rest, (address, points, attributes)) =
-            (address, points, attributes).parse(body).map_err(|_| Damage::Malformed {
-                at: at + body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
-                expected: "a hex digit",
-            })?;
+        let byte_if = |is_present| cond(is_present, digits(2, 16));
+        let header = match self.header() {
+            [false, false, false] => Ok((body, (None, None, None))),
+            [address, points, attributes] => {
+                (byte_if(address), byte_if(points), byte_if(attributes)).parse(body)
+            }
+        };
+        let (rest, (address, points, attributes)) = header.map_err(|_| Damage::Malformed {
+            at: at + body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
+            expected: "a hex digit",
+        })?;
         if let Some(expected) = self.data_len.map(usize::from)
             && ![0, expected].contains(&data_len)
         {

@@ -59,6 +59,7 @@ fn count_is_disputed(command: u8) -> bool {
     matches!(command, b'D' | b'I' | b'P')
 }
 
+#[inline]
 fn checksum_holds(frame: &[u8]) -> bool {
     frame.len() > HEADER_LEN && frame.split_last().is_some_and(|(&sent, rest)| sum(rest) == sent)
 }
@@ -70,6 +71,7 @@ impl St400 {
     }
 
     /// The frame's length by the reading that is set, and by the other one if there is one.
+    #[inline]
     pub(super) fn lengths(&self, count: u8, command: u8) -> (usize, Option<usize>) {
         let exclusive = usize::from(count) + 3;
         match (count_is_disputed(command), self.inclusive_count) {
@@ -86,12 +88,14 @@ impl St400 {
     }
 
     /// The message of a frame that is at least a header and a checksum long.
+    #[inline(always)]
     fn content<'a>(&self, frame: &'a [u8]) -> Message<'a> {
         Message::parse(frame[2], &frame[HEADER_LEN..frame.len() - 1], self.revision)
     }
 
     /// Whether the content looks as a real frame's does. An 8-bit sum alone is too weak to tell
     /// a frame from a cut one that runs on into its successors.
+    #[inline]
     fn is_well_shaped(&self, frame: &[u8]) -> bool {
         match self.content(frame) {
             Message::Other { .. } => false,
@@ -112,6 +116,7 @@ impl St400 {
 impl Codec for St400 {
     type Message<'a> = Message<'a>;
 
+    #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (count, command) = match *frame {
             [STX, count, command, ..] => (count, command),
@@ -156,6 +161,7 @@ impl Codec for St400 {
 }
 
 impl Grammar for St400 {
+    #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         let (count, command) = match *bytes {
             [STX, 0, ..] => return Scan::Noise(1),
@@ -231,11 +237,12 @@ impl Grammar for St400 {
         Timing { full_duplex: true, ..Timing::NONE }
     }
 
-    fn remember(&mut self, frame: &[u8]) {
+    fn remember(&mut self, frame: &[u8]) -> bool {
         if frame.get(2) == Some(&b'M')
             && let Ok(Message::WheelMode(setup)) = self.parse(frame)
         {
-            self.wheel = Some(setup);
+            return self.wheel.replace(setup) != Some(setup);
         }
+        false
     }
 }

@@ -2,8 +2,8 @@
 
 use nom::Parser;
 use nom::bytes::complete::take;
-use nom::combinator::{all_consuming, fail, rest, success};
-use nom::number::complete::{i8 as signed, u8 as byte};
+use nom::combinator::all_consuming;
+use nom::number::complete::u8 as byte;
 
 use super::Revision;
 use crate::EncodeError;
@@ -106,10 +106,8 @@ impl Bitmap {
         })
     }
 
-    fn parser<'a>(len: usize) -> impl Parser<&'a [u8], Output = Self, Error = NomError<'a>> {
-        take(len).map(|bytes: &[u8]| {
-            Self(bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte)))
-        })
+    fn read(bytes: &[u8]) -> Self {
+        Self(bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte)))
     }
 
     fn emit(self, len: usize, out: &mut Emitter<'_>) -> Result<(), EncodeError> {
@@ -117,8 +115,6 @@ impl Bitmap {
         out.put(&self.0.to_le_bytes()[..len])
     }
 }
-
-type NomError<'a> = nom::error::Error<&'a [u8]>;
 
 /// How the wheel works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -164,38 +160,45 @@ pub struct Area {
 }
 
 impl<'a> Message<'a> {
+    #[inline]
     pub(super) fn parse(command: u8, data: &'a [u8], revision: Revision) -> Self {
-        let content = |input: &'a [u8]| -> Parsed<'a, Self> {
-            let keys = || Bitmap::parser(KEY_BYTES);
-            match (revision.canonical(command), input.is_empty()) {
-                (ACK, _) => success(Self::Ack).parse(input),
-                (NAK, _) => success(Self::Nak).parse(input),
-                (b'B', _) => success(Self::Blank).parse(input),
-                (b'N', _) => success(Self::DisplayOn).parse(input),
-                (b'F', _) => success(Self::DisplayOff).parse(input),
-                (b'S', true) => success(Self::KeyQuery).parse(input),
-                (b'W', true) => success(Self::WheelQuery).parse(input),
-                (b'T', true) => success(Self::TbarQuery).parse(input),
-                (b'S', _) => keys().map(Self::KeyStatus).parse(input),
-                (b'W', _) => signed.map(Self::WheelPosition).parse(input),
-                (b'T', _) => byte.map(Self::TbarPosition).parse(input),
-                (b'K', _) => (keys(), keys())
-                    .map(|(changed, pressed)| Self::KeyChange { changed, pressed })
-                    .parse(input),
-                (b'L', _) => Bitmap::parser(LED_BYTES).map(Self::Leds).parse(input),
-                (b'M', _) => (byte, signed, signed, byte)
-                    .map(|(divide, min, max, mode)| WheelSetup { divide, min, max, mode })
-                    .map(Self::WheelMode)
-                    .parse(input),
-                (b'P', _) => (byte, byte, byte, byte)
-                    .map(|(rows, columns, x, y)| Self::ClearArea(Area { rows, columns, x, y }))
-                    .parse(input),
-                (b'D', _) => text(input),
-                (b'I', _) => table.map(Self::Table).parse(input),
-                _ => fail().parse(input),
+        let other = Self::Other { command, data };
+        // Fixed layouts are matched directly: combinators took most of the time here.
+        match (revision.canonical(command), data) {
+            (ACK, []) => Self::Ack,
+            (NAK, []) => Self::Nak,
+            (b'B', []) => Self::Blank,
+            (b'N', []) => Self::DisplayOn,
+            (b'F', []) => Self::DisplayOff,
+            (b'S', []) => Self::KeyQuery,
+            (b'W', []) => Self::WheelQuery,
+            (b'T', []) => Self::TbarQuery,
+            (b'W', &[position]) => Self::WheelPosition(position as i8),
+            (b'T', &[position]) => Self::TbarPosition(position),
+            (b'S', _) if data.len() == KEY_BYTES => Self::KeyStatus(Bitmap::read(data)),
+            (b'L', _) if data.len() == LED_BYTES => Self::Leds(Bitmap::read(data)),
+            (b'K', _) if data.len() == 2 * KEY_BYTES => Self::KeyChange {
+                changed: Bitmap::read(&data[..KEY_BYTES]),
+                pressed: Bitmap::read(&data[KEY_BYTES..]),
+            },
+            (b'M', &[divide, min, max, mode]) => {
+                Self::WheelMode(WheelSetup { divide, min: min as i8, max: max as i8, mode })
             }
-        };
-        all_consuming(content).parse(data).map_or(Self::Other { command, data }, |(_, known)| known)
+            (b'P', &[rows, columns, x, y]) => Self::ClearArea(Area { rows, columns, x, y }),
+            (b'D', &[row, column, size, 0]) => {
+                Self::ClearRow { row, column, size, highlight: None }
+            }
+            (b'D', &[row, column, size, highlight, 0]) => {
+                Self::ClearRow { row, column, size, highlight: Some(highlight) }
+            }
+            (b'D', &[row, column, size, highlight, ref text @ .., 0]) => {
+                Self::Text { row, column, size, highlight, text }
+            }
+            (b'I', _) => {
+                all_consuming(table).parse(data).map_or(other, |(_, table)| Self::Table(table))
+            }
+            _ => other,
+        }
     }
 
     /// Writes the command and its data.
@@ -256,21 +259,6 @@ impl Revision {
     pub(super) fn canonical(self, command: u8) -> u8 {
         if self == Self::V1_5 && command == b'H' { b'W' } else { command }
     }
-}
-
-fn text(input: &[u8]) -> Parsed<'_, Message<'_>> {
-    (byte, byte, byte, rest)
-        .map_opt(|(row, column, size, tail): (_, _, _, &[u8])| match *tail {
-            [0] => Some(Message::ClearRow { row, column, size, highlight: None }),
-            [highlight, 0] => {
-                Some(Message::ClearRow { row, column, size, highlight: Some(highlight) })
-            }
-            [highlight, ref text @ .., 0] => {
-                Some(Message::Text { row, column, size, highlight, text })
-            }
-            _ => None,
-        })
-        .parse(input)
 }
 
 fn table(input: &[u8]) -> Parsed<'_, Table<'_>> {

@@ -2,11 +2,14 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anstream::AutoStream;
 use anstyle::{AnsiColor, Style};
 use clap::ColorChoice;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::write_behind::WriteBehind;
 
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default();
@@ -61,7 +64,25 @@ pub fn say(tone: Tone, message: impl Display) {
         text.push('\n');
     }
     // With standard error closed there is nowhere left to complain.
-    let _ = anstream::stderr().write_all(text.as_bytes());
+    let _ = progress().suspend(|| anstream::stderr().write_all(text.as_bytes()));
+}
+
+/// The bytes read from files so far. It is hidden until `show_progress`.
+pub fn progress() -> &'static ProgressBar {
+    static PROGRESS: OnceLock<ProgressBar> = OnceLock::new();
+    PROGRESS.get_or_init(ProgressBar::hidden)
+}
+
+/// Only on a terminal, and only for an input that takes a while.
+pub fn show_progress(total: u64) {
+    const LONG: u64 = 20 << 20;
+    if let (LONG.., Ok(style)) =
+        (total, ProgressStyle::with_template("{wide_bar} {bytes} of {total_bytes}, {eta} left"))
+    {
+        progress().set_style(style);
+        progress().set_length(total);
+        progress().set_draw_target(ProgressDrawTarget::stderr());
+    }
 }
 
 /// Whether a terminal might act on this character instead of showing it.
@@ -100,7 +121,7 @@ pub fn stdout(choice: ColorChoice) -> (Box<dyn Write + Send>, bool) {
     if coloured {
         (Box::new(BufWriter::with_capacity(BUFFER_LEN, AutoStream::always(io::stdout()))), true)
     } else {
-        (Box::new(BufWriter::with_capacity(BUFFER_LEN, io::stdout())), false)
+        (Box::new(WriteBehind::new()), false)
     }
 }
 

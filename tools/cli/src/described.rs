@@ -1,5 +1,6 @@
 //! A record's fields and findings, gathered once for the filter, the summary and the printers.
 
+use std::cell::{Ref, RefCell};
 use std::fmt::Write;
 use std::ops::Range;
 
@@ -15,6 +16,8 @@ pub struct Described {
     numbers: Vec<u32>,
     item: Option<Item>,
     items: usize,
+    worst: Option<Severity>,
+    printed: RefCell<[String; 2]>,
 }
 
 /// A field's place in a list, such as an FDAN packet's records.
@@ -76,7 +79,8 @@ impl Described {
         self.text.clear();
         self.bytes.clear();
         self.numbers.clear();
-        self.items = 0;
+        (self.items, self.worst) = (0, None);
+        self.printed.get_mut().iter_mut().for_each(String::clear);
         record.describe(self);
     }
 
@@ -107,7 +111,15 @@ impl Described {
     }
 
     pub fn worst(&self) -> Option<Severity> {
-        self.findings.iter().map(|finding| finding.rule.severity).max()
+        self.worst
+    }
+
+    /// The two parts of its line that lie between the times. `print` makes them on first use.
+    pub fn printed(&self, print: impl FnOnce(&mut [String; 2])) -> Ref<'_, [String; 2]> {
+        if self.printed.borrow()[0].is_empty() {
+            print(&mut self.printed.borrow_mut());
+        }
+        self.printed.borrow()
     }
 
     fn store(&mut self, text: impl std::fmt::Display) -> Range<usize> {
@@ -149,6 +161,7 @@ impl Description for Described {
     fn finding(&mut self, finding: linetap_parsers::Finding<'_>) {
         let texts =
             [self.store(&finding), self.store(finding.expected), self.store(finding.actual)];
+        self.worst = self.worst.max(Some(finding.rule.severity));
         self.findings.push(StoredFinding { rule: finding.rule, span: finding.span, texts });
     }
 

@@ -1,5 +1,7 @@
 //! Advice on the line, drawn from patterns in the records. Each hint is given once.
 
+use std::fmt::Display;
+
 use linetap_conformance::{Hint, detect};
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
@@ -21,6 +23,8 @@ const CROSSED: &str =
 pub struct Hints {
     protocol: &'static str,
     given: Vec<String>,
+    /// Hints that are yet to be said.
+    pub due: Vec<String>,
     /// Turnaround noise, unanswered requests, echoes, and replies on the wrong wire.
     counts: [u32; 4],
     heard_device: bool,
@@ -40,7 +44,7 @@ impl Hints {
         Self { protocol: setup.name(), ..Self::default() }
     }
 
-    pub fn consider(&mut self, record: &Record<'_>) -> Vec<String> {
+    pub fn consider(&mut self, record: &Record<'_>) {
         let is_frame = record.kind == RecordKind::Frame;
         let is_turnaround = record.kind == RecordKind::Noise
             && record.bytes.len() < 32
@@ -51,30 +55,25 @@ impl Hints {
             self.request.clear();
             self.request.extend(record.bytes);
         }
-        let pattern = match (record.kind, record.wire, record.direction) {
+        match (record.kind, record.wire, record.direction) {
             (RecordKind::Noise, ..) if is_turnaround && after_frame => {
-                Some((0, Hint::MissingBias.to_string()))
+                self.count(0, &Hint::MissingBias)
             }
-            (RecordKind::MissingReply, ..) if !self.heard_device => Some((1, ONE_SIDED.into())),
+            (RecordKind::MissingReply, ..) if !self.heard_device => self.count(1, &ONE_SIDED),
             (RecordKind::Frame, Direction::Device, Direction::Host)
                 if record.bytes == self.request =>
             {
-                Some((2, Hint::Echo.to_string()))
+                self.count(2, &Hint::Echo)
             }
             (RecordKind::Frame, Direction::Host, Direction::Device)
-                if self.counts[2] + self.counts[3] < KEEPS_ON =>
+                if self.counts[2] < KEEPS_ON =>
             {
-                Some((3, CROSSED.into()))
+                self.count(3, &CROSSED)
             }
-            _ => None,
-        };
-        let mut hints = Vec::new();
-        if let Some((index, hint)) = pattern {
-            self.counts[index] = self.counts[index].saturating_add(1);
-            hints.extend((self.counts[index] == KEEPS_ON).then_some(hint));
+            _ => {}
         }
         if !is_frame && Hint::is_modem_probe(record.bytes) {
-            hints.push(Hint::ModemProbe.to_string());
+            self.give(&Hint::ModemProbe);
         }
 
         self.sample.extend(record.bytes);
@@ -85,44 +84,48 @@ impl Hints {
             RecordKind::Line(LineEvent::ParityError | LineEvent::FramingError)
         ));
         if self.sample.len() >= SAMPLE_LEN {
-            hints.extend(self.diagnose());
+            self.diagnose();
         }
-        self.not_given(hints)
     }
 
     /// For a line that has gone quiet, or ended, with too few bytes for a whole sample.
-    pub fn at_rest(&mut self) -> Vec<String> {
-        let is_due = self.unread >= LEAST_SAMPLE_LEN && self.diagnoses == 0;
-        let hints = if is_due { self.diagnose() } else { Vec::new() };
-        self.not_given(hints)
+    pub fn at_rest(&mut self) {
+        if self.unread >= LEAST_SAMPLE_LEN && self.diagnoses == 0 {
+            self.diagnose();
+        }
     }
 
-    /// If most of the sample is noise, what detection makes of it.
-    fn diagnose(&mut self) -> Vec<String> {
-        let mut hints = Vec::new();
-        if (2 * self.unread > self.sample.len() || 4 * self.faults > self.sample.len())
-            && self.diagnoses < KEEPS_ON
-        {
+    /// If most of the sample is noise, says what detection makes of it.
+    fn diagnose(&mut self) {
+        let is_mostly_unread = 2 * self.unread > self.sample.len();
+        if (is_mostly_unread || 4 * self.faults > self.sample.len()) && self.diagnoses < KEEPS_ON {
             self.diagnoses += 1;
             let detection = detect(&self.sample, self.faults);
-            let fit = detection.guess.iter().filter(|_| 2 * self.unread > self.sample.len());
-            hints.extend(fit.map(|guess| {
-                format!(
+            if let Some(guess) = detection.guess.filter(|_| is_mostly_unread) {
+                self.give(&format!(
                     "most bytes are no {} frames as set, but they fit: {}",
                     self.protocol,
-                    flags(guess)
-                )
-            }));
-            hints.extend(detection.hints.iter().map(Hint::to_string));
+                    flags(&guess)
+                ));
+            }
+            detection.hints.iter().for_each(|hint| self.give(hint));
         }
         self.sample.clear();
         (self.unread, self.faults) = (0, 0);
-        hints
     }
 
-    fn not_given(&mut self, mut hints: Vec<String>) -> Vec<String> {
-        hints.retain(|hint| !self.given.contains(hint));
-        self.given.extend(hints.iter().cloned());
-        hints
+    fn count(&mut self, pattern: usize, hint: &dyn Display) {
+        self.counts[pattern] = self.counts[pattern].saturating_add(1);
+        if self.counts[pattern] == KEEPS_ON {
+            self.give(hint);
+        }
+    }
+
+    fn give(&mut self, hint: &dyn Display) {
+        let hint = hint.to_string();
+        if !self.given.contains(&hint) {
+            self.given.push(hint.clone());
+            self.due.push(hint);
+        }
     }
 }

@@ -15,6 +15,7 @@ mod outlet;
 mod pipeline;
 mod print;
 mod profile;
+mod recall;
 mod record;
 mod report;
 mod setup;
@@ -27,6 +28,7 @@ mod taps;
 mod tui;
 mod typed;
 mod wireshark;
+mod write_behind;
 
 #[doc(hidden)]
 pub mod harness;

@@ -8,11 +8,11 @@ use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severit
 
 use crate::Outcome;
 use crate::console::{self, Tone};
-use crate::described::Described;
 use crate::filter::Filter;
 use crate::hints::Hints;
 use crate::outlet::{self, Origin, Outlet};
 use crate::print::{self, Printer, Style};
+use crate::recall::Recall;
 use crate::record::RecordArgs;
 use crate::setup::Setup;
 use crate::summary::Summary;
@@ -59,7 +59,7 @@ struct View {
     outlets: Vec<Box<dyn Outlet>>,
     /// Standard output is not taken by something else.
     prints: bool,
-    described: Described,
+    recall: Recall,
     summary: Option<Summary>,
     hints: Option<Hints>,
     sees_line_errors: bool,
@@ -132,7 +132,7 @@ impl Pipeline {
             printer: args.style.printer(setup.name(), coloured),
             outlets: Vec::new(),
             prints: true,
-            described: Described::default(),
+            recall: Recall::new(),
             summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
             sees_line_errors: setup.sees_line_errors,
             hints: None,
@@ -232,22 +232,22 @@ impl View {
         if self.frames_left == 0 {
             return;
         }
-        self.described.gather(record);
+        let described = self.recall.describe(record);
         self.saw_damage |=
-            record.kind == RecordKind::Noise || self.described.worst() == Some(Severity::Error);
-        let is_shown = self.args.filter.passes(record, &self.described);
+            record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
+        let is_shown = self.args.filter.passes(record, described);
         for outlet in &mut self.outlets {
-            let taken = outlet.record(record, &self.described, is_shown);
+            let taken = outlet.record(record, described, is_shown);
             self.written = std::mem::replace(&mut self.written, Ok(())).and(taken);
         }
         if is_shown {
             self.frames_left -=
                 u64::from(matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
             if let Some(summary) = &mut self.summary {
-                summary.add(record, &self.described);
+                summary.add(record, described);
             }
             if self.prints && !self.args.summary && self.written.is_ok() {
-                self.written = self.printer.record(record, &self.described, &mut self.out);
+                self.written = self.printer.record(record, described, &mut self.out);
             }
         }
         self.advise(|hints| hints.consider(record));
@@ -259,8 +259,10 @@ impl View {
         }
     }
 
-    fn advise(&mut self, ask: impl FnOnce(&mut Hints) -> Vec<String>) {
-        for hint in self.hints.as_mut().map(ask).unwrap_or_default() {
+    fn advise(&mut self, ask: impl FnOnce(&mut Hints)) {
+        let Some(hints) = &mut self.hints else { return };
+        ask(hints);
+        for hint in hints.due.drain(..) {
             self.written =
                 std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.out.flush());
             if self.written.is_ok() {

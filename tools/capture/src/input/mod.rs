@@ -170,6 +170,7 @@ impl<'r> Input<'r> {
     }
 
     /// Whether an event or an error is still to come. It reads ahead to tell.
+    #[inline]
     pub fn has_more(&mut self) -> bool {
         while self.batch.entries.is_empty()
             && let Some(importer) = &mut self.importer
@@ -184,6 +185,7 @@ impl<'r> Input<'r> {
     }
 
     /// The next event, or `None` at the end. All that precedes a fault in the file comes first.
+    #[inline]
     pub fn next_event(&mut self) -> Result<Option<Event<'_>>, Error> {
         self.has_more();
         let Some((wire, time, entry)) = self.batch.entries.pop_front() else {

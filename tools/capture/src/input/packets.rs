@@ -32,6 +32,7 @@ pub(super) fn wrong_link(link: DataLink) -> Error {
 
 /// Waits for the block of `len` bytes that starts the window. Gives `false` if the file ends
 /// first, which is what a recording looks like after a crash or a full disk.
+#[inline]
 pub(super) fn await_block(
     window: &mut Window,
     len: usize,
@@ -54,6 +55,7 @@ pub(super) fn await_block(
 }
 
 impl Packet<'_> {
+    #[inline]
     pub fn import(self, batch: &mut Batch) {
         let (mut wire, mut time, mut data) = (self.flagged, self.time, self.data);
         if self.link == DataLink::RTAC_SERIAL {

@@ -22,6 +22,7 @@ impl<'r> Window<'r> {
     }
 
     /// The bytes read and not yet consumed.
+    #[inline]
     pub fn unread(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
@@ -31,6 +32,7 @@ impl<'r> Window<'r> {
         self.position
     }
 
+    #[inline]
     pub fn consume(&mut self, len: usize) {
         self.start += len;
         self.position += len as u64;
@@ -56,7 +58,12 @@ impl<'r> Window<'r> {
 
     /// Reads until there are `len` bytes. Gives `false` if the stream ends first.
     /// Callers bound `len`, and with it the buffer.
+    #[inline]
     pub fn fill(&mut self, len: usize) -> Result<bool, Error> {
+        if self.end - self.start >= len { Ok(true) } else { self.read_more(len) }
+    }
+
+    fn read_more(&mut self, len: usize) -> Result<bool, Error> {
         while self.end - self.start < len && !self.ended {
             if self.start > 0 {
                 self.buffer.copy_within(self.start..self.end, 0);

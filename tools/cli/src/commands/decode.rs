@@ -1,5 +1,7 @@
 //! `linetap decode`
 
+use std::io::{self, IsTerminal};
+
 use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
 
@@ -50,6 +52,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
         recorder: None,
     };
 
+    // Frames that scroll by are progress enough.
+    if !args.view.tui && (args.view.summary || !io::stdout().is_terminal()) {
+        console::show_progress(
+            args.source.paths().iter().flat_map(|path| path.metadata()).map(|it| it.len()).sum(),
+        );
+    }
     let (may_block, has_files) = (source.may_block, args.record.has_files());
     let mut read = || {
         // A file is written to the end, whatever becomes of the printing.
@@ -69,7 +77,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
         }
         copy.finish()
     };
-    let (read, finished) = (read(), pipeline.finish());
+    let read = read();
+    console::progress().finish_and_clear();
+    let finished = pipeline.finish();
     if source.warn() {
         pipeline.note_damage();
     }

@@ -4,8 +4,9 @@ use std::io::{self, Write};
 
 use linetap_parsers::{Record, RecordKind};
 
-use super::words::{fields, hex, packed_hex};
-use super::{Printer, reply_millis, time, type_name};
+use super::time::{TimeColumn, TimeStyle};
+use super::words::{fields, hex, packed_hex, push_millis, push_number};
+use super::{Printer, type_name};
 use crate::console::safe;
 use crate::described::Described;
 use crate::summary::Summary;
@@ -17,11 +18,18 @@ const SUMMARY_COLUMNS: &str =
 pub struct Csv {
     protocol: &'static str,
     has_heading: bool,
+    times: TimeColumn,
+    line: String,
 }
 
 impl Csv {
     pub fn new(protocol: &'static str) -> Self {
-        Self { protocol, has_heading: false }
+        Self {
+            protocol,
+            has_heading: false,
+            times: TimeColumn::new(TimeStyle::Utc),
+            line: String::new(),
+        }
     }
 
     fn heading(&mut self, columns: &str, out: &mut dyn Write) -> io::Result<()> {
@@ -33,14 +41,18 @@ impl Csv {
     }
 }
 
-pub fn write_row(out: &mut dyn Write, cells: &[&str]) -> io::Result<()> {
-    // The csv writer flushes what it wraps, which would undo the output's buffering.
+/// With its line end.
+fn row(cells: &[&str]) -> String {
     let mut row = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
     // A spreadsheet would run a cell that starts like a formula.
     let quote = |cell: &str| if cell.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    row.write_record(cells.iter().map(|cell| [quote(cell), cell].concat()))?;
-    row.flush()?;
-    out.write_all(row.get_ref())
+    // Writing to memory cannot fail.
+    let _ = row.write_record(cells.iter().map(|cell| [quote(cell), cell].concat()));
+    String::from_utf8(row.into_inner().unwrap_or_default()).unwrap_or_default()
+}
+
+pub fn write_row(out: &mut dyn Write, cells: &[&str]) -> io::Result<()> {
+    out.write_all(row(cells).as_bytes())
 }
 
 fn or_empty(value: Option<impl ToString>) -> String {
@@ -55,25 +67,37 @@ impl Printer for Csv {
         out: &mut dyn Write,
     ) -> io::Result<()> {
         self.heading(RECORD_COLUMNS, out)?;
-        let findings = described.findings().map(|it| format!("{}: {}", it.rule.id, safe(it.text)));
-        write_row(
-            out,
-            &[
-                type_name(record),
-                &or_empty(record.time.map(time::utc)),
-                &record.offset.to_string(),
-                record.direction.name(),
-                self.protocol,
-                &hex(record.address.as_slice()),
-                record.name,
-                &(record.kind == RecordKind::Frame).to_string(),
-                &or_empty(reply_millis(record)),
-                &fields(described),
-                &findings.collect::<Vec<_>>().join("; "),
-                &packed_hex(record.bytes),
-                &hex(record.bytes),
-            ],
-        )
+        let parts = described.printed(|parts| {
+            let findings: Vec<_> = described
+                .findings()
+                .map(|it| format!("{}: {}", it.rule.id, safe(it.text)))
+                .collect();
+            let (address, valid) =
+                (hex(record.address.as_slice()), (record.kind == RecordKind::Frame).to_string());
+            *parts = [
+                row(&[record.direction.name(), self.protocol, &address, record.name, &valid]),
+                row(&[
+                    &fields(described),
+                    &findings.join("; "),
+                    &packed_hex(record.bytes),
+                    &hex(record.bytes),
+                ]),
+            ];
+        });
+        let line = &mut self.line;
+        line.clear();
+        line.extend([type_name(record), ","]);
+        if record.time.is_some() {
+            self.times.push(line, record.time, 0);
+        }
+        line.push(',');
+        push_number::<1>(line, record.offset, '0');
+        line.extend([",", parts[0].trim_end(), ","]);
+        if let Some(time) = record.reply_time {
+            push_millis(line, time);
+        }
+        line.extend([",", &parts[1]]);
+        out.write_all(line.as_bytes())
     }
 
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {

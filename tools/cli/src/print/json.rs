@@ -6,21 +6,22 @@ use linetap_parsers::{Record, RecordKind};
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
 
-use super::words::packed_hex;
-use super::{Printer, reply_millis, time, type_name};
+use super::time::{TimeColumn, TimeStyle};
+use super::words::{packed_hex, push_millis, push_number};
+use super::{Printer, type_name};
 use crate::console::is_unsafe;
 use crate::described::{Described, Value};
 use crate::summary::Summary;
 
 pub struct Jsonl {
-    pub protocol: &'static str,
+    protocol: &'static str,
+    times: TimeColumn,
+    line: String,
 }
 
+/// The keys between `offset` and `request`.
 #[derive(Serialize)]
-struct JsonRecord<'a> {
-    r#type: &'static str,
-    time: Option<String>,
-    offset: u64,
+struct JsonContent<'a> {
     direction: &'static str,
     protocol: &'static str,
     message: &'static str,
@@ -29,17 +30,6 @@ struct JsonRecord<'a> {
     fields: Map<String, Json>,
     findings: Vec<JsonFinding<'a>>,
     address: Option<u8>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    request: Option<JsonRequest>,
-    /// Left out where there is no request, and null where the time is unknown.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reply_time_ms: Option<Option<f64>>,
-}
-
-#[derive(Serialize)]
-struct JsonRequest {
-    message: &'static str,
-    offset: u64,
 }
 
 #[derive(Serialize)]
@@ -77,11 +67,7 @@ pub fn fields(described: &Described) -> Map<String, Json> {
     top
 }
 
-pub fn record<'a>(
-    protocol: &'static str,
-    record: &Record<'_>,
-    described: &'a Described,
-) -> impl Serialize + use<'a> {
+fn content(protocol: &'static str, record: &Record<'_>, described: &Described) -> String {
     let findings = described.findings().map(|finding| JsonFinding {
         id: finding.rule.id,
         severity: finding.rule.severity.name(),
@@ -90,10 +76,7 @@ pub fn record<'a>(
         expected: finding.expected,
         actual: finding.actual,
     });
-    JsonRecord {
-        r#type: type_name(record),
-        time: record.time.map(time::utc),
-        offset: record.offset,
+    let content = JsonContent {
         direction: record.direction.name(),
         protocol,
         message: record.name,
@@ -102,15 +85,52 @@ pub fn record<'a>(
         fields: fields(described),
         findings: findings.collect(),
         address: record.address,
-        request: record.request.map(|it| JsonRequest { message: it.name, offset: it.offset }),
-        reply_time_ms: record.request.map(|_| reply_millis(record)),
-    }
+    };
+    String::from_utf8(to_bytes(&content)).unwrap_or_default()
+}
+
+fn to_bytes(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(512);
+    // Writing to memory cannot fail, and all keys are text.
+    let _ = value.serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, TerminalSafe));
+    bytes
 }
 
 /// Writes one line of JSON.
 pub fn write_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
-    value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, TerminalSafe))?;
-    out.write_all(b"\n")
+    out.write_all(&to_bytes(value)).and_then(|()| out.write_all(b"\n"))
+}
+
+impl Jsonl {
+    pub fn new(protocol: &'static str) -> Self {
+        Self { protocol, times: TimeColumn::new(TimeStyle::Utc), line: String::new() }
+    }
+
+    /// A record as one object and a line end. Only our own names and numbers are written by hand.
+    pub fn line(&mut self, record: &Record<'_>, described: &Described) -> &str {
+        let parts = described.printed(|[all, _]| *all = content(self.protocol, record, described));
+        let line = &mut self.line;
+        line.clear();
+        line.extend([r#"{"type":""#, type_name(record), r#"","time":"#]);
+        if record.time.is_some() {
+            line.push('"');
+            self.times.push(line, record.time, 0);
+        }
+        line.push_str(if record.time.is_some() { r#"","offset":"# } else { r#"null,"offset":"# });
+        push_number::<1>(line, record.offset, '0');
+        line.extend([",", &parts[0][1..parts[0].len() - 1]]);
+        if let Some(request) = record.request {
+            line.extend([r#","request":{"message":""#, request.name, r#"","offset":"#]);
+            push_number::<1>(line, request.offset, '0');
+            line.push_str(r#"},"reply_time_ms":"#);
+            match record.reply_time {
+                Some(time) => push_millis(line, time),
+                None => line.push_str("null"),
+            }
+        }
+        line.push_str("}\n");
+        line
+    }
 }
 
 /// JSON lets DEL and the C1 controls stand unescaped, and a terminal would obey them.
@@ -122,6 +142,9 @@ impl serde_json::ser::Formatter for TerminalSafe {
         out: &mut W,
         text: &str,
     ) -> io::Result<()> {
+        if text.bytes().all(|byte| byte < 0x7F) {
+            return out.write_all(text.as_bytes());
+        }
         let mut written = 0;
         for (at, character) in text.char_indices().filter(|&(_, character)| is_unsafe(character)) {
             write!(out, "{}\\u{:04x}", &text[written..at], u32::from(character))?;
@@ -138,7 +161,7 @@ impl Printer for Jsonl {
         described: &Described,
         out: &mut dyn Write,
     ) -> io::Result<()> {
-        write_line(out, &self::record(self.protocol, record, described))
+        out.write_all(self.line(record, described).as_bytes())
     }
 
     fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {

@@ -67,7 +67,7 @@ impl Style {
     pub fn printer(&self, protocol: &'static str, coloured: bool) -> Box<dyn Printer + Send> {
         match self.format {
             Format::Text => Box::new(text::Text::new(protocol, self, coloured)),
-            Format::Jsonl => Box::new(json::Jsonl { protocol }),
+            Format::Jsonl => Box::new(json::Jsonl::new(protocol)),
             Format::Csv => Box::new(csv::Csv::new(protocol)),
         }
     }
@@ -80,8 +80,4 @@ fn type_name(record: &Record<'_>) -> &'static str {
         RecordKind::Noise => "noise",
         _ => "event",
     }
-}
-
-fn reply_millis(record: &Record<'_>) -> Option<f64> {
-    record.reply_time.map(|time| time.as_micros() as f64 / 1e3)
 }

@@ -2,7 +2,6 @@
 
 use linetap_parsers::{Direction, Record, RecordKind, Severity};
 
-use super::reply_millis;
 use super::time::TimeColumn;
 use super::words::{hex, push_content};
 use crate::console::safe;
@@ -58,8 +57,9 @@ impl Row {
             address: hex(record.address.as_slice()),
             name: record.name,
             words: words(record, described),
-            reply_time: reply_millis(record)
-                .map(|millis| format!("{millis:.1} ms"))
+            reply_time: record
+                .reply_time
+                .map(|time| format!("{:.1} ms", 1e3 * time.as_secs_f64()))
                 .unwrap_or_default(),
             hex: hex(record.bytes),
         }

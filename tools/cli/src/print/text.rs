@@ -8,7 +8,7 @@ use linetap_parsers::{Direction, Record, Severity};
 
 use super::row::Alarm;
 use super::time::TimeColumn;
-use super::words::{push_content, push_hex, push_value};
+use super::words::{push_content, push_hex, push_number, push_value};
 use super::{Printer, Style, summary_text};
 use crate::console::{BAD, DOUBTFUL, QUIET, STRONG, push_safe};
 use crate::described::Described;
@@ -23,24 +23,26 @@ const SPACES: &str = "                                                ";
 pub struct Text {
     protocol: &'static str,
     verbose: bool,
+    coloured: bool,
     times: TimeColumn,
-    line: Line,
+    text: String,
 }
 
-struct Line {
-    text: String,
+struct Line<'a> {
+    text: &'a mut String,
     coloured: bool,
 }
 
-impl Line {
+impl Line<'_> {
     /// Appends what `write` does, in `style` and padded to `width`.
     fn cell(&mut self, style: anstyle::Style, width: usize, write: impl FnOnce(&mut String)) {
         if self.coloured {
             let _ = write!(self.text, "{style}");
         }
         let start = self.text.len();
-        write(&mut self.text);
-        let padding = width.saturating_sub(self.text[start..].chars().count());
+        write(self.text);
+        let padding =
+            if width == 0 { 0 } else { width.saturating_sub(self.text[start..].chars().count()) };
         if self.coloured {
             let _ = write!(self.text, "{style:#}");
         }
@@ -56,7 +58,7 @@ impl Line {
     }
 
     fn end(&mut self) {
-        self.text.truncate(self.text.trim_end_matches(' ').len());
+        self.text.truncate(self.text.trim_ascii_end().len());
         self.text.push('\n');
     }
 }
@@ -71,12 +73,19 @@ fn style_of(severity: Severity) -> anstyle::Style {
 
 impl Text {
     pub fn new(protocol: &'static str, style: &Style, coloured: bool) -> Self {
-        let line = Line { text: String::new(), coloured };
-        Self { protocol, verbose: style.verbose, times: TimeColumn::new(style.time), line }
+        Self {
+            protocol,
+            verbose: style.verbose,
+            coloured,
+            times: TimeColumn::new(style.time),
+            text: String::new(),
+        }
     }
 
-    fn headline(&mut self, record: &Record<'_>, described: &Described) {
-        let (line, plain) = (&mut self.line, anstyle::Style::new());
+    /// What stands before and after the reply time.
+    fn parts(&self, record: &Record<'_>, described: &Described, [before, after]: &mut [String; 2]) {
+        let (line, plain) =
+            (&mut Line { text: before, coloured: self.coloured }, anstyle::Style::new());
         let (mark, alarm) = match Alarm::of(record, described) {
             Alarm::Error => (" ! ", Some(BAD)),
             Alarm::Warning => (" ? ", Some(DOUBTFUL)),
@@ -87,31 +96,55 @@ impl Text {
             Direction::Device => ("device", AnsiColor::Green.on_default()),
             Direction::Unknown => ("-     ", plain),
         };
-        line.cell(QUIET, 0, |out| self.times.push(out, record.time, record.offset));
         line.word(alarm.unwrap_or(plain), 0, mark);
         line.word(colour, 8, side);
         line.cell(plain, 4, |out| push_hex(out, record.address.as_slice()));
         line.word(alarm.unwrap_or(STRONG), NAME_WIDTH, record.name);
         line.cell(alarm.unwrap_or(plain), FIELDS_WIDTH, |out| push_content(out, record, described));
-        line.cell(plain, REPLY_TIME_WIDTH, |out| match record.reply_time {
+
+        let line = &mut Line { text: after, coloured: self.coloured };
+        line.text.push_str("  ");
+        line.cell(alarm.unwrap_or(QUIET), 0, |out| push_hex(out, record.bytes));
+        for finding in described.findings().filter(|_| !self.verbose) {
+            line.cell(style_of(finding.rule.severity), 0, |out| {
+                out.push_str(if record.bytes.is_empty() { "[" } else { "  [" });
+                push_safe(out, finding.text);
+                out.push(']');
+            });
+        }
+    }
+
+    fn headline(&mut self, record: &Record<'_>, described: &Described) {
+        let parts = described.printed(|parts| self.parts(record, described, parts));
+        let line = &mut Line { text: &mut self.text, coloured: self.coloured };
+        line.cell(QUIET, 0, |out| self.times.push(out, record.time, record.offset));
+        line.text.push_str(&parts[0]);
+        match record.reply_time {
             Some(time) => {
-                let tenths = (time.as_micros() + 50) / 100;
-                let _ = write!(out, " {:4}.{} ms", tenths / 10, tenths % 10);
+                let tenths = time
+                    .as_secs()
+                    .saturating_mul(10_000)
+                    .saturating_add(((time.subsec_micros() + 50) / 100).into());
+                line.text.push(' ');
+                push_number::<4>(line.text, tenths / 10, ' ');
+                line.text.push('.');
+                push_number::<1>(line.text, tenths % 10, '0');
+                line.text.push_str(" ms");
             }
             None if record.request.is_some()
                 && record.time.is_some()
                 && !record.bytes.is_empty() =>
             {
-                out.push_str("      ? ms");
+                line.text.push_str("      ? ms")
             }
-            None => {}
-        });
-        line.text.push_str("  ");
-        line.cell(alarm.unwrap_or(QUIET), 0, |out| push_hex(out, record.bytes));
+            None => line.text.push_str(&SPACES[..REPLY_TIME_WIDTH]),
+        }
+        line.text.push_str(&parts[1]);
+        line.end();
     }
 
     fn details(&mut self, record: &Record<'_>, described: &Described) {
-        let line = &mut self.line;
+        let line = &mut Line { text: &mut self.text, coloured: self.coloured };
         let mut fields: Vec<_> = described.all_fields().collect();
         fields.sort_by_key(|field| field.span.start);
         for field in fields {
@@ -152,20 +185,12 @@ impl Printer for Text {
         described: &Described,
         out: &mut dyn Write,
     ) -> io::Result<()> {
-        self.line.text.clear();
+        self.text.clear();
         self.headline(record, described);
-        for finding in described.findings().filter(|_| !self.verbose) {
-            self.line.cell(style_of(finding.rule.severity), 0, |out| {
-                out.push_str(if record.bytes.is_empty() { "[" } else { "  [" });
-                push_safe(out, finding.text);
-                out.push(']');
-            });
-        }
-        self.line.end();
         if self.verbose {
             self.details(record, described);
         }
-        out.write_all(self.line.text.as_bytes())
+        out.write_all(self.text.as_bytes())
     }
 
     fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {

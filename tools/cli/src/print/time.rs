@@ -6,6 +6,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::words::push_number;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum TimeStyle {
     /// The local time of day
@@ -43,25 +45,37 @@ impl TimeColumn {
 
     /// Appends the time, or where the input has none, the byte offset.
     pub fn push(&mut self, out: &mut String, time: Option<Duration>, offset: u64) {
-        let _ = match (time, self.style) {
-            (None, _) => write!(out, "@{offset:<11}"),
-            (Some(time), TimeStyle::Utc) => out.write_str(&utc(time)),
+        match (time, self.style) {
+            (None, _) => {
+                let end = out.len() + 12;
+                out.push('@');
+                push_number::<1>(out, offset, ' ');
+                out.push_str(&"            "[..end.saturating_sub(out.len())]);
+            }
             (Some(time), TimeStyle::Elapsed) => {
                 let first = *self.first.get_or_insert(time);
                 let seconds = time.abs_diff(first).as_secs_f64();
-                write!(out, "{:12.6}", if time < first { -seconds } else { seconds })
+                let _ = write!(out, "{:12.6}", if time < first { -seconds } else { seconds });
+            }
+            (Some(time), TimeStyle::Utc) => {
+                out.push_str(self.whole_second(time));
+                push_number::<6>(out, time.subsec_micros().into(), '0');
+                out.push('Z');
             }
             (Some(time), TimeStyle::Clock) => {
-                self.second.take_if(|(second, _)| *second != time.as_secs());
-                let (_, text) = self.second.get_or_insert_with(|| {
-                    (
-                        time.as_secs(),
-                        format!("{:.0}.", self.zone.to_datetime(timestamp(time)).time()),
-                    )
-                });
-                out.push_str(text);
-                write!(out, "{:03}", time.subsec_millis())
+                out.push_str(self.whole_second(time));
+                push_number::<3>(out, time.subsec_millis().into(), '0');
             }
+        }
+    }
+
+    /// Up to the decimal point.
+    fn whole_second(&mut self, time: Duration) -> &str {
+        self.second.take_if(|(second, _)| *second != time.as_secs());
+        let spell = || match self.style {
+            TimeStyle::Utc => format!("{:.0}.", TimeZone::UTC.to_datetime(timestamp(time))),
+            _ => format!("{:.0}.", self.zone.to_datetime(timestamp(time)).time()),
         };
+        &self.second.get_or_insert_with(|| (time.as_secs(), spell())).1
     }
 }

@@ -34,6 +34,28 @@ fn push_digits(out: &mut String, bytes: &[u8], digits: &[u8; 16], spaced: bool) 
     }
 }
 
+/// Appends a number, filled to `WIDTH` from the left. `write!` would take longer than the decoding.
+pub fn push_number<const WIDTH: usize>(out: &mut String, mut number: u64, fill: char) {
+    let (mut digits, mut start) = ([fill as u8; 20], 20);
+    loop {
+        start -= 1;
+        (digits[start], number) = (b'0' + (number % 10) as u8, number / 10);
+        if number == 0 {
+            break;
+        }
+    }
+    digits[start.min(20 - WIDTH)..].iter().for_each(|&digit| out.push(char::from(digit & 0x7F)));
+}
+
+/// Appends milliseconds with one to three decimals.
+pub fn push_millis(out: &mut String, time: std::time::Duration) {
+    push_number::<1>(out, time.as_millis().try_into().unwrap_or(u64::MAX), '0');
+    out.push('.');
+    let least_len = out.len() + 1;
+    push_number::<3>(out, (time.subsec_micros() % 1000).into(), '0');
+    out.truncate(out.trim_end_matches('0').len().max(least_len));
+}
+
 pub fn push_value(out: &mut String, value: Value<'_>) {
     match value {
         Value::Absent | Value::Bytes([]) | Value::List([]) | Value::Set([]) => out.push_str("none"),

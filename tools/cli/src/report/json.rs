@@ -26,9 +26,10 @@ pub fn untestable(statements: &[Untestable]) -> Value {
 
 pub fn report(run: &Run<'_>) -> Value {
     let cases = run.report.results.iter().map(|result| {
-        let mut transcript = Vec::new();
+        let (mut transcript, mut printer) =
+            (Vec::<Value>::new(), print::json::Jsonl::new(run.setup.name()));
         each_record(run.setup, &result.transcript, |record, described| {
-            transcript.push(json!(print::json::record(run.setup.name(), record, described)));
+            transcript.extend(serde_json::from_str(printer.line(record, described)).ok());
         });
         let mut case = case(&result.info);
         case["verdict"] = result.verdict.name().into();

@@ -42,7 +42,8 @@ impl OpenFile {
                 .map_or_else(|| detect(bytes, 0).guess.is_some(), |it| is_mostly_frames(it, bytes))
         };
         let (reader, may_block) = reader(path).with_context(cannot_read)?;
-        let input = Input::open(reader, format, &makes_sense).with_context(cannot_read)?;
+        let input = Input::open(console::progress().wrap_read(reader), format, &makes_sense)
+            .with_context(cannot_read)?;
         Ok(Self { name, input, may_block })
     }
 
