@@ -238,7 +238,17 @@ fn expectation(protocol: &AnyProtocol, words: &[String]) -> Result<Expectation, 
         {
             return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
         }
-        return Ok(Expectation::Message(words[0].clone(), pairs(&words[1..])?));
+        // A misspelt field would be blamed on the device.
+        let (fields, known) = (pairs(&words[1..])?, protocol.info().fields.join(" "));
+        if let Some((key, _)) =
+            fields.iter().find(|(key, _)| !known.split_whitespace().any(|it| it == key))
+        {
+            return Err(error!(
+                "there is no field {key:?}; there are {}",
+                Vec::from_iter(known.split_whitespace()).join(", ")
+            ));
+        }
+        return Ok(Expectation::Message(words[0].clone(), fields));
     };
     if !digits.concat().contains(['?', '*']) {
         return Ok(Expectation::frame(protocol, &frame(protocol, words)?));

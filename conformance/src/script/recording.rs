@@ -74,7 +74,9 @@ impl Recording {
         if self.replay.steps.len() > MAX_STEPS {
             return Err(error!("it makes over {MAX_STEPS} steps; replay a part, or one --address"));
         } else if self.requests == 0 {
-            return Err(error!("it has no frame from the host; check -p and the settings"));
+            return Err(error!(
+                "it has no frame from the host; check -p, the settings and any --address"
+            ));
         }
         Ok(self.replay)
     }

@@ -124,10 +124,7 @@ impl Codec for St400 {
             _ => return Err(Damage::Malformed { at: 0, expected: "STX" }),
         };
         let (len, other_len) = self.lengths(count, command);
-        if other_len == Some(frame.len())
-            && checksum_holds(frame)
-            && !matches!(self.content(frame), Message::Other { .. })
-        {
+        if other_len == Some(frame.len()) && checksum_holds(frame) && self.is_well_shaped(frame) {
             return Ok(self.content(frame));
         }
         if len <= HEADER_LEN {

@@ -16,7 +16,7 @@ pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default();
 pub const QUIET: Style = Style::new().dimmed();
 pub const STRONG: Style = Style::new().bold();
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tone {
     Plain,
     Hint,
@@ -37,13 +37,21 @@ pub fn hold() {
     held().get_or_insert_default();
 }
 
+/// Lets the terminal view show why its input ended. The caller still reports the error.
+pub fn foretell<T>(result: &anyhow::Result<T>) {
+    if let (Some(held), Err(error)) = (held().as_mut(), result) {
+        held.push((Tone::Error, format!("{error:#}")));
+    }
+}
+
 pub fn last_held() -> Option<(Tone, String)> {
-    held().as_ref()?.last().cloned()
+    let held = held();
+    held.iter().flatten().max_by_key(|(tone, _)| *tone == Tone::Error).cloned()
 }
 
 /// Ends the hold, and gives what was kept back.
 pub fn release() -> Vec<(Tone, String)> {
-    held().take().unwrap_or_default()
+    held().take().into_iter().flatten().filter(|(tone, _)| *tone != Tone::Error).collect()
 }
 
 /// Writes a message to standard error. It may quote a file, so controls in it are escaped.

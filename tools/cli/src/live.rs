@@ -125,6 +125,7 @@ impl Live {
         let Self { queue, printer, interrupted, recorder, .. } = self;
         drop((queue, recorder));
         let result = result.and(closed.map_err(Into::into));
+        console::foretell(&result);
 
         // A pager may take as long as it likes, but a signal must end the program.
         let mut waiting_since = Instant::now();

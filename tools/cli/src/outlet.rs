@@ -46,7 +46,7 @@ pub trait Outlet: Send {
 pub enum Supply {
     /// It cannot be kept waiting.
     Live,
-    /// A read may wait for ever.
+    /// A read may wait for ever, and nothing is lost if the program ends in one.
     Pipe,
     File,
 }

@@ -13,6 +13,9 @@ use crate::{Error, Wire};
 
 const BANNER: &str = "Docklight Log File (";
 
+/// Before and after noon.
+const HALVES: [[&str; 4]; 2] = [["am", "上午", "午前", "오전"], ["pm", "下午", "午後", "오후"]];
+
 struct Heading<'a> {
     date: Option<[i16; 3]>,
     time: Option<Time>,
@@ -25,16 +28,24 @@ fn heading(line: &str) -> Option<Heading<'_>> {
     let (stamp, rest) = line.split_once('[')?;
     let (channel, rest) = rest.split_once("] -")?;
     let mut heading = Heading { date: None, time: None, is_twelve_hour: false, channel, rest };
+    let mut half = None;
     for word in stamp.split_whitespace() {
-        if let Some(half) = ["AM", "PM"].iter().position(|half| word.eq_ignore_ascii_case(half)) {
-            let time = heading.time?;
-            heading.time = time.with().hour(time.hour() % 12 + 12 * half as i8).build().ok();
-            heading.is_twelve_hour = true;
+        let bare = word.replace('.', "").to_lowercase();
+        if let Some(found) = HALVES.iter().position(|names| names.contains(&bare.as_str())) {
+            half = Some(found as i8);
         } else if word.contains(':') {
             heading.time = Some(wall_clock::time(word)?);
+        } else if heading.date.is_some() {
+            // Some locales part hours and minutes with points.
+            heading.time = Some(wall_clock::time(&word.replacen('.', ":", 2))?);
         } else {
             heading.date = Some(wall_clock::date_parts(word)?);
         }
+    }
+    if let Some(half) = half {
+        let time = heading.time?;
+        heading.time = time.with().hour(time.hour() % 12 + 12 * half).build().ok();
+        heading.is_twelve_hour = true;
     }
     Some(heading)
 }
@@ -50,6 +61,8 @@ pub(super) struct Docklight {
     labels: Labels,
     /// `None` while the dates so far fit both orders.
     is_day_first: Option<bool>,
+    /// The last date that fitted both orders: as written, and as it was taken.
+    last_date: Option<([i16; 3], Date)>,
     block: Option<(Wire, Option<Duration>)>,
 }
 
@@ -77,21 +90,44 @@ impl Docklight {
             clock: WallClock::new(),
             labels,
             is_day_first: head.lines().find_map(order),
+            last_date: None,
             block: None,
         })
     }
 
-    fn date(&self, [first, second, third]: [i16; 3], batch: &mut Batch) -> Option<Date> {
+    fn date(
+        &mut self,
+        parts @ [first, second, third]: [i16; 3],
+        batch: &mut Batch,
+    ) -> Option<Date> {
+        let read = |[first, second, third]: [i16; 3], is_day_first| {
+            wall_clock::date(if is_day_first {
+                [third, second, first]
+            } else {
+                [third, first, second]
+            })
+        };
         if first > 31 {
             return wall_clock::date([first, second, third]);
-        } else if self.is_day_first.is_none() && first != second {
+        } else if let Some(is_day_first) = self.is_day_first {
+            return read(parts, is_day_first);
+        } else if first != second {
             batch.warn(Oddity::DateOrder, "its dates may have the day or the month first; the month is assumed, which bears only on the date shown");
         }
-        wall_clock::date(if self.is_day_first.unwrap_or(first > 12) {
-            [third, second, first]
-        } else {
-            [third, first, second]
-        })
+        // The order that makes the smaller step keeps the time between frames right.
+        let date = match self.last_date {
+            Some((last, taken)) => {
+                let step = |order| Some(read(parts, order)?.duration_since(read(last, order)?));
+                taken
+                    .checked_add(
+                        [false, true].into_iter().filter_map(step).min_by_key(|it| it.abs())?,
+                    )
+                    .ok()?
+            }
+            None => read(parts, first > 12)?,
+        };
+        self.last_date = Some((parts, date));
+        Some(date)
     }
 }
 

@@ -54,7 +54,11 @@ pub(super) fn recognise(text: &str) -> Result<Option<Format>, Error> {
             .next()
             .is_some_and(|word| word.bytes().all(|it| it.is_ascii_hexdigit() || it == b':'))
     };
-    let Some(line) = lines.clone().take(MAX_PREAMBLE).find(starts_with_bytes) else {
+    // Hex editors and PowerShell put the columns' numbers above the first row.
+    let is_ruler = |line: &&str| line.trim_start().starts_with("00 01 02 03 04 05 06 07");
+    let Some(line) =
+        lines.clone().take(MAX_PREAMBLE).filter(|line| !is_ruler(line)).find(starts_with_bytes)
+    else {
         return Ok(None);
     };
     let Some((offset, group_digits)) = first_row(line) else { return Ok(None) };

@@ -1,7 +1,7 @@
 //! Bytes typed or pasted as hex. Lines may be of any length.
 
 use super::ascii_column::split_row;
-use super::{Batch, Importer, Oddity, Window};
+use super::{Batch, Importer, Oddity, Window, wall_clock};
 use crate::error::error;
 use crate::{Error, Wire};
 
@@ -35,6 +35,12 @@ impl Importer for Hex<'_> {
         if std::mem::take(&mut self.lexer.skipped_title) {
             batch.warn(Oddity::Title, "its first line is taken for a title, and skipped");
         }
+        if std::mem::take(&mut self.lexer.skipped_stamp) {
+            batch.warn(
+                Oddity::Stamps,
+                "what starts its lines is taken for a time of day, and skipped",
+            );
+        }
         batch.bytes(Wire::Both, None, &self.lexer.bytes);
         self.lexer.bytes.clear();
         self.is_mid_line = end.is_none();
@@ -63,12 +69,16 @@ pub(super) struct Lexer {
     lines_ended: u64,
     has_begun: bool,
     pub skipped_title: bool,
+    skipped_stamp: bool,
 }
 
 impl Lexer {
     /// Takes a whole line, with its end if it has one. It may have an ASCII column, or be a title.
     pub fn take_line(&mut self, line: &[u8]) -> Result<(), Error> {
         let (text, end) = line.split_at(line.trim_ascii_end().len());
+        let unstamped = without_stamp(text).filter(|_| self.comment == Comment::None);
+        self.skipped_stamp |= unstamped.is_some();
+        let text = unstamped.unwrap_or(text);
         let as_text = String::from_utf8_lossy(text);
         let row = split_row(&as_text, false)
             .filter(|row| row.has_column && self.comment == Comment::None);
@@ -155,6 +165,23 @@ impl Lexer {
         self.word.clear();
         result
     }
+}
+
+/// The rest of a line like `12:30:01 02 51`, whose time would otherwise pass for three bytes.
+fn without_stamp(line: &[u8]) -> Option<&[u8]> {
+    memchr::memchr(b':', line)?;
+    let line = str::from_utf8(line).ok()?.trim_start().trim_start_matches('[');
+    let (first, rest) = line.split_once([' ', '\t'])?;
+    let (time, rest) = if wall_clock::date_parts(first).is_some() {
+        rest.split_once([' ', '\t'])?
+    } else {
+        (first, rest)
+    };
+    wall_clock::time(time.trim_end_matches([']', ':']))?;
+    let rest = rest.trim_start_matches([' ', '\t', '-', '>']);
+    let word = rest.split_whitespace().next()?;
+    (word.starts_with(|it: char| it.is_ascii_hexdigit() || it == '$') && !word.contains(':'))
+        .then_some(rest.as_bytes())
 }
 
 /// Whether a line is words rather than bytes with a slip among them.

@@ -239,6 +239,7 @@ enum Oddity {
     SeveralLines,
     ShortPacket,
     Title,
+    Stamps,
     DateOrder,
 }
 

@@ -63,7 +63,8 @@ fn as_text(head: &[u8]) -> Option<Vec<u8>> {
     let mut text = Vec::new();
     text::decoded(Window::new(Box::new(head))).ok()?.read_to_end(&mut text).ok()?;
     let is_text = |byte: &u8| *byte >= 0x20 || byte.is_ascii_whitespace() || *byte == 0x1A;
-    let ascii = text.iter().filter(|byte| byte.is_ascii()).count();
+    // C2 A0 is the no-break space that comes with text copied from a page.
+    let ascii = text.iter().filter(|byte| matches!(byte, ..0x80 | 0xC2 | 0xA0)).count();
     // A Saleae export in ASCII may hold the line's own controls.
     let is_export =
         saleae::is_heading(String::from_utf8_lossy(&text).lines().next().unwrap_or_default());

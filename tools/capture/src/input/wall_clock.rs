@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
 use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
 
@@ -27,15 +28,21 @@ pub(super) fn time(text: &str) -> Option<Time> {
     format!("{padding}{text}").parse().ok().filter(|_| text.matches(':').count() == 2)
 }
 
-pub(super) struct WallClock(TimeZone);
+pub(super) struct WallClock {
+    zone: TimeZone,
+    last: Timestamp,
+}
 
 impl WallClock {
     pub fn new() -> Self {
-        Self(TimeZone::system())
+        Self { zone: TimeZone::system(), last: Timestamp::MIN }
     }
 
-    /// The time since 1970.
-    pub fn at(&self, date: Date, time: Time) -> Option<Duration> {
-        self.0.to_timestamp(date.to_datetime(time)).ok()?.as_duration().try_into().ok()
+    /// The time since 1970. Of an hour that comes twice, it takes the one nearer the last time.
+    pub fn at(&mut self, date: Date, time: Time) -> Option<Duration> {
+        let local = self.zone.to_ambiguous_timestamp(date.to_datetime(time));
+        let readings = [local.earlier().ok()?, local.later().ok()?];
+        self.last = readings.into_iter().min_by_key(|it| it.duration_since(self.last).abs())?;
+        self.last.as_duration().try_into().ok()
     }
 }

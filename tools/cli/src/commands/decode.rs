@@ -6,7 +6,7 @@ use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
 
 use crate::Outcome;
-use crate::console;
+use crate::console::{self, Tone};
 use crate::outlet::{Origin, Supply};
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
@@ -42,7 +42,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let setup = source
         .setup(&args.setup, args.record.write.is_some())
         .inspect_err(|_| _ = source.warn())?;
-    let supply = if source.may_block { Supply::Pipe } else { Supply::File };
+    let (may_block, has_files) = (source.may_block, args.record.has_files());
+    let supply = match (may_block, has_files) {
+        (false, _) => Supply::File,
+        (true, false) => Supply::Pipe,
+        (true, true) => Supply::Live,
+    };
     let origin = Origin { name: source.name.clone(), supply };
     let mut pipeline = Pipeline::new(&setup, &args.view, &args.record, &origin)?;
     let mut copy = Copy {
@@ -58,12 +63,13 @@ pub fn run(args: &Args) -> Result<Outcome> {
             args.source.paths().iter().flat_map(|path| path.metadata()).map(|it| it.len()).sum(),
         );
     }
-    let (may_block, has_files) = (source.may_block, args.record.has_files());
+    let mut is_empty = true;
     let mut read = || {
         // A file is written to the end, whatever becomes of the printing.
         while (has_files || !pipeline.is_done())
             && let Some(event) = source.next_event()?
         {
+            is_empty &= event.content == Content::Idle;
             copy.take(&event)?;
             match pipeline
                 .feed(&event)
@@ -78,8 +84,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
         copy.finish()
     };
     let read = read();
+    console::foretell(&read);
     console::progress().finish_and_clear();
     let finished = pipeline.finish();
+    if is_empty && read.is_ok() {
+        console::say(Tone::Warning, format_args!("{} holds no traffic", source.name));
+    }
     if source.warn() {
         pipeline.note_damage();
     }

@@ -33,6 +33,7 @@ pub struct Traffic {
     times: TimeColumn,
     rows: Vec<Row>,
     records: u64,
+    hidden: u64,
     start: Option<Duration>,
     /// By microsecond, or where the input has no times, by byte.
     frames: Buckets,
@@ -94,6 +95,7 @@ impl Traffic {
             times: TimeColumn::new(TimeStyle::Elapsed),
             rows: Vec::new(),
             records: 0,
+            hidden: 0,
             start: None,
             frames: Buckets::new(1),
             troubles: Buckets::new(1),
@@ -111,6 +113,7 @@ impl Outlet for Traffic {
     ) -> io::Result<()> {
         self.mirror.observe(&Sighting::of(record));
         if !is_shown {
+            self.hidden += 1;
             return Ok(());
         }
         if self.records == 0 && record.time.is_some() {
@@ -144,9 +147,11 @@ impl Outlet for Traffic {
             self.troubles.chart("Errors and warnings", "troubles", spell),
         ];
         let start = ("Starts", self.start.map_or("the input has no times".into(), date));
+        let hidden =
+            (self.hidden > 0).then(|| ("Left out by filters", format!("{} records", self.hidden)));
         let page = Page {
             title: format!("Traffic report: {}", self.setup.protocol.info().device),
-            facts: facts(&self.setup, ("Source", &self.source), [start]),
+            facts: facts(&self.setup, ("Source", &self.source), [start].into_iter().chain(hidden)),
             totals: totals_text(&self.summary),
             messages: message_rows(&self.summary),
             findings: finding_rows(&self.summary),

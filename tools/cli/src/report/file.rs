@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use linetap_capture::{Format, Input};
 
 /// It is opened before the run, so that a wrong path does not waste one.
 pub struct ReportFile {
@@ -17,7 +18,19 @@ pub fn is_stdout(path: &Path) -> bool {
 }
 
 impl ReportFile {
+    /// An older report is replaced, but a slip must not cost a recording.
     pub fn create(path: &Path) -> Result<Self> {
+        let file = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
+        let format = file
+            .and_then(|file| Input::open(file, None, &|_| false).ok())
+            .map(|input| input.format());
+        if matches!(format, Some(Format::Pcap | Format::Pcapng)) {
+            bail!("{} is a capture; give the report another name", path.display());
+        }
+        Self::replacing(path)
+    }
+
+    pub fn replacing(path: &Path) -> Result<Self> {
         if is_stdout(path) {
             return Ok(Self { path: path.into(), out: Box::new(io::stdout()) });
         }

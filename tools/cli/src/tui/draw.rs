@@ -107,6 +107,7 @@ fn status(app: &App, message: Option<(Tone, String)>) -> Line<'static> {
     let first_line = |text: &str| safe(text.trim().lines().next().unwrap_or_default());
     match message {
         _ if !app.notice.is_empty() => app.notice.yellow().into(),
+        Some((Tone::Error, text)) => first_line(&text).red().bold().into(),
         Some((Tone::Plain, text)) => first_line(&text).dim().into(),
         Some((_, text)) => first_line(&text).yellow().into(),
         None => Line::default(),

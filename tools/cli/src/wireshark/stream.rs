@@ -38,7 +38,7 @@ impl Stream {
             packets,
             metadata,
             encoder: None,
-            out: BufWriter::new(ReportFile::create(path)?.out),
+            out: BufWriter::new(ReportFile::replacing(path)?.out),
             end: None,
         })
     }

@@ -30,6 +30,8 @@ fn the_traffic_report_caps_its_frames_and_keeps_late_errors() {
     let ran = scratch.run("decode line -p dp7b --html -").exits(0).prints("1001 of 1801 records");
     assert!(ran.prints("bad checksum").prints("AUTO").out.starts_with("<!DOCTYPE"));
     scratch.run("decode line -p dp7b --html line").exits(2).says("being read");
+    scratch.run("decode line -p dp7b -w kept --summary").exits(0);
+    scratch.run("conform -p dp7b --emulated --html kept").exits(2).says("is a capture");
 }
 
 #[test]

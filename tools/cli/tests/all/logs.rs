@@ -1,6 +1,6 @@
 //! Other programs' logs. Each fixture holds Q, R, Q, R.
 
-use crate::support::{Q, R, Ran, Scratch, hex, pipe, root, utf16};
+use crate::support::{Q, R, Ran, Scratch, command_in, hex, pipe, root, utf16};
 
 /// Each fixture, with its format and the reply time that it shows.
 const LOGS: [(&str, &str, &str); 11] = [
@@ -112,6 +112,7 @@ fn a_log_that_cannot_be_read_is_refused_with_the_reason_and_the_line() {
         ("> 2026/03/14 09:15:02.100000  length=5 from=0 to=4\n.Q1.a".into(), "socat -x"),
         ("Docklight Log File (ASCII) - Started\n".into(), "HEX"),
         (damaged("saleae.csv", "0x61", "0xZZ"), "line 6"),
+        (damaged("saleae-logic2.csv", "\"Host\",\"data\"", "\"I2C\",\"address\""), "line 2"),
         (damaged("socat.log", "2026/12", "2026/13"), "line 1"),
         (damaged("docklight.txt", "31 40", "3G 40"), "line 4"),
         (fixture("docklight.txt") + &"x".repeat(70_000), "limit of 64 KiB"),
@@ -163,4 +164,49 @@ fn the_real_dump_programs_are_read_in_each_common_form() {
         let dump = scratch.sh(&format!("{program} data"));
         assert_eq!(bytes(decode(dump.exits(0).out)), hex(&data), "{program}");
     }
+}
+
+#[test]
+fn pasted_hex_may_have_times_a_ruler_or_no_break_spaces() {
+    let ruler = "Path: C:\\line.bin\n\n           00 01 02 03 04 05 06 07 08 09 0A 0B\n\n";
+    let pastes = [
+        "12:30:01 02 51 31 03 61\n[2026-03-14 12:30:01.020] 06 51 31 40 50 03 75\n".to_owned(),
+        "02:51:31 # three bytes\n03:61 06:51:31 40:50:03:75\n".into(),
+        "02 51 31 03 61 06 51 31 40 50 03 75\n".replace(' ', "\u{A0}"),
+        format!("{ruler}00000000   02 51 31 03 61 06 51 31 40 50 03 75  .Q1.a.Q1@P.u\n"),
+    ];
+    for paste in pastes {
+        assert_eq!(bytes(decode(&paste)), hex(&[Q, R].concat()), "{paste}");
+    }
+}
+
+#[test]
+fn a_reply_keeps_its_time_in_any_locale_and_across_midnight_and_a_change_of_clocks() {
+    let stamps = [
+        ["01/02/2026 23:59:59.990", "02/02/2026 00:00:00.010"],
+        ["02/01/2026 23:59:59.990", "02/02/2026 00:00:00.010"],
+        ["25.10.2026 02:59:59,990", "25.10.2026 02:00:00,010"],
+        ["2026-03-14 11:59:59.990 a.m.", "2026-03-14 12:00:00.010 p.m."],
+        ["2026-03-14 오후 12:59:59.990", "2026-03-14 오후 1:00:00.010"],
+        ["14.3.2026 13.05.00,000", "14.3.2026 13.05.00,020"],
+    ];
+    for [asked, answered] in stamps {
+        let log =
+            format!("{asked} [TX] - 02 51 31 03 61\n{answered} [RX] - 06 51 31 40 50 03 75\n");
+        let mut command = command_in(&root(), "decode - -p dp7b");
+        command.env("TZ", "CET-1CEST,M3.5.0,M10.5.0/3");
+        Ran::of(command, log.as_bytes()).exits(0).prints(" 20.0 ms");
+    }
+}
+
+#[test]
+fn two_exports_of_one_capture_merge_although_one_starts_before_the_trigger() {
+    let (scratch, heading) = (Scratch::new(), "Time [s],Value,Parity Error,Framing Error\n");
+    let rows = |time, bytes: &[u8]| {
+        bytes.iter().map(|byte| format!("{time},0x{byte:02X},,\n")).collect::<String>()
+    };
+    scratch
+        .write("host", [heading, &rows(-0.005, Q)].concat())
+        .write("device", [heading, &rows(0.015, R)].concat());
+    scratch.run("decode host device -p dp7b").exits(0).prints(" 20.0 ms");
 }

@@ -32,6 +32,7 @@ fn errors_in_a_scenario_give_their_line() {
         ("send status-query adress=52", "\"adress\""),
         ("send hex 02 5", "pairs of hex"),
         ("expect status-replies", "no message"),
+        ("expect status-reply mdoe=auto", "no field"),
         ("wait soon", "200ms"),
         ("expect type-reply device=\"DP7B", "quote"),
         ("version 2", "newer"),

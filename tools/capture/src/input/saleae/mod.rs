@@ -14,6 +14,9 @@ use crate::{Error, Fault, Wire};
 const EXPECTED: &str = "a heading like `Time [s],Value`";
 /// A quoted value is one character, so a row spans two lines at the most.
 const MAX_ROW_LEN: usize = 4096;
+/// Times count from the trigger and may be negative. Every file gets the same day added, so that
+/// two from one capture still merge.
+const TRIGGER_SECONDS: f64 = 86_400.0;
 
 /// Which column holds what.
 #[derive(Clone)]
@@ -75,8 +78,7 @@ pub(super) struct Saleae {
     radix: Radix,
     /// Only with several analyzers do their names mean directions.
     labels: Option<Labels>,
-    /// Times count from the trigger and may be negative; this many seconds make them not.
-    shift: Option<f64>,
+
     open_row: String,
     line_end: char,
     preamble: Option<Preamble>,
@@ -106,30 +108,36 @@ impl Saleae {
             columns,
             radix,
             labels,
-            shift: None,
+
             open_row: String::new(),
             line_end: '\n',
             preamble: Some(Preamble::default()),
         })
     }
 
-    fn time(&mut self, text: &str) -> Option<Duration> {
+    fn time(&self, text: &str) -> Option<Duration> {
         if let Ok(stamp) = text.parse::<jiff::Timestamp>() {
             return stamp.as_duration().try_into().ok();
         }
         let seconds: f64 = text.replace(',', ".").parse().ok()?;
-        let nanos =
-            ((seconds + *self.shift.get_or_insert((-seconds).max(0.0).ceil())) * 1e9).round();
+        let nanos = ((seconds + TRIGGER_SECONDS) * 1e9).round();
         (0.0..1e19).contains(&nanos).then(|| Duration::from_nanos(nanos as u64))
     }
 
     fn row(&mut self, cells: &[String], batch: &mut Batch) -> Result<(), String> {
         let Columns { time, value, analyzer, kind, ref errors, .. } = self.columns.clone();
         let cell = |at: usize| cells.get(at).map_or("", |cell| cell.trim());
+        let other_kind =
+            kind.map(cell).filter(|kind| !kind.is_empty() && !kind.eq_ignore_ascii_case("data"));
         if cells.iter().all(|cell| cell.trim().is_empty())
-            || kind.is_some_and(|at| cell(at) != "data" && !cell(at).is_empty())
+            || other_kind.is_some() && cell(value).is_empty()
         {
             return Ok(());
+        } else if let Some(kind) = other_kind {
+            return Err(format!(
+                "{} is not Async Serial's \"data\"; export only that analyzer",
+                quoted(kind)
+            ));
         }
         let time = self
             .time(cell(time))

@@ -65,7 +65,7 @@ fn the_terminal_is_restored_on_every_exit() {
     let scratch = Scratch::new();
     scratch.write("log", "02 51 31 03 61\n".repeat(4) + "02 5G\n");
     let failing = Tmux::start(scratch, "linetap decode log -p dp7b --from hex --tui");
-    failing.shows("ended").press("q").shows("line 5").ends_with(2);
+    failing.shows("ended").shows("line 5").press("q").shows("line 5").ends_with(2);
 }
 
 #[test]
