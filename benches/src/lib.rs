@@ -95,11 +95,23 @@ pub const EXCHANGE: [&[u8]; 2] = [b"\x02Q1\x03a", b"\x06Q1@P\x03u"];
 
 /// A pcap of link type 250: those two in turn, one to a packet, 10 ms apart.
 pub fn write_pcap(frames: u64, out: &mut impl Write) -> io::Result<()> {
+    write_packets((0..frames).map(|index| (index as u8 % 2, EXCHANGE[index as usize % 2])), out)
+}
+
+/// The same of an ND48 that counts, so that no frame is like a recent one.
+pub fn write_counting_pcap(frames: u64, out: &mut impl Write) -> io::Result<()> {
+    write_packets((0..frames).map(|index| (0, format!("\x02{:05}\x03", index % 100_000))), out)
+}
+
+fn write_packets(
+    packets: impl Iterator<Item = (u8, impl AsRef<[u8]>)>,
+    out: &mut impl Write,
+) -> io::Result<()> {
     out.write_all(
         &[0xA1B2_C3D4_u32, 0x0004_0002, 0, 0, 65535, 250].map(u32::to_le_bytes).concat(),
     )?;
-    for index in 0..frames {
-        let (frame, side) = (EXCHANGE[index as usize % 2], index as u8 % 2);
+    for (index, (side, frame)) in packets.enumerate() {
+        let frame = frame.as_ref();
         let (seconds, micros, len) = (
             1_700_000_000 + (index / 100) as u32,
             (index % 100) as u32 * 10_000,

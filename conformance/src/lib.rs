@@ -39,11 +39,16 @@ mod nd48;
 mod st400;
 
 pub use bench::{Answer, Bench, Question, VirtualBench};
-pub use compose::{compose, message_forms};
+pub use compose::compose;
+#[doc(hidden)]
+pub use compose::message_forms;
+#[doc(hidden)]
 pub use demo::demo;
 pub use detect::{Detection, Guess, Hint, detect};
+#[doc(hidden)]
 pub use echo::EchoFilter;
 pub use emulator::{Emulator, Quirk, QuirkKind, State, quirks};
+#[doc(hidden)]
 pub use exchange::{Exchange, exchange};
 pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
 #[doc(hidden)]

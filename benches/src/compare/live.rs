@@ -96,21 +96,31 @@ fn sustained(linetap: &Path, recording: &Path) -> Result<()> {
     Ok(())
 }
 
-fn prompt_and_idle(linetap: &Path, recording: &Path) -> Result<()> {
-    let mut sniffer = Sniffer::start(linetap, Some(recording), Stdio::piped())?;
+fn delays(line: &mut Port, reader: &mut Child, frames: &[&[u8]]) -> Result<String> {
     let (mut out, mut delays) =
-        (BufReader::new(sniffer.child.stdout.take().context("no pipe")?), Vec::new());
-    for frame in EXCHANGE.iter().cycle().take(LATENCY_SAMPLES) {
+        (BufReader::new(reader.stdout.as_mut().context("no pipe")?), Vec::new());
+    for frame in frames.iter().cycle().take(LATENCY_SAMPLES) {
         sleep(Duration::from_millis(2));
-        let (sent, mut line) = (Instant::now(), String::new());
-        sniffer.line.write(frame)?;
-        out.read_line(&mut line)?;
+        let (sent, mut printed) = (Instant::now(), String::new());
+        line.write(frame)?;
+        out.read_line(&mut printed)?;
         delays.push(sent.elapsed());
-        ensure!(line.contains("status-"), "{line}");
+        ensure!(printed.contains("status-"), "{printed}");
     }
     delays.sort();
     let [median, high] = [50, 99].map(|percent| delays[LATENCY_SAMPLES * percent / 100]);
-    println!("last byte to printed line: median {median:.0?}, 99th percentile {high:.0?}");
+    Ok(format!("median {median:.0?}, 99th percentile {high:.2?}"))
+}
+
+fn prompt_and_idle(linetap: &Path, recording: &Path) -> Result<()> {
+    let mut sniffer = Sniffer::start(linetap, Some(recording), Stdio::piped())?;
+    let ours = delays(&mut sniffer.line, &mut sniffer.child, &EXCHANGE)?;
+    // What the machine itself takes to wake a process.
+    let mut line = Port::pty()?;
+    let mut cat = Command::new("cat").arg(line.name()).stdout(Stdio::piped()).spawn()?;
+    let floor = delays(&mut line, &mut cat, &[b"status-query\n"]);
+    cat.kill().and_then(|()| cat.wait())?;
+    println!("last byte to printed line: {ours}\nthe same through cat:      {}", floor?);
 
     let before = sniffer.processor_seconds()?;
     sleep(Duration::from_secs(IDLE_SECONDS.into()));

@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use linetap_benches::{SUBJECTS, write_pcap};
+use linetap_benches::{SUBJECTS, write_counting_pcap, write_pcap};
 
 const FRAMES: usize = 1_000_000;
 const READ_LEN: usize = 4096;
@@ -116,6 +116,9 @@ fn against_tshark(linetap: &Path, scratch: &Path) -> Result<()> {
         let ours = time(7, linetap.into(), &words, lines)?;
         println!("linetap decode {flags:14} {ours:6.3} s {:5.0}x", theirs / ours);
     }
+    write_counting_pcap(FRAMES as u64, &mut BufWriter::new(File::create(&capture)?))?;
+    let ours = time(7, linetap.into(), &["decode", "-p", "nd48"], FRAMES)?;
+    println!("linetap decode, no repeats    {ours:6.3} s {:5.0}x", theirs / ours);
     Ok(())
 }
 

@@ -1,6 +1,7 @@
 //! The ST GS-C200 stepper motor controller.
 
 mod cases;
+mod compose;
 mod detect;
 mod fuzz;
 mod mirror;
@@ -8,13 +9,13 @@ mod model;
 mod motion;
 mod quirks;
 
-use linetap_parsers::gsc200::{Answer, Checksum, Command, Gsc200, Message};
+use linetap_parsers::gsc200::{Answer, Checksum, Gsc200, Message};
 use linetap_parsers::{Direction, MAX_FRAME_LEN};
 
-use crate::compose::{Fields, needed};
+use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
-use crate::kit::{Kit, encode};
+use crate::kit::Kit;
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
@@ -50,71 +51,11 @@ impl Kit for Gsc200 {
     }
 
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
-            ("output", "output=1..3 [address=N]"),
-            ("move", "steps=N [address=N]"),
-            ("loop-start", "[address=N]"),
-            ("repeat", "times=N [address=N]"),
-            ("program", "[command=Po] [address=N]"),
-            ("save", "[address=N]"),
-            ("reload", "[address=N]"),
-            ("execute", "[address=N]"),
-            ("stop", "[address=N]"),
-            ("command-px", "[argument=TEXT] [address=N]"),
-            ("command-q", "[argument=TEXT] [address=N]"),
-            ("command-f", "[argument=TEXT] [address=N]"),
-            ("command-k", "[argument=TEXT] [address=N]"),
-            ("undocumented", "command=LETTERS [argument=TEXT] [address=N]"),
-            ("accepted", ""),
-            ("busy", ""),
-            ("ready", ""),
-            ("error", "code=N"),
-            ("value", "value=TEXT"),
-        ]
+        compose::FORMS
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        let answer = |answer| encode(self, &Message::Answer(answer));
-        match name {
-            "accepted" => return answer(Answer::Accepted),
-            "busy" => return answer(Answer::Busy),
-            "ready" => return answer(Answer::Ready),
-            "error" => return answer(Answer::Error(needed("code", fields.number("code")?)?)),
-            "value" => {
-                return encode(
-                    self,
-                    &Message::Answer(Answer::Value(&needed("value", fields.text("value")?)?)),
-                );
-            }
-            _ => {}
-        }
-        let (address, letters) =
-            (fields.number("address")?.or(self.address), fields.text("command")?);
-        let argument;
-        let command = match name {
-            "output" => Command::Output(needed("output", fields.number("output")?)?),
-            "move" => Command::Move(needed("steps", fields.number("steps")?)?),
-            "repeat" => Command::Repeat(needed("times", fields.number("times")?)?),
-            "loop-start" => Command::LoopStart,
-            "program" if letters.as_deref() == Some(b"Po") => Command::ProgramS,
-            "program" => Command::Program,
-            "save" => Command::Save,
-            "reload" => Command::Reload,
-            "execute" => Command::Execute,
-            "stop" => Command::Stop,
-            _ => {
-                argument = fields.text("argument")?.unwrap_or_default();
-                let letters: &[u8] = match name {
-                    "command-px" => b"Px",
-                    "command-q" => b"Q",
-                    "command-f" => b"F",
-                    "command-k" => b"K",
-                    _ => needed("command", letters.as_deref())?,
-                };
-                Command::Other { letters, argument: &argument }
-            }
-        };
-        encode(self, &Message::Command { address, command })
+        compose::message(self, name, fields)
     }
 
     fn may_actuate(&self, bytes: &[u8]) -> bool {

@@ -1,20 +1,21 @@
 //! The SEM ND48-RS display.
 
 mod cases;
+mod compose;
 mod detect;
 mod fuzz;
 mod mirror;
 mod model;
 mod quirks;
 
-use linetap_parsers::nd48::{Attributes, Message, Nd48};
+use linetap_parsers::nd48::Nd48;
 
-use crate::compose::{Fields, needed};
+use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
-use crate::kit::{Kit, encode};
+use crate::kit::Kit;
 use crate::suite::{Case, untestable};
-use crate::{Error, Quirk, Untestable, error};
+use crate::{Error, Quirk, Untestable};
 
 /// A character for the ignored bytes that is neither the start nor the end.
 fn padding(display: &Nd48, len: u8) -> Vec<u8> {
@@ -62,46 +63,11 @@ impl Kit for Nd48 {
     }
 
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
-            (
-                "data",
-                "data=TEXT [address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
-            ),
-            (
-                "configuration",
-                "[address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
-            ),
-        ]
+        compose::FORMS
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        let data = fields.text("data")?;
-        let data = if name == "data" { needed("data", data)? } else { Vec::new() };
-        let before = fields.text("before")?.unwrap_or_else(|| padding(self, self.ignored_before));
-        let after = fields.text("after")?.unwrap_or_else(|| padding(self, self.ignored_after));
-        // A field that the layout lacks stays behind, and is reported.
-        let mut message =
-            Message { before: &before, data: &data, after: &after, ..Message::default() };
-        if self.address.is_some() {
-            message.address = fields.code("address")?.or(self.address);
-        }
-        if self.has_points {
-            let bit = |digit: u8| 1_u8.checked_shl(u32::from(digit).wrapping_sub(1));
-            let bits = fields
-                .numbers("points")?
-                .into_iter()
-                .try_fold(0, |bits, digit| Some(bits | bit(digit)?));
-            message.points = Some(bits.ok_or_else(|| error!("points count from 1 to 8"))?);
-        }
-        if self.has_attributes {
-            let dimming = fields.take("brightness", "100, 75, 50 or 25", |value| {
-                ["100", "75", "50", "25"].iter().position(|&it| it == value)
-            })?;
-            let (blink, blank) = (u8::from(fields.flag("blink")?), u8::from(fields.flag("blank")?));
-            message.attributes =
-                Some(Attributes(blink | (dimming.unwrap_or(0) as u8) << 1 | blank << 6));
-        }
-        encode(self, &message)
+        compose::message(self, name, fields)
     }
 
     fn may_actuate(&self, bytes: &[u8]) -> bool {

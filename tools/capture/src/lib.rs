@@ -28,12 +28,14 @@ mod sys;
 pub use encoder::Encoder;
 pub use error::Error;
 pub use event::{Clock, Content, Event, Fault, Wire};
-pub use input::{Format, Input, read_text};
+#[doc(hidden)]
+pub use input::read_text;
+pub use input::{Format, Input};
 pub use line::{Line, Parity};
 pub use metadata::Metadata;
+pub use port::{Adapter, Controls, Port, adapters};
 #[doc(hidden)]
-pub use port::unescape_for_fuzzing;
-pub use port::{Adapter, Controls, Identity, Link, Listener, Port, adapters};
+pub use port::{Identity, Link, Listener, unescape_for_fuzzing};
 pub use recorder::Recorder;
 pub use rotation::{Rotation, files_of_set};
 #[doc(hidden)]
