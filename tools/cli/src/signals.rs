@@ -27,7 +27,7 @@ impl Stop {
         Ok(stop)
     }
 
-    /// Also catches the closing of the terminal, for a run that has a device to put back.
+    /// Also catches the closing of the terminal, for a run that has a device or a terminal to put back.
     /// Other runs leave that signal alone, so that `nohup` works.
     pub fn on_signals_and_hangup() -> Result<Self> {
         let stop = Self::on_signals()?;

@@ -31,6 +31,7 @@ pub enum Prompt {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Goal {
+    Any,
     Match,
     Trouble,
 }
@@ -180,9 +181,7 @@ impl App {
             KeyCode::Char('q') => return false,
             KeyCode::Char('?' | 'h') | KeyCode::F(1) => self.shows_help = true,
             KeyCode::Up | KeyCode::Char('k') => self.go_to(self.listed_before(at).take(1).last()),
-            KeyCode::Down | KeyCode::Char('j') => {
-                self.go_to(self.listed_from(at + 1).take(1).last())
-            }
+            KeyCode::Down | KeyCode::Char('j') if !self.follows => self.seek(Goal::Any, true),
             KeyCode::PageUp => self.go_to(self.listed_before(at).take(self.page).last()),
             KeyCode::PageDown => self.go_to(self.listed_from(at + 1).take(self.page).last()),
             KeyCode::Home | KeyCode::Char('g') => self.go_to(self.listed_from(0).take(1).last()),
@@ -261,6 +260,7 @@ impl App {
 
     fn is_goal(&self, number: usize, goal: Goal) -> bool {
         let fits = |entry: &Entry| match goal {
+            Goal::Any => true,
             Goal::Match => entry.matches(&self.search),
             Goal::Trouble => entry.row.alarm != Alarm::None,
         };

@@ -29,7 +29,7 @@ use crate::signals::Stop;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(80);
 const FLASH_MILLIS: u128 = 500;
-/// How long a run gets to end by itself, once its view is closed.
+/// How long the run and the view wait for each other, once the view is closed.
 const GRACE: Duration = Duration::from_secs(1);
 
 pub struct Tui {
@@ -48,7 +48,7 @@ impl Tui {
             bail!("--tui needs a terminal, but standard output is none; leave it out");
         }
         let (app, closed) =
-            (Arc::new(Mutex::new(App::new(setup, origin, times))), Stop::on_signals()?);
+            (Arc::new(Mutex::new(App::new(setup, origin, times))), Stop::on_signals_and_hangup()?);
         // It also restores the terminal on a panic.
         let mut terminal = ratatui::try_init()
             .inspect_err(|_| _ = ratatui::try_restore())
@@ -78,6 +78,16 @@ impl Tui {
     }
 
     fn join(&mut self) -> Result<()> {
+        let mut open_until = Instant::now();
+        while self.thread.as_ref().is_some_and(|thread| !thread.is_finished()) {
+            if !self.is_closed() {
+                open_until = Instant::now();
+            } else if open_until.elapsed() > GRACE {
+                // A terminal that has stalled or hung up never lets the thread go.
+                self.thread = None;
+            }
+            thread::sleep(Duration::from_millis(20));
+        }
         let ended = self.thread.take().map_or(Ok(Ok(())), JoinHandle::join);
         ended.map_err(|_| anyhow!("the terminal view failed"))?.context("cannot use the terminal")
     }

@@ -93,3 +93,13 @@ fn a_talker_with_rs485_leaves_its_driver_off_and_detect_only_listens() {
     assert!(lines[0].contains(" tx:7 ") && !lines[0].contains("RTS"), "{out}");
     assert!(lines[1].starts_with("dp7b") && lines[lines.len() - 1].contains(" rx:0"), "{out}");
 }
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_user_without_permission_is_told_of_the_group() {
+    let (out, _) = in_guest(
+        "mkdir -p /etc; echo user:x:1000:1000::/:/bin/sh >/etc/passwd; chmod 755 /
+ su user -c '/bin/linetap sniff /dev/ttyS1 -p dp7b'; echo status $?",
+    );
+    assert!(out.contains("dialout") && out.contains("status 2"), "{out}");
+}

@@ -58,9 +58,11 @@ fn the_terminal_is_restored_on_every_exit() {
     };
     demo().press("'?'").shows("Any key closes").press("x q").ends_with(0);
     demo().press("C-c").ends_with(0);
-    let killed = demo();
-    killed.0.sh("kill $(cat pid)").exits(0);
-    killed.ends_with(0);
+    for signal in ["TERM", "HUP"] {
+        let killed = demo();
+        killed.0.sh(&format!("kill -{signal} $(cat pid)")).exits(0);
+        killed.ends_with(0);
+    }
 
     let scratch = Scratch::new();
     scratch.write("log", "02 51 31 03 61\n".repeat(4) + "02 5G\n");
@@ -87,4 +89,12 @@ fn in_emulate_keys_work_the_device() {
     tmux.shows("status-reply").press(": 'switch standby' Enter").shows("● STANDBY");
     tmux.press("q").ends_with(0);
     assert!(!tmux.0.path("panel").is_symlink());
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn it_ends_when_its_terminal_goes_away() {
+    let tmux = Tmux::start(Scratch::new(), "linetap emulate -p dp7b --link panel --tui");
+    tmux.shows("AUTO").call("kill-server");
+    eventually("the link to go", || !tmux.0.path("panel").is_symlink());
 }
