@@ -197,16 +197,19 @@ impl<'a> Record<'a> {
                 out.finding(&rules::RETRY, all, "1 attempt", format_args!("attempt {attempt}"));
             }
             Remark::Late { limit } => {
-                let expected = format_args!("at most {}", Millis(limit));
+                let limit = Millis(limit);
+                let expected = format_args!("at most {limit}");
                 let actual = Millis(self.reply_time.unwrap_or_default());
                 out.finding(&rules::LATE_REPLY, all, expected, actual);
             }
             Remark::ByteGap { limit, gap, at } => {
-                let expected = format_args!("at most {}", Millis(limit));
+                let limit = Millis(limit);
+                let expected = format_args!("at most {limit}");
                 out.finding(&rules::BYTE_GAP, at..at + 1, expected, Millis(gap));
             }
             Remark::ShortRest { owed, given } => {
-                let expected = format_args!("at least {}", Millis(owed));
+                let owed = Millis(owed);
+                let expected = format_args!("at least {owed}");
                 out.finding(&rules::SHORT_REST, all, expected, Millis(given));
             }
             Remark::Skewed { by } => out.finding(

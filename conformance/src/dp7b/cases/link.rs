@@ -223,7 +223,7 @@ fn expect_typical(
             *time = measure(&s.reply(&"a reply")?);
         }
         times.sort();
-        let observed = format_args!("{} ms", times[1].as_millis());
+        let observed = format!("{} ms", times[1].as_millis());
         ensure(
             times[1] <= limit + s.options.pace.latency,
             format_args!("{what} within {limit:?}"),
