@@ -23,6 +23,11 @@ pub(crate) trait Signature {
     /// How unlikely a faultless frame of this name is in other traffic, in bits.
     fn evidence(&self, name: &str) -> u32;
 
+    /// What the bytes cannot have settled about these settings.
+    fn caveat(&self) -> Option<&'static str> {
+        None
+    }
+
     /// An address as its setting is written.
     fn spell_address(&self, address: u8) -> String {
         format!("{address:02X}")
@@ -46,6 +51,8 @@ pub struct Guess {
     pub protocol: &'static str,
     /// The likely device settings.
     pub settings: Vec<(&'static str, String)>,
+    /// Which of those could as well be otherwise, in words.
+    pub caveat: Option<&'static str>,
     /// How many faultless frames there are.
     pub frames: usize,
     /// The share of the bytes that those hold, in per cent.

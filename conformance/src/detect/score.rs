@@ -18,6 +18,7 @@ const SURE_IF_FLAWLESS: u32 = 24;
 pub(super) struct Score {
     protocol: &'static str,
     settings: Settings,
+    caveat: Option<&'static str>,
     is_like_text: bool,
     evidence: u32,
     frames: usize,
@@ -57,6 +58,7 @@ impl Score {
         let kit = kit(&protocol).ok()?;
         let mut score = Self {
             protocol: protocol.info().name,
+            caveat: kit.caveat(),
             is_like_text: kit.is_like_text(),
             ..Self::default()
         };
@@ -150,6 +152,7 @@ impl Score {
         Guess {
             protocol: self.protocol,
             settings: self.settings.clone(),
+            caveat: self.caveat,
             frames: self.frames,
             coverage: self.coverage(self.clean),
         }

@@ -214,10 +214,15 @@ impl Campaign<'_> {
         if let Some(index) = self.shapes.iter().position(|other| *other == shape) {
             return self.count_toward(index, family);
         }
+        let filler = cases.iter().map(|case| case.bytes(kit).len()).sum::<usize>() - len;
+        let input = match filler {
+            0 => format!("a {len}-byte input"),
+            _ => format!("a {len}-byte input and its {filler}-byte filler"),
+        };
         let finding = Finding {
             steps: self.steps(&cases, &upset, is_confirmed),
             observed: match is_confirmed {
-                true => format!("{} after {len} bytes", upset.observed),
+                true => format!("{} after {input}", upset.observed),
                 false => format!(
                     "{} (not confirmed: the last {} cases are kept)",
                     upset.observed,

@@ -121,7 +121,7 @@ pub struct Finding {
     pub is_confirmed: bool,
     /// A scenario's case that fails for as long as the defect is there.
     pub steps: String,
-    /// How many bytes that sends.
+    /// How many bytes that sends, without the filler that drains a half-received frame.
     pub len: usize,
     /// The traffic of its last occurrence.
     pub transcript: Vec<Transfer>,

@@ -10,8 +10,8 @@ use crate::reading::Reading;
 use crate::session::{Check, Heard, Session};
 use crate::{Answer, Transfer};
 
-/// How many rounds of probes a device is given to start after a reset.
-const BOOT_ROUNDS: usize = 4;
+/// How long a device is given to start after a reset.
+const BOOT_TIME: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Debug)]
 pub(super) struct Upset {
@@ -109,13 +109,34 @@ impl Trials<'_> {
                 "the device hung and was not reset ({why}); --reset COMMAND lets the run go on"
             )));
         }
-        for _ in 0..BOOT_ROUNDS {
-            if self.is_alive(Care::Full)? {
-                self.is_down = false;
-                return Ok(Ok(()));
+        self.is_down = !(self.boots()? || self.is_alive(Care::Full)?);
+        Ok(if self.is_down {
+            Err("the device did not come back after its reset".into())
+        } else {
+            Ok(())
+        })
+    }
+
+    /// Waits with valid requests only: the filler may be just what hangs this device.
+    fn boots(&mut self) -> Check<bool> {
+        let (s, mut has_missed) = (&mut self.session, false);
+        let deadline = s.now() + BOOT_TIME;
+        while s.now() < deadline {
+            self.rounds += 1;
+            let is_up = match s.kit.reply_section() {
+                Some(_) => s.probe(s.options.timeout)?,
+                None => is_alive(s, s.options.timeout, self.rounds)?,
+            };
+            if has_missed || !is_up {
+                // A slow answer to an earlier try must not be taken for a later request's.
+                s.drain()?;
             }
+            if is_up {
+                return Ok(true);
+            }
+            has_missed = true;
         }
-        Ok(Err("the device did not come back after its reset".into()))
+        Ok(false)
     }
 
     pub fn is_alive(&mut self, care: Care) -> Check<bool> {

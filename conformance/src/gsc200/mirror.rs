@@ -14,7 +14,7 @@ const ENTRIES: [(&str, &str); 8] = [
     ("outputs set", "outputs"),
     ("programming", "programming"),
     ("program size", "program_length"),
-    ("running", "running"),
+    ("busy", "running"),
     ("last value", "last_value"),
     ("last error", "last_error"),
 ];

@@ -1,6 +1,7 @@
 //! Works out a layout from the frames. The display takes nearly anything, so only lines that
 //! are mostly a number count as meant for it.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use linetap_parsers::nd48::Nd48;
@@ -8,13 +9,32 @@ use linetap_parsers::nd48::Nd48;
 use crate::detect::{Settings, Signature};
 
 const STARTS: [Option<u8>; 3] = [Some(0x02), Some(0x1B), None];
-const ENDS: [(&[u8], &str); 4] = [(b"\x03", "03"), (b"\r\n", "crlf"), (b"\r", "0D"), (b"\n", "0A")];
+const ENDS: [&[u8]; 4] = [b"\x03", b"\r\n", b"\r", b"\n"];
+const MIN_FRAMES: usize = 4;
 const USUAL_LEN: usize = 5;
 const MAX_NUMBER_LEN: usize = 10;
 const MAX_IGNORED: usize = 8;
 
 fn is_numeric(byte: u8) -> bool {
     byte.is_ascii_digit() || b" .,+-".contains(&byte)
+}
+
+/// The commonest bytes that could be a start or an end character, beyond the usual ones.
+fn marks(bytes: &[u8]) -> Vec<u8> {
+    // A colon starts Modbus ASCII, whose hex digits would pass for a number.
+    let may_mark = |byte: &u8| {
+        !byte.is_ascii_alphanumeric()
+            && !is_numeric(*byte)
+            && !b"\0\xFF\x02\x03\x1B\r\n:".contains(byte)
+    };
+    let mut counts = [0; 256];
+    bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+    let count = |byte: &u8| counts[usize::from(*byte)];
+    let mut marks: Vec<u8> =
+        (0..=255).filter(|byte| may_mark(byte) && count(byte) >= MIN_FRAMES).collect();
+    marks.sort_by_key(|byte| Reverse(count(byte)));
+    marks.truncate(2);
+    marks
 }
 
 fn mostly(bodies: &[&[u8]], holds: impl Fn(&[u8]) -> bool) -> bool {
@@ -77,7 +97,7 @@ fn fixed_layout(bodies: &[&[u8]], len: usize, start: Option<u8>) -> Option<Setti
     let hex_len =
         (0..end).take_while(|&at| bodies.iter().all(|body| body[at].is_ascii_hexdigit())).count();
     let room = end.saturating_sub(USUAL_LEN + usize::from(has_point));
-    let pairs = if start == Some(0x02) || first > 0 && first <= hex_len {
+    let pairs = if start.is_some_and(|start| start != 0x1B) || first > 0 && first <= hex_len {
         hex_len.min(room).min(6) / 2
     } else {
         0
@@ -131,10 +151,19 @@ fn layout(bodies: &[&[u8]], start: Option<u8>) -> Option<Settings> {
 
 impl Signature for Nd48 {
     fn guesses(&self, bytes: &[u8]) -> Vec<Settings> {
-        let guess = |start: Option<u8>, (end, end_name): (&[u8], &str)| {
-            let bodies = Some(bodies(bytes, start, end)).filter(|bodies| bodies.len() >= 4)?;
+        let marks = marks(bytes);
+        let guess = |start: Option<u8>, end: &[u8]| {
+            let bodies =
+                Some(bodies(bytes, start, end)).filter(|bodies| bodies.len() >= MIN_FRAMES)?;
+            // A mark that follows each line end starts the next frame.
+            if marks.contains(&end[0])
+                && mostly(&bodies, |body| body.ends_with(b"\n") || body.ends_with(b"\r"))
+            {
+                return None;
+            }
+            let end_name = if let [end] = end { format!("{end:02X}") } else { "crlf".into() };
             let start_name = start.map_or("none".into(), |start| format!("{start:02X}"));
-            let ends = [("fc09", start_name), ("fc10", end_name.into())];
+            let ends = [("fc09", start_name), ("fc10", end_name)];
             let ends = ends.into_iter().filter(|(key, value)| {
                 !matches!((*key, value.as_str()), ("fc09", "02") | ("fc10", "03"))
             });
@@ -142,10 +171,17 @@ impl Signature for Nd48 {
             settings.sort();
             Some(settings)
         };
-        STARTS
-            .into_iter()
-            .flat_map(|start| ENDS.into_iter().filter_map(move |end| guess(start, end)))
-            .collect()
+
+        let ends = || ENDS.into_iter().chain(marks.chunks(1));
+        let starts = STARTS.into_iter().chain(marks.iter().copied().map(Some));
+        starts.flat_map(|start| ends().filter_map(move |end| guess(start, end))).collect()
+    }
+
+    fn caveat(&self) -> Option<&'static str> {
+        let header = [self.address.is_some(), self.has_points, self.has_attributes];
+        (header.contains(&true) && header.contains(&false)).then_some(
+            "fc01, fc07 and fc08 each put two hex digits before the data, and the wire does not show which of them are on: compare with the display's menu",
+        )
     }
 
     fn evidence(&self, name: &str) -> u32 {

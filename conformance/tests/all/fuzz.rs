@@ -1,5 +1,6 @@
 //! The device fuzzer against the models, on a virtual clock.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
@@ -180,4 +181,51 @@ fn with_no_reset_what_led_up_to_a_hang_is_kept_and_the_run_stops() {
     let [finding] = &report.findings[..] else { panic!("{report:?}") };
     assert!(!finding.is_confirmed && report.notes[0].contains("--reset"), "{report:?}");
     assert!(differences("dp7b", &["hang-overrun"], &finding.steps) > 0);
+}
+
+/// A device that hears nothing for some seconds after a reset, and keeps what it missed.
+struct SlowToStart(VirtualBench, Duration, BTreeSet<Vec<u8>>);
+
+impl Bench for SlowToStart {
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        if self.now() >= self.1 {
+            return self.0.send(bytes);
+        }
+        self.2.insert(bytes.into());
+        Ok(())
+    }
+
+    fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
+        self.0.receive(deadline)
+    }
+
+    fn ask(&mut self, question: &linetap_conformance::Question) -> Answer {
+        self.1 = self.now() + Duration::from_secs(8);
+        self.0.ask(question)
+    }
+}
+
+#[test]
+fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
+    for setup in &SETUPS[..4] {
+        for hang in named(setup, QuirkKind::Hang) {
+            let mut slow = SlowToStart(bench(setup, &[hang]), Duration::ZERO, BTreeSet::new());
+            let report = fuzz_on(&mut slow, setup, true, 0, TWO_MINUTES);
+            assert!(
+                report.findings[0].is_confirmed && report.notes.is_empty(),
+                "{setup} {hang}: {:?}",
+                report.notes
+            );
+            assert_eq!(
+                slow.2.len(),
+                1,
+                "{setup} {hang}: only the probe is due, not {:02X?}",
+                slow.2
+            );
+        }
+    }
 }

@@ -9,7 +9,7 @@ use crate::support::protocol;
 
 /// Settings, as detection should give them.
 pub fn setup(name: &str, rng: &mut Rng) -> String {
-    const LAYOUTS: [&str; 8] = [
+    const LAYOUTS: [&str; 10] = [
         "",
         "fc09=none fc10=0D",
         "fc01=1F fc08=on",
@@ -18,6 +18,8 @@ pub fn setup(name: &str, rng: &mut Rng) -> String {
         "fc09=none fc10=crlf fc12=8 fc13=4",
         "fc01=A0 fc07=on fc08=on",
         "fc10=0D fc12=6",
+        "fc09=23 fc10=crlf",
+        "fc01=27 fc09=3C fc10=3E",
     ];
     let settings = match name {
         "dp7b" => format!("address={:02X}", rng.u8(0x51..=0x6F)),
@@ -86,7 +88,7 @@ pub fn exchanges(setup: &str, rng: &mut Rng) -> Vec<Vec<u8>> {
     frames
 }
 
-pub const FOREIGN_KINDS: usize = 10;
+pub const FOREIGN_KINDS: usize = 12;
 
 /// Twenty messages of some other protocol, or of none.
 pub fn foreign(kind: usize, rng: &mut Rng) -> Vec<u8> {
@@ -116,6 +118,9 @@ pub fn foreign(kind: usize, rng: &mut Rng) -> Vec<u8> {
                 let body = format!("RD{number:05}\x03");
                 [b"\x02", body.as_bytes(), &[xor(body.as_bytes())]].concat()
             }
+            // A data acquisition module that is polled, and a sketch that prints tagged values.
+            9 => format!("#0{}\r>+{:02}.{:03}\r", len % 3, number / 1000, number % 1000).into(),
+            10 => format!("<T={};H={}>", random[0], random[1]).into(),
             // Sony 9-pin: a count, a command and a sum.
             _ => vec![0x20, len as u8, 0x20 + len as u8, 0x10, 0x01, 0x11],
         }

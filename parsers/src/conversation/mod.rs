@@ -178,7 +178,13 @@ impl Decoder {
             self.advance(now, sink);
         }
         if event.loses_bytes() {
-            self.flush_all(sink);
+            // Another adapter lost nothing, and may be in the middle of a frame.
+            match wire {
+                Direction::Unknown => self.flush_all(sink),
+                _ => [Direction::Unknown, wire]
+                    .into_iter()
+                    .for_each(|it| self.flush(it as usize, sink)),
+            }
             self.tracker.lose_track();
         }
         let offset = self.wires[wire as usize].end();

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use linetap_parsers::Direction::{Device, Host, Unknown};
-use linetap_parsers::{Pace, RecordKind};
+use linetap_parsers::{LineEvent, Pace, RecordKind};
 
 use crate::support::{Tap, hex};
 
@@ -269,9 +269,7 @@ fn a_nack_before_the_end_of_its_packet_is_neither_unexpected_nor_missing() {
 fn a_line_error_is_an_event_at_its_byte_and_flags_the_frame() {
     for (setup, request, _) in EXCHANGES {
         let (mut tap, bytes) = (Tap::new(setup), hex(request));
-        tap.untimed(&bytes[..2])
-            .line_event(linetap_parsers::LineEvent::ParityError)
-            .untimed(&bytes[2..]);
+        tap.untimed(&bytes[..2]).line_event(Unknown, LineEvent::ParityError).untimed(&bytes[2..]);
         assert_eq!(
             (tap.seen[0].name, &tap.seen[1].findings[..]),
             ("parity-error", &["line.bad-character"][..]),
@@ -329,5 +327,16 @@ fn modem_probes_are_noise() {
             [(RecordKind::Noise, b"AT\rAT\r".to_vec()), frame(request)],
             "{setup}"
         );
+    }
+}
+
+#[test]
+fn bytes_lost_on_one_wire_leave_the_frame_on_the_other_whole() {
+    for (setup, request, reply) in EXCHANGES {
+        let (mut tap, request) = (Tap::new(setup), hex(request));
+        tap.feed(Host, Some(0), &request[..2]).feed(Device, Some(1), &hex(reply)[..1]);
+        tap.line_event(Device, LineEvent::Gap);
+        tap.feed(Host, Some(3), &request[2..]).finish();
+        assert!(shapes(&tap).contains(&(RecordKind::Frame, request)), "{:?}", tap.story());
     }
 }

@@ -124,10 +124,8 @@ impl Tap {
         self
     }
 
-    pub fn line_event(&mut self, event: linetap_parsers::LineEvent) -> &mut Self {
-        self.decoder.line_event(Direction::Unknown, None, event, &mut |record| {
-            self.seen.push(record.into())
-        });
+    pub fn line_event(&mut self, wire: Direction, event: linetap_parsers::LineEvent) -> &mut Self {
+        self.decoder.line_event(wire, None, event, &mut |record| self.seen.push(record.into()));
         self
     }
 

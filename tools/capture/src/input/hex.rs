@@ -150,7 +150,9 @@ impl Lexer {
         let problem = if good < digits.len() || digits.is_empty() && marked.is_some() {
             Some("is not hex; start a comment with #, or use --from raw for raw bytes")
         } else if digits.len() % 2 == 1 && !(marked.is_some() && digits.len() == 1) {
-            Some("has an odd number of digits; write each byte with two")
+            Some(
+                "has an odd number of digits; write each byte with two, or use --from raw for raw bytes",
+            )
         } else {
             let value = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
             self.bytes.extend(

@@ -121,6 +121,8 @@ fn text_format(
         return Format::Raw;
     } else if makes_sense(head) {
         "it looks like hex, but fits the protocol only as raw bytes"
+    } else if has_start_characters(text) {
+        "its lines start with a mark, as the frames of a text protocol do"
     } else if digits >= 2 * others && (digits > 0 || !lexer.skipped_title)
         || lexer.bytes.len() >= 3 && text.get(2) == Some(&b' ')
     {
@@ -133,4 +135,12 @@ fn text_format(
         format_args!("{doubt}, so it is read as raw bytes; --from overrides that"),
     );
     Format::Raw
+}
+
+/// Whether the lines start with what hex would take for a comment or a separator, and have no
+/// space. The first is left out, since a capture may start inside it.
+fn has_start_characters(text: &[u8]) -> bool {
+    let lines = text.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
+    let mut lines = lines.skip(1).peekable();
+    lines.peek().is_some() && lines.all(|line| b"#:;".contains(&line[0]) && !line.contains(&b' '))
 }

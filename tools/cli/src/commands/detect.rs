@@ -82,6 +82,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let line_flag = line.map(|line| format!(" --line {line}")).unwrap_or_default();
     let flags = detection.guess.as_ref().map(|guess| flags(guess) + &line_flag);
     let mut hints: Vec<_> = detection.hints.iter().map(ToString::to_string).collect();
+    hints.extend(detection.guess.as_ref().and_then(|guess| guess.caveat).map(String::from));
     hints.extend((sample.len == 0 && is_port(&args.source)).then(|| SILENCE.into()));
 
     let out = &mut io::stdout();

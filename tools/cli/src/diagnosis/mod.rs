@@ -90,6 +90,7 @@ impl Sample {
             metadata.settings =
                 guess.settings.iter().map(|(key, value)| ((*key).into(), value.clone())).collect();
             console::say(Tone::Plain, format_args!("Detected: {}", flags(guess)));
+            guess.caveat.into_iter().for_each(|caveat| console::say(Tone::Hint, caveat));
         } else {
             self.detection.hints.iter().for_each(|hint| console::say(Tone::Hint, hint));
         }

@@ -51,3 +51,26 @@ fn modem_probes_are_noise_with_a_hint() {
     let ran = pipe("decode - -p dp7b --format jsonl", [Q, R, b"AT\rAT\r", Q, R].concat());
     assert_eq!(ran.says("ModemManager").column("type")[2], "noise");
 }
+
+#[test]
+fn text_frames_with_a_start_character_are_not_taken_for_hex() {
+    let display = "#12345\r\n#12346\r\n#-0012\r\n".repeat(4);
+    let flags = "-p nd48 --set fc09=23 --set fc10=crlf";
+    assert_eq!(detect(display.as_bytes())["flags"], flags);
+    for other in [":0103006B00038E\r\n", "#READ?\r\n"].map(|line| line.repeat(10)) {
+        for start in 0..4 {
+            let found = detect(&other.as_bytes()[start..]);
+            assert_eq!(
+                (&found["protocol"], &found["bytes"]),
+                (&Value::Null, &json!(other.len() - start))
+            );
+        }
+    }
+}
+
+#[test]
+fn a_layout_that_the_wire_cannot_settle_comes_with_a_caveat() {
+    let frames = "\x020412345\x03".repeat(10);
+    pipe("detect -", &frames).prints("fc01=04").prints("the display's menu");
+    pipe("decode -", &frames).says("the display's menu");
+}
