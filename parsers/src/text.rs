@@ -48,7 +48,10 @@ pub(crate) struct Latin1<'a>(pub &'a [u8]);
 
 impl Display for Latin1<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|&byte| f.write_char(char::from(byte)))
+        match str::from_utf8(self.0) {
+            Ok(text) if text.is_ascii() => f.write_str(text),
+            _ => self.0.iter().try_for_each(|&byte| f.write_char(char::from(byte))),
+        }
     }
 }
 
@@ -63,12 +66,36 @@ impl Display for Hex<'_> {
     }
 }
 
-/// Where the first of two bytes is. Most frames end sooner than `memchr` gets going.
+/// Where the first of two bytes is. Most frames end sooner than `memchr` gets going, so the
+/// first few words are searched here.
 #[inline]
 pub(crate) fn find(one: u8, other: u8, bytes: &[u8]) -> Option<usize> {
-    let (near, far) = bytes.split_at(bytes.len().min(16));
-    let found = near.iter().position(|&byte| byte == one || byte == other);
-    found.or_else(|| {
-        if far.is_empty() { None } else { Some(near.len() + memchr::memchr2(one, other, far)?) }
-    })
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    // The lowest set bit marks the first byte that is equal.
+    let equal = |word: u64, byte| {
+        let difference = word ^ (ONES * u64::from(byte));
+        difference.wrapping_sub(ONES) & !difference & ONES << 7
+    };
+    for at in [0, 8, 16] {
+        let Some(word) = bytes[at..].first_chunk().copied().map(u64::from_le_bytes) else {
+            return Some(at + bytes[at..].iter().position(|&byte| byte == one || byte == other)?);
+        };
+        let found = equal(word, one) | equal(word, other);
+        if found != 0 {
+            return Some(at + found.trailing_zeros() as usize / 8);
+        }
+    }
+    Some(24 + memchr::memchr2(one, other, &bytes[24..])?)
+}
+
+#[test]
+fn find_gives_the_first_of_either_byte_at_every_place_and_among_any_others() {
+    for (filler, at) in (0..=255).flat_map(|filler| (0..40).map(move |at| (filler, at))) {
+        let (one, other) = (filler ^ 0x01, filler ^ 0x80);
+        let mut bytes = [filler; 42];
+        (bytes[at], bytes[at + 1]) = (one, other);
+        assert_eq!(find(one, other, &bytes[..at]), None);
+        assert_eq!(find(one, other, &bytes[..=at]), Some(at));
+        assert_eq!(find(other, one, &bytes), Some(at));
+    }
 }

@@ -5,6 +5,7 @@ mod live;
 use std::fs::File;
 use std::hint::black_box;
 use std::io::{BufRead, BufReader, BufWriter};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -49,10 +50,11 @@ fn framing() -> Result<()> {
     println!("million frames a second; worst is the time for a byte against clean input");
     println!("protocol    bare   clean  share   noisy  byte a read   worst  worst at 4x the size");
     for subject in &SUBJECTS {
-        let time = |bytes: &[u8],
-                    count: &dyn Fn(&[u8]) -> usize,
-                    expected: std::ops::RangeInclusive<usize>| {
-            best(9, || {
+        let time_best_of = |runs,
+                            bytes: &[u8],
+                            count: &dyn Fn(&[u8]) -> usize,
+                            expected: RangeInclusive<usize>| {
+            best(runs, || {
                 let counted = count(black_box(bytes));
                 ensure!(expected.contains(&counted), "{}: {counted} frames", subject.name);
                 Ok(())
@@ -60,13 +62,22 @@ fn framing() -> Result<()> {
         };
         let (bytes, parse) =
             (subject.clean(FRAMES), |bytes: &[u8]| (subject.parse)(bytes, READ_LEN));
-        let (bare, clean) =
-            (time(&bytes, &subject.bare, FRAMES..=FRAMES)?, time(&bytes, &parse, FRAMES..=FRAMES)?);
-        let noisy = time(&subject.noisy(FRAMES), &parse, FRAMES * 99 / 100..=FRAMES * 102 / 100)?;
-        let singly = time(&bytes, &|bytes| (subject.parse)(bytes, 1), FRAMES..=FRAMES)?;
+        // In turns, so that a machine whose speed drifts treats both alike.
+        let (mut bare, mut clean) = (f64::MAX, f64::MAX);
+        for _ in 0..100 {
+            bare = bare.min(time_best_of(1, &bytes, &subject.bare, FRAMES..=FRAMES)?);
+            clean = clean.min(time_best_of(1, &bytes, &parse, FRAMES..=FRAMES)?);
+        }
+        let noisy = time_best_of(
+            9,
+            &subject.noisy(FRAMES),
+            &parse,
+            FRAMES * 99 / 100..=FRAMES * 102 / 100,
+        )?;
+        let singly = time_best_of(9, &bytes, &|bytes| (subject.parse)(bytes, 1), FRAMES..=FRAMES)?;
         let worst = |len: usize| {
             subject.worst.iter().try_fold(0.0, |worst: f64, pattern| {
-                let seconds = time(&pattern.repeat(len / pattern.len()), &parse, 0..=0)?;
+                let seconds = time_best_of(9, &pattern.repeat(len / pattern.len()), &parse, 0..=0)?;
                 anyhow::Ok(worst.max(seconds / len as f64 / (clean / bytes.len() as f64)))
             })
         };

@@ -247,7 +247,8 @@ impl Decoder {
         let Wire { framer, arrivals, interrupted, deferred_until, errors, .. } =
             &mut self.wires[index];
         *deferred_until = None;
-        while let Some(piece) = framer.next_piece(&*self.protocol, &mut bytes) {
+        let protocol = &mut *self.protocol;
+        while let Some(piece) = framer.next_piece(protocol, &mut bytes) {
             let is_inside = |error: &u64| *error < piece.offset + piece.bytes.len() as u64;
             let line_error = errors
                 .first()
@@ -266,9 +267,9 @@ impl Decoder {
                 others_hold_bytes,
             };
             *interrupted = piece.kind == PieceKind::Interrupted;
-            self.tracker.hear(&*self.protocol, &heard, sink);
+            self.tracker.hear(protocol, &heard, sink);
             if piece.kind == PieceKind::Valid {
-                self.tracker.context += u64::from(self.protocol.remember(piece.bytes));
+                self.tracker.context += u64::from(protocol.remember(piece.bytes));
             }
         }
     }

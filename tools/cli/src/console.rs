@@ -100,6 +100,9 @@ pub fn is_unsafe(character: char) -> bool {
 
 /// Appends `text` with its control characters spelled out.
 pub fn push_safe(out: &mut String, text: &str) {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return out.push_str(text);
+    }
     for character in text.chars() {
         match character {
             '\r' => out.push_str("\\r"),

@@ -41,8 +41,9 @@ impl Line<'_> {
         }
         let start = self.text.len();
         write(self.text);
-        let padding =
-            if width == 0 { 0 } else { width.saturating_sub(self.text[start..].chars().count()) };
+        let written = if width == 0 { "" } else { &self.text[start..] };
+        let columns = if written.is_ascii() { written.len() } else { written.chars().count() };
+        let padding = width.saturating_sub(columns);
         if self.coloured {
             let _ = write!(self.text, "{style:#}");
         }

@@ -60,19 +60,22 @@ pub fn push_value(out: &mut String, value: Value<'_>) {
     match value {
         Value::Absent | Value::Bytes([]) | Value::List([]) | Value::Set([]) => out.push_str("none"),
         Value::Flag(set) => out.push_str(if set { "yes" } else { "no" }),
-        Value::Number(number) => _ = write!(out, "{number}"),
+        Value::Number(number) => {
+            out.push_str(if number < 0 { "-" } else { "" });
+            push_number::<1>(out, number.unsigned_abs(), '0');
+        }
         Value::Code(code) => push_hex(out, &[code]),
         Value::Word(word) => out.push_str(word),
         Value::Bytes(bytes) => push_hex(out, bytes),
         Value::Text(text) => {
             out.push('"');
-            for part in text.split_inclusive(['"', '\\']) {
-                let plain = part.trim_end_matches(['"', '\\']);
-                push_safe(out, plain);
-                if plain.len() < part.len() {
-                    out.extend(["\\", &part[plain.len()..]]);
-                }
+            let mut rest = text;
+            while let Some(at) = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\')) {
+                push_safe(out, &rest[..at]);
+                out.extend(["\\", &rest[at..=at]]);
+                rest = &rest[at + 1..];
             }
+            push_safe(out, rest);
             out.push('"');
         }
         Value::List(numbers) => push_runs(out, numbers.chunks(1)),
@@ -103,7 +106,10 @@ pub fn push_fields(out: &mut String, described: &Described) {
             Some(_) => out.push_str(", "),
             None => {}
         }
-        out.extend(field.name.chars().map(|letter| if letter == '_' { ' ' } else { letter }));
+        match field.name.bytes().any(|letter| letter == b'_') {
+            true => out.extend(field.name.chars().map(|it| if it == '_' { ' ' } else { it })),
+            false => out.push_str(field.name),
+        }
         if field.value != Value::Flag(true) {
             out.push(' ');
             push_value(out, field.value);
