@@ -36,6 +36,9 @@ pub fn exchange(
         .clone()
         .advance(Duration::MAX, &mut |record| is_due |= record.kind == RecordKind::MissingReply);
 
+    // What an earlier program left in the port is no reply to this.
+    session.pause(options.pace.latency)?;
+    session.transcript.clear();
     session.send(request)?;
     let deadline = session.now() + if is_due { options.timeout } else { 3 * session.quiet_time() };
     let mut is_good = None;
@@ -54,7 +57,8 @@ pub fn exchange(
             }
         };
         decoder.feed(Direction::Device, Some(Duration::ZERO), &heard.bytes, &mut judge);
-        is_good = is_good.or((!heard.is_valid()).then_some(false));
+        let is_bad = !heard.is_valid() || session.kit.is_refusal(&heard.bytes);
+        is_good = is_good.or(is_bad.then_some(false));
     }
     // A few more bytes may belong to the reply.
     session.hold(options.pace.latency)?;

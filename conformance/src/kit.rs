@@ -37,6 +37,11 @@ pub(crate) trait Kit: Target + Signature + Face {
         "address"
     }
 
+    /// The address that reaches every device.
+    fn broadcast(&self) -> Option<u8> {
+        None
+    }
+
     fn model(&self, quirks: Quirks) -> Box<dyn Model>;
 
     fn quirks(&self) -> &'static [Quirk];

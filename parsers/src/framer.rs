@@ -169,6 +169,12 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         fits
     }
 
+    /// Whether it holds just a valid frame, which waits only for a rival to be ruled out.
+    pub(crate) fn holds_valid_frame<P: Protocol + ?Sized>(&self, protocol: &P) -> bool {
+        let undecided = self.len - self.cursor;
+        undecided > 0 && self.scan(protocol, 0, self.place) == Scan::Doubtful(undecided)
+    }
+
     /// Gives up on the waiting candidate if a sound frame is stuck behind it.
     pub(crate) fn unblock<P: Protocol + ?Sized>(&mut self, protocol: &P) -> bool {
         let mut at = self.cursor + 1;

@@ -46,6 +46,10 @@ impl Kit for Fdan {
         Some(self.address)
     }
 
+    fn broadcast(&self) -> Option<u8> {
+        Some(0)
+    }
+
     fn model(&self, quirks: Quirks) -> Box<dyn Model> {
         Box::new(model::Board::new(self.clone(), quirks))
     }

@@ -7,7 +7,7 @@ use linetap_parsers::Direction;
 use super::case::Case;
 use super::{Duty, FindingKind, is_alive};
 use crate::reading::Reading;
-use crate::session::{Check, Heard, Session};
+use crate::session::{Check, Heard, Neighbours, Session};
 use crate::{Answer, Transfer};
 
 /// How long a device is given to start after a reset.
@@ -47,6 +47,7 @@ impl Trials<'_> {
             && !kit.is_harmful(&bytes)
             && (options.allow_actuation || !kit.may_actuate(&with_probe))
             && !self.names_a_neighbour(&bytes)
+            && Neighbours::default().admit((self.session.protocol, kit), options, &bytes).is_ok()
     }
 
     /// Sends the cases in turn, and judges the replies to the last one and the device's life.

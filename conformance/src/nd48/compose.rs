@@ -23,7 +23,7 @@ pub(super) fn message(display: &Nd48, name: &str, fields: &mut Fields) -> Result
     let data = if name == "data" { needed("data", data)? } else { Vec::new() };
     let before = fields.text("before")?.unwrap_or_else(|| padding(display, display.ignored_before));
     let after = fields.text("after")?.unwrap_or_else(|| padding(display, display.ignored_after));
-    // A field that the layout lacks stays behind, and is reported.
+
     let mut message = Message { before: &before, data: &data, after: &after, ..Message::default() };
     if display.address.is_some() {
         message.address = fields.code("address")?.or(display.address);
@@ -43,6 +43,18 @@ pub(super) fn message(display: &Nd48, name: &str, fields: &mut Fields) -> Result
         let (blink, blank) = (u8::from(fields.flag("blink")?), u8::from(fields.flag("blank")?));
         message.attributes =
             Some(Attributes(blink | (dimming.unwrap_or(0) as u8) << 1 | blank << 6));
+    }
+    // What is left has no place in this layout.
+    for (key, setting) in [
+        ("address", "fc01=HEX"),
+        ("points", "fc07=on"),
+        ("blink", "fc08=on"),
+        ("brightness", "fc08=on"),
+        ("blank", "fc08=on"),
+    ] {
+        if fields.text(key)?.is_some() {
+            return Err(error!("frames carry the field {key} only with --set {setting}"));
+        }
     }
     encode(display, &message)
 }

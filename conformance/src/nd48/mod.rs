@@ -50,6 +50,10 @@ impl Kit for Nd48 {
         "fc01"
     }
 
+    fn broadcast(&self) -> Option<u8> {
+        Some(0)
+    }
+
     fn model(&self, quirks: Quirks) -> Box<dyn Model> {
         Box::new(model::Display::new(self.clone(), quirks))
     }

@@ -15,7 +15,7 @@ use expectation::Expectation;
 use linetap_parsers::AnyProtocol;
 
 use crate::kit::{Kit, kit};
-use crate::session::{Check, Session, Stop, fail};
+use crate::session::{Check, Neighbours, Session, Stop, fail};
 use crate::{Bench, Error, Options, error};
 
 const MAX_UNANSWERED: usize = 3;
@@ -148,9 +148,17 @@ impl Replay {
 
     /// Fails if the options do not allow all that it would send. Call it before opening a port.
     pub fn check_allowed(&self, options: &Options) -> Result<(), Error> {
-        match first_actuating(kit(&self.protocol)?, &self.steps)
-            .filter(|_| !options.allow_actuation)
-        {
+        let (kit, mut neighbours) = (kit(&self.protocol)?, Neighbours::default());
+        for Step { place, action } in &self.steps {
+            if let Action::Send(bytes) | Action::SendMore(bytes) = action
+                && let Err(address) = neighbours.admit((&self.protocol, kit), options, bytes)
+            {
+                return Err(error!(
+                    "{place} would reach the neighbour at {address:02X}, so nothing was sent; --address picks one device's requests from a recording"
+                ));
+            }
+        }
+        match first_actuating(kit, &self.steps).filter(|_| !options.allow_actuation) {
             Some(place) => Err(error!(
                 "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
             )),

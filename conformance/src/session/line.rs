@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
 
-use super::{Check, NEEDS_ACTUATION, Session, Stop};
+use super::{Check, NEEDS_ACTUATION, Neighbours, Session, Stop};
 use crate::{EchoFilter, millis};
 
 /// The silence after which a frame that has begun counts as cut off.
@@ -50,6 +50,7 @@ pub(super) struct Line {
     rest_until: Duration,
     /// The end of what was sent, since a command may be split over several writes.
     recent: Vec<u8>,
+    neighbours: Neighbours,
     echo: EchoFilter,
     /// The device has answered with no echo before it.
     is_echo_free: bool,
@@ -75,6 +76,9 @@ impl Session<'_> {
             }
             self.line.recent = self.kit.unfinished(&recent).to_vec();
         }
+        self.line.neighbours.admit((self.protocol, self.kit), self.options, bytes).map_err(
+            |address| Stop::Skip(format!("it would reach the neighbour at {address:02X}")),
+        )?;
         if self.now() > self.line.sent_until + ECHO_PATIENCE {
             // A collision spoilt the echo; waiting on for it would let the next one through.
             let held = self.line.echo.give_up();

@@ -2,6 +2,9 @@
 
 mod checks;
 mod line;
+mod neighbours;
+
+pub(crate) use neighbours::Neighbours;
 
 pub(crate) use line::Heard;
 

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
-    Answer, Bench, Error, Level, Question, QuirkKind, Report, Suite, Verdict, VirtualBench, quirks,
+    Answer, Bench, Emulator, Error, FuzzPlan, Level, Question, QuirkKind, Report, Suite, Verdict,
+    VirtualBench, fuzz, quirks,
 };
 
 use crate::support::{bench, options, protocol, run};
@@ -259,14 +260,40 @@ fn the_de_ice_command_is_put_back_wherever_the_run_is_interrupted() {
 }
 
 #[test]
-fn the_motor_is_stopped_wherever_the_run_is_interrupted() {
-    for interrupt_after in 0..130 {
+fn the_motor_is_stopped_and_the_program_put_back_wherever_the_run_is_interrupted() {
+    let mut whole = Wire::new("gsc200", &[]);
+    whole.run("gsc200", true);
+    for interrupt_after in 0..whole.writes.len() {
         let mut wire = Wire { interrupt_after, ..Wire::new("gsc200", &[]) };
         wire.run("gsc200", true);
+        let state = &wire.bench.emulator().states()[0].1;
+        let found = ["running", "programming", "program_length"].map(|key| &state[key]);
+        assert_eq!(found, ["off", "off", "0"], "after {interrupt_after} writes");
+    }
+}
+
+#[test]
+fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
+    for (setup, addresses) in [
+        ("dp7b", [0x51, 0x52]),
+        ("fdan", [1, 2]),
+        ("gsc200 address=1", [1, 2]),
+        ("nd48 fc01=01", [1, 2]),
+    ] {
+        let (protocol, mut options, mut plan) =
+            (protocol(setup), options(setup, true), FuzzPlan::default());
+        (options.neighbours, plan.cases) = (vec![addresses[1]], Some(500));
+        let bus = Emulator::at_addresses(&protocol, &addresses, &[]).unwrap();
+        let mut wire =
+            Wire { bench: VirtualBench::new(bus, options.pace), ..Wire::new(setup, &[]) };
+        let before = wire.bench.emulator().states().remove(1);
+        let report = Suite::new(&protocol).unwrap().run(&mut wire, &options, &mut |_| {});
+        assert_eq!(with(&report, Verdict::Fail), [""; 0], "{setup}");
+        let fuzzed = fuzz(&mut wire, &protocol, &options, &plan, &mut |_| {}).unwrap();
         assert_eq!(
-            wire.bench.emulator().states()[0].1["running"],
-            "off",
-            "after {interrupt_after} writes"
+            (fuzzed.cases, wire.bench.emulator().states().remove(1)),
+            (500, before),
+            "{setup}"
         );
     }
 }

@@ -122,7 +122,11 @@ impl Decoder {
         }
         let index = wire as usize;
         for other in (0..WIRES.len()).filter(|&other| other != index) {
-            if self.wires[other].framer.held() > 0 && self.turn_is_over(other, time) {
+            let framer = &self.wires[other].framer;
+            // These bytes may be the reply to a frame that is still in doubt.
+            if framer.held() > 0
+                && (self.turn_is_over(other, time) || framer.holds_valid_frame(&*self.protocol))
+            {
                 self.flush(other, sink);
             }
         }

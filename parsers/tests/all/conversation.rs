@@ -340,3 +340,12 @@ fn bytes_lost_on_one_wire_leave_the_frame_on_the_other_whole() {
         assert!(shapes(&tap).contains(&(RecordKind::Frame, request)), "{:?}", tap.story());
     }
 }
+
+#[test]
+fn an_odd_request_that_holds_a_start_byte_still_comes_before_its_reply() {
+    let mut tap = Tap::new("st400");
+    tap.feed(Host, Some(0), &hex("02 05 4D 01 05 FB 02 57"));
+    tap.feed(Device, Some(5), &hex("02 01 05 08")).wait_until(5000);
+    let pairs: Vec<_> = tap.seen.iter().map(|seen| (seen.name, seen.reply_time)).collect();
+    assert_eq!(pairs, [("wheel-mode", None), ("nak", millis(5))]);
+}

@@ -65,7 +65,8 @@ impl Set {
         metadata: &Metadata,
         rotation: Rotation,
     ) -> Result<Self, Error> {
-        for old in files_of_set(path) {
+        // A file of the plain name would be read in place of the set.
+        for old in files_of_set(path).into_iter().chain(path.is_file().then(|| path.into())) {
             if !overwrite {
                 return Err(error!(
                     "{} already exists; choose another name, or add --force",

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use bytesize::ByteSize;
 use linetap_capture::{Metadata, Recorder, Rotation, files_of_set};
 
-use crate::report::file::is_stdout;
+use crate::report::file::{check_apart, check_distinct, is_stdout};
 use crate::setup::duration;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -63,7 +63,7 @@ impl RecordArgs {
         self.write.as_ref().filter(|path| !is_stdout(path))
     }
 
-    fn outputs(&self) -> impl Iterator<Item = &PathBuf> {
+    fn outputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
         [&self.write, &self.export, &self.html].into_iter().flatten()
     }
 
@@ -80,7 +80,8 @@ impl RecordArgs {
     /// The files that recording would replace.
     fn in_the_way(&self) -> Vec<PathBuf> {
         let files = |path: &PathBuf| {
-            if self.rotation().is_some() { files_of_set(path) } else { vec![path.clone()] }
+            let set = self.rotation().map(|_| files_of_set(path));
+            set.into_iter().flatten().chain([path.clone()])
         };
         // Wireshark hands an extcap a FIFO to write to.
         let export = self.export.clone().filter(|path| !is_stdout(path) && path.is_file());
@@ -89,13 +90,8 @@ impl RecordArgs {
 
     /// Refuses a file that is in the way, before a port is touched.
     pub fn check(&self) -> Result<()> {
-        if let Some((_, twice)) = self
-            .outputs()
-            .enumerate()
-            .find(|&(index, path)| self.outputs().take(index).any(|it| it == path))
-        {
-            bail!("two outputs go to {}; give each a name of its own", twice.display());
-        } else if self.rotation().is_some() && self.file().is_none() {
+        check_distinct(self.outputs())?;
+        if self.rotation().is_some() && self.file().is_none() {
             bail!("a pipe cannot be rotated; give -w a file");
         }
         Ok(self
@@ -105,17 +101,8 @@ impl RecordArgs {
             .try_for_each(|path| Recorder::check_free(path))?)
     }
 
-    /// Even `--force` must not replace what is being read.
     pub fn check_apart_from(&self, input: &Path) -> Result<()> {
-        if self
-            .in_the_way()
-            .iter()
-            .chain(&self.html)
-            .any(|path| same_file::is_same_file(path, input).unwrap_or(false))
-        {
-            bail!("{} is being read; write to another name", input.display());
-        }
-        Ok(())
+        check_apart(self.in_the_way().iter().chain(&self.html), input)
     }
 
     pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {

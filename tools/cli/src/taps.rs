@@ -13,6 +13,8 @@ pub const SUSPICIOUS_SILENCE: Duration = Duration::from_secs(3);
 pub const SILENCE: &str = "nothing has arrived yet. Is the host sending? Is this the right port, \
     and is the adapter's receive pin on the line, with the grounds joined?";
 const RECONNECT_EVERY: Duration = Duration::from_millis(250);
+/// Reads that lie closer are parts of one request.
+const REQUEST_PAUSE: Duration = Duration::from_millis(5);
 
 struct Tap {
     wire: Wire,
@@ -30,6 +32,8 @@ pub struct Taps {
     /// News of ports that came and went, for the caller to pass on.
     pub news: Vec<String>,
     pub has_heard: bool,
+    /// When the host last spoke while the device's port was away.
+    unheard_since: Option<Duration>,
 }
 
 impl Taps {
@@ -51,7 +55,7 @@ impl Taps {
             })
         };
         let taps = names.iter().zip(wires).map(tap).collect::<Result<_>>()?;
-        Ok(Self { taps, line, controls, news: Vec::new(), has_heard: false })
+        Ok(Self { taps, line, controls, news: Vec::new(), has_heard: false, unheard_since: None })
     }
 
     pub fn of(port: Port) -> Self {
@@ -67,6 +71,7 @@ impl Taps {
             controls: Controls::default(),
             news: Vec::new(),
             has_heard: false,
+            unheard_since: None,
         }
     }
 
@@ -93,6 +98,11 @@ impl Taps {
         Port::await_any(self.ports(), timeout);
         // What both ports had waiting came at one time, as far as can be told.
         let (now, mut is_idle, mut taken) = (clock.now(), true, Ok(()));
+        // A gap where each reply would be keeps the device from being blamed for its absence.
+        if self.unheard_since.take_if(|since| now >= *since + REQUEST_PAUSE).is_some() {
+            take(Wire::Device, now, Content::Fault(Fault::Gap))?;
+        }
+        let is_deaf = self.taps.iter().any(|tap| tap.wire == Wire::Device && tap.port.is_none());
         for Tap { wire, port, identity, last_try } in &mut self.taps {
             let received = port.as_mut().map(|port| {
                 port.receive(Duration::ZERO, &mut |content| {
@@ -124,6 +134,9 @@ impl Taps {
             }
         }
         self.has_heard |= !is_idle;
+        if is_deaf && !is_idle {
+            self.unheard_since = Some(now);
+        }
         if is_idle { take(Wire::Both, now, Content::Idle) } else { taken }
     }
 

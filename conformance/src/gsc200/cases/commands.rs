@@ -7,19 +7,6 @@ use super::{accepted, accepted_line, ask, ask_when_free, command, with_bad_check
 use crate::session::{Check, Session, Stop, ensure, only_with};
 use crate::suite::{Cases, Needs};
 
-/// Runs `check`, and then stops the motor whatever it found, after Ctrl-C too.
-fn then_stop(
-    s: &mut Session<'_>,
-    module: &Gsc200,
-    check: impl FnOnce(&mut Session<'_>) -> Check,
-) -> Check {
-    let checked = check(s);
-    s.is_cleaning_up = true;
-    let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
-    s.is_cleaning_up = false;
-    checked.and(stopped.map(drop))
-}
-
 /// Starts a move and stops it at once, so that a long one does not run into an end stop.
 fn try_move(s: &mut Session<'_>, module: &Gsc200, text: &str) -> Check<char> {
     let letter = ask_when_free(s, module, &command(module, text));
@@ -160,19 +147,30 @@ fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<bool> {
     Ok(takes("E")? && is_entered)
 }
 
-/// Runs `check` while the program runs, then stops it and reloads the stored one.
+/// Runs `check` while the program runs. Whatever it finds, and after Ctrl-C too, the motor is
+/// then stopped and the stored program reloaded.
 fn with_program(
     s: &mut Session<'_>,
     module: &Gsc200,
     check: impl FnOnce(&mut Session<'_>) -> Check,
 ) -> Check {
-    let checked = then_stop(s, module, |s| match start_program(s, module)? {
+    let started = start_program(s, module);
+    let may_be_programming = started.is_err();
+    let checked = started.and_then(|is_running| match is_running {
         true => check(s),
         false => {
             Err(Stop::Unverified("no program could be entered and started with P, Px and E".into()))
         }
     });
-    checked.and(ask_when_free(s, module, &command(module, "X")).map(drop))
+    s.is_cleaning_up = true;
+    let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
+    if may_be_programming {
+        // The case has ended badly already, whatever this gets.
+        let _ = ask(s, module, &command(module, "Px"));
+    }
+    let reloaded = ask_when_free(s, module, &command(module, "X"));
+    s.is_cleaning_up = false;
+    checked.and(stopped).and(reloaded).map(drop)
 }
 
 pub(super) fn programs(cases: &mut Cases<Gsc200>) {

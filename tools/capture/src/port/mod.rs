@@ -190,9 +190,9 @@ impl Port {
         Err(error!("{} takes no more bytes; is its other end being read?", self.name))
     }
 
-    /// Writes as a device does: what no one makes room for is lost.
-    pub fn write_or_drop(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.write_within(bytes, Duration::from_millis(50)).map(drop)
+    /// Writes as a device does: what no one makes room for is lost. Gives whether all went.
+    pub fn write_or_drop(&mut self, bytes: &[u8]) -> Result<bool, Error> {
+        self.write_within(bytes, Duration::from_millis(50))
     }
 
     fn fetch(&mut self, timeout: Duration) -> Result<(), Error> {

@@ -14,7 +14,7 @@ use super::replay::load_scenario;
 use crate::console::{self, Tone};
 use crate::print::json::write_line;
 use crate::print::{Format, csv};
-use crate::report::file::{ReportFile, is_stdout};
+use crate::report::file::{ReportFile, check_apart, check_distinct, is_stdout};
 use crate::report::{self, Run, text};
 use crate::setup::{Setup, SetupArgs};
 use crate::talk::TargetArgs;
@@ -77,6 +77,11 @@ type Render = fn(&Run<'_>) -> Result<Vec<u8>>;
 pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&Metadata::default())?;
     let (suite, left_out) = suite(args, &setup)?;
+    let reports = [&args.html, &args.json, &args.junit].into_iter().flatten();
+    check_distinct(reports.clone())?;
+    for input in args.scenarios.iter().chain(&args.setup.profile) {
+        check_apart(reports.clone(), input)?;
+    }
     if args.list {
         return list(args, &suite);
     }

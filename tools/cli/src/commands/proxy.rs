@@ -22,6 +22,8 @@ const EXAMPLES: &str = "Examples:
   linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
 Then point your program at /tmp/panel. The line settings are linetap's, not the program's.";
 
+const NOT_READ: &str = "the program is not reading, so it misses some of the device's bytes, as it \
+    would on the port itself. They are still shown and recorded";
 /// With no protocol named, this much is passed on unseen in order to tell it.
 const DETECTION_LEN: usize = 512;
 /// An echo that has not come by then will not.
@@ -77,6 +79,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         clock,
         echo: args.echo.then(EchoFilter::default),
         echo_until: Duration::ZERO,
+        has_dropped: false,
     };
     let is_done = || args.duration.is_some_and(|limit| started.elapsed() >= limit);
     console::say(
@@ -114,7 +117,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
         clock,
         interrupted,
     );
+    let mut warning = Some(NOT_READ);
     loop {
+        if let Some(warning) = warning.take_if(|_| relay.has_dropped) {
+            live.say(Tone::Warning, warning);
+        }
         if heard.is_empty() {
             heard.push(Kept::at(Wire::Both, clock.now(), Content::Idle));
         }
@@ -138,6 +145,8 @@ struct Relay {
     clock: Clock,
     echo: Option<EchoFilter>,
     echo_until: Duration,
+    /// Some of the device's bytes did not reach the program.
+    has_dropped: bool,
 }
 
 impl Relay {
@@ -164,7 +173,7 @@ impl Relay {
             reply.extend(bytes);
         })?;
         // A program that has gone away must not stop the tap.
-        self.program.write_or_drop(&reply)?;
+        self.has_dropped |= !self.program.write_or_drop(&reply)?;
 
         let request = self.program.read(Duration::ZERO)?;
         if !request.is_empty() {

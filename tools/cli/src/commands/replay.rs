@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use linetap_capture::{Format, Input, Metadata, read_text};
+use anyhow::{Context, Result, bail};
+use linetap_capture::{Format, Input, Metadata, files_of_set, read_text};
 use linetap_conformance::{Difference, Recording, Replay, Scenario};
 use linetap_parsers::{Decoder, Record};
 use serde_json::json;
+use wildmatch::WildMatch;
 
 use crate::console::{self, Tone, safe};
 use crate::filter::address;
@@ -62,11 +63,14 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Outcome> {
     args.target.name()?;
-    let scenario = if args.from.is_none() { load_scenario(&args.capture)? } else { None };
+    let may_be_scenario =
+        args.from.is_none() && (args.capture.exists() || files_of_set(&args.capture).is_empty());
+    let scenario = if may_be_scenario { load_scenario(&args.capture)? } else { None };
     let (setup, replay) = match scenario {
         Some(scenario) => from_scenario(args, &scenario),
         None => from_recording(args),
     }?;
+    check_ignored(&args.ignore, &setup)?;
     let options = args.target.options(&setup);
     replay.check_allowed(&options)?;
     let mut bench = args.target.bench(&setup, replay.addresses())?;
@@ -89,6 +93,22 @@ pub fn run(args: &Args) -> Result<Outcome> {
     played.context("the replay ended early")?;
     console::say(Tone::Plain, format_args!("{}: {writes}, {checks}, {found}", setup.name()));
     Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
+}
+
+/// A misspelt name would quietly ignore nothing.
+fn check_ignored(patterns: &[String], setup: &Setup) -> Result<()> {
+    let fields: Vec<_> =
+        setup.protocol.info().fields.iter().flat_map(|it| it.split_whitespace()).collect();
+    let is_known =
+        |pattern: &&str| fields.iter().any(|field| WildMatch::new(pattern).matches(field));
+    match patterns.iter().flat_map(|it| it.split('|')).find(|pattern| !is_known(pattern)) {
+        Some(pattern) => bail!(
+            "--ignore {pattern:?} matches no field; {} has {}",
+            setup.name(),
+            fields.join(", ")
+        ),
+        None => Ok(()),
+    }
 }
 
 fn show(difference: &Difference, format: print::Format, out: &mut dyn Write) -> io::Result<()> {

@@ -17,6 +17,26 @@ pub fn is_stdout(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// Refuses outputs that would go to one place.
+pub fn check_distinct<'a>(outputs: impl Iterator<Item = &'a PathBuf> + Clone) -> Result<()> {
+    let is_taken =
+        |&(index, path): &(usize, &PathBuf)| outputs.clone().take(index).any(|it| it == path);
+    match outputs.clone().enumerate().find(is_taken) {
+        Some((_, twice)) => {
+            bail!("two outputs go to {}; give each a name of its own", twice.display())
+        }
+        None => Ok(()),
+    }
+}
+
+/// Even `--force` must not replace what is being read.
+pub fn check_apart<'a>(mut outputs: impl Iterator<Item = &'a PathBuf>, input: &Path) -> Result<()> {
+    if outputs.any(|path| same_file::is_same_file(path, input).unwrap_or(false)) {
+        bail!("{} is being read; write to another name", input.display());
+    }
+    Ok(())
+}
+
 impl ReportFile {
     /// An older report is replaced, but a slip must not cost a recording.
     pub fn create(path: &Path) -> Result<Self> {

@@ -23,6 +23,8 @@ pub struct OpenFile {
     pub name: String,
     pub input: Input<'static>,
     pub may_block: bool,
+    /// Its place in a set, as in `line.000002.pcapng`.
+    pub number: Option<u64>,
 }
 
 impl OpenFile {
@@ -44,7 +46,9 @@ impl OpenFile {
         let (reader, may_block) = reader(path).with_context(cannot_read)?;
         let input = Input::open(console::progress().wrap_read(reader), format, &makes_sense)
             .with_context(cannot_read)?;
-        Ok(Self { name, input, may_block })
+        let number = path.file_stem().and_then(|stem| Path::new(stem).extension()?.to_str());
+        let number = number.filter(|digits| digits.starts_with('0')).and_then(|it| it.parse().ok());
+        Ok(Self { name, input, may_block, number })
     }
 
     pub fn next(&mut self) -> Result<Option<Event<'_>>> {

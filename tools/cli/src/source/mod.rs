@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use linetap_capture::{Event, Format, Metadata, Wire, files_of_set};
+use linetap_capture::{Content, Event, Fault, Format, Metadata, Wire, files_of_set};
 use linetap_parsers::AnyProtocol;
 
 use self::file::OpenFile;
@@ -148,7 +148,7 @@ impl Source {
             }
         }
         let sample = Sample::of(ahead.iter());
-        self.ahead = ahead.into();
+        self.ahead = ahead.into_iter().chain(self.ahead.drain(..)).collect();
         sample
     }
 
@@ -183,7 +183,25 @@ impl Source {
             && let Some(path) = self.rest.pop_front()
         {
             self.was_cut_short |= self.file.warn();
-            self.file = OpenFile::open(&path, self.from, self.expected.as_ref())?;
+            let next = OpenFile::open(&path, self.from, self.expected.as_ref())?;
+            let last = std::mem::replace(&mut self.file, next);
+            if last
+                .number
+                .zip(self.file.number)
+                .is_some_and(|(last, next)| next.saturating_sub(last) > 1)
+            {
+                let text =
+                    format_args!("files are missing between {} and {}", last.name, self.file.name);
+                console::say(Tone::Warning, text);
+                let first = self.file.next()?;
+                let time = first.and_then(|event| event.time);
+                self.ahead.extend(first.as_ref().map(Kept::of));
+                return Ok(Some(Event {
+                    wire: Wire::Both,
+                    time,
+                    content: Content::Fault(Fault::Gap),
+                }));
+            }
         }
         self.file.next()
     }

@@ -88,3 +88,12 @@ fn text_from_a_scenario_stays_text_in_junit() {
         "{xml}"
     );
 }
+
+#[test]
+fn a_report_replaces_neither_another_nor_a_scenario() {
+    let (scratch, steps) = (Scratch::new(), "case a\nsend status-query\nexpect status-reply\n");
+    scratch.write("s", steps);
+    scratch.run("conform -p dp7b --emulated --json r --junit r").exits(2).says("two outputs");
+    scratch.run("conform -p dp7b --emulated --scenario s --json ./s").exits(2).says("being read");
+    assert_eq!(scratch.read("s"), steps);
+}

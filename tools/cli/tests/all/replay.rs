@@ -57,6 +57,7 @@ fn differences_are_by_field_and_fields_can_be_ignored() {
     );
     assert_eq!(run(&format!("{replay} --format jsonl")).column("field"), ["revision"]);
     run(&format!("{replay} --ignore rev*")).exits(0);
+    run(&format!("{replay} --ignore revison")).exits(2).says("revision");
 }
 
 #[test]
@@ -91,4 +92,15 @@ fn silence_does_not_pass_for_a_dead_device() {
             .count(),
         4
     );
+}
+
+#[test]
+fn nothing_is_opened_for_a_replay_that_would_reach_a_neighbour() {
+    for (steps, flags) in [
+        ("send hex 02 52\nsend-more hex 31 03 62\n", "-p dp7b --neighbour 52"),
+        ("send inquiry\nsend write address=00 text=ALL\n", "-p fdan --neighbour 02"),
+    ] {
+        let command = format!("replay s no-such-port --allow-actuation {flags}");
+        Scratch::new().write("s", steps).run(&command).exits(2).says("line 2 would reach");
+    }
 }

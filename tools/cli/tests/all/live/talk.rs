@@ -1,5 +1,7 @@
 //! `emulate`, and the commands that talk to it.
 
+use std::fs::File;
+use std::io::Write;
 use std::thread;
 
 use rustix::process::Signal;
@@ -170,4 +172,35 @@ fn the_operator_is_asked_on_a_terminal() {
     });
     terminal.send(b"n\n");
     assert_eq!(run.wait().unwrap().code(), Some(1));
+}
+
+#[test]
+fn send_exits_with_1_on_any_refusal() {
+    for (protocol, requests) in [
+        ("st400", &["unknown command=7A data=02", "--hex 02 01 42 02"][..]),
+        ("fdan", &["--hex 01 30 31 09 04"]),
+    ] {
+        let scratch = Scratch::new();
+        let _device = emulate(&scratch, &format!("-p {protocol}"));
+        for request in requests {
+            // The latency makes it wait long enough on a busy machine.
+            scratch
+                .run(&format!("send tty -p {protocol} --latency 300ms {request}"))
+                .exits(1)
+                .prints(" na");
+        }
+    }
+}
+
+#[test]
+fn send_does_not_take_an_old_reply_for_its_own() {
+    let scratch = Scratch::new();
+    let mut device = emulate(&scratch, "-p dp7b");
+    let port = File::options().read(true).write(true).open(scratch.path("tty")).unwrap();
+    (&port).write_all(Q).unwrap();
+    eventually("the unread reply", || rustix::io::ioctl_fionread(&port).unwrap() == R.len() as u64);
+    device.type_line("switch manual");
+    eventually("the switch", || state(&device, "mode").as_deref() == Some("manual"));
+    let ran = scratch.run("send tty -p dp7b status-query").exits(0).prints("mode manual");
+    assert_eq!(ran.out.lines().count(), 2, "{}", ran.out);
 }

@@ -64,6 +64,25 @@ fn reconnect_leaves_a_gap_and_goes_on_under_a_new_name() {
 }
 
 #[test]
+fn a_device_is_not_blamed_while_its_adapter_is_away() {
+    let (scratch, mut host, device) = (Scratch::new(), Pty::new(), Pty::new());
+    symlink(&device.path, scratch.path("port")).unwrap();
+    let flags = format!("sniff {} port -p dp7b --reconnect", host.path);
+    let job = Job::start(&scratch, "sniff", &flags, "Listening");
+    std::fs::remove_file(scratch.path("port")).unwrap();
+    drop(device);
+    job.await_err("Waiting for it");
+    for gaps in 2..5 {
+        host.send(Q);
+        eventually("a gap for the reply", || {
+            job.out().lines().filter(|line| line.contains(" gap ")).count() == gaps
+        });
+    }
+    let out = job.signal(Signal::INT).exits(0).out;
+    assert!(!out.contains("missing-reply") && !out.contains("retry"), "{out}");
+}
+
+#[test]
 fn a_rotated_set_is_capped_and_decodes_as_one() {
     let scratch = Scratch::new();
     let exchange = |second| {
@@ -76,8 +95,13 @@ fn a_rotated_set_is_capped_and_decodes_as_one() {
     assert!(scratch.path("size.000005.pcapng").metadata().unwrap().len() <= 1000);
     assert_eq!(scratch.run("decode size.pcapng").exits(0).out, whole.out);
     scratch.run("decode log -p dp7b -w size.pcapng --rotate-size 1kB").exits(2).says("--force");
+    scratch.run("replay size.pcapng no-such-port").exits(2).says("no-such-port");
+    std::fs::remove_file(scratch.path("size.000003.pcapng")).unwrap();
+    scratch.run("decode size.pcapng").says("files are missing").prints(" gap ");
+    scratch.write("time.pcapng", "an older recording");
+    scratch.run("decode log -p dp7b -w time.pcapng --rotate-time 10s").exits(2).says("--force");
 
-    scratch.run("decode log -p dp7b -w time.pcapng --rotate-time 10s --keep 2").exits(0);
+    scratch.run("decode log -p dp7b -w time.pcapng --rotate-time 10s --keep 2 --force").exits(0);
     let kept = [1, 2, 3, 4, 5].map(|n| scratch.path(&format!("time.00000{n}.pcapng")).exists());
     assert_eq!(kept, [false, false, true, true, false]);
     scratch.run("decode time.pcapng --summary").prints("20 valid frames");
@@ -95,6 +119,17 @@ fn the_proxy_relays_both_ways_and_takes_its_link_away() {
     let ran = proxy.signal(Signal::INT).exits(0);
     assert_eq!(ran.column("hex"), [Q, R, Q, R].map(hex));
     assert!(!scratch.path("near").is_symlink());
+}
+
+#[test]
+fn the_proxy_says_when_its_program_misses_bytes() {
+    let (scratch, mut device) = (Scratch::new(), Pty::new());
+    let flags = format!("proxy {} --link near -p dp7b --summary", device.path);
+    let proxy = Job::start(&scratch, "proxy", &flags, "Relaying");
+    eventually("the warning", || {
+        device.send(&R.repeat(500));
+        proxy.err().contains("the program is not reading")
+    });
 }
 
 #[test]
