@@ -169,9 +169,14 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         fits
     }
 
+    /// How many of the bytes held may yet be a frame.
+    pub(crate) fn undecided(&self) -> usize {
+        self.len - self.cursor
+    }
+
     /// Whether it holds just a valid frame, which waits only for a rival to be ruled out.
     pub(crate) fn holds_valid_frame<P: Protocol + ?Sized>(&self, protocol: &P) -> bool {
-        let undecided = self.len - self.cursor;
+        let undecided = self.undecided();
         undecided > 0 && self.scan(protocol, 0, self.place) == Scan::Doubtful(undecided)
     }
 

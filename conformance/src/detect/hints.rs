@@ -106,7 +106,7 @@ fn has_long_runs(byte: u8) -> bool {
 
 /// A wrong rate also gives printable bytes on a 7-bit line, but not words and lines.
 pub(super) fn is_text(bytes: &[u8]) -> bool {
-    share(bytes, |byte| matches!(byte, b' '..=b'z' | b'\t' | b'\n' | b'\r' | 2 | 3)) >= 95
+    share(bytes, |byte| matches!(byte, b' '..=b'z' | b'\t' | b'\n' | b'\r' | 2 | 3 | 0x1B)) >= 95
         && share(bytes, |byte| matches!(byte, b' ' | b'\n' | b'\r' | 3)) >= 4
 }
 

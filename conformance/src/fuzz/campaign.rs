@@ -270,8 +270,9 @@ impl Campaign<'_> {
             "# Not confirmed: these are the last cases before it happened.\n"
         };
         format!(
-            "{doubt}case {}  {title}\n{}{end}{}",
+            "{doubt}case {}  {title}\nwait {}ms\n{}{end}{}",
             upset.kind.name(),
+            self.trials.session.quiet_time().as_millis(),
             sends.join(between),
             calming.unwrap_or_default()
         )

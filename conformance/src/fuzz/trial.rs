@@ -72,11 +72,8 @@ impl Trials<'_> {
     pub fn send(&mut self, case: &Case, care: Care) -> Check<Option<(FindingKind, String)>> {
         let (bytes, s) = (case.bytes(self.session.kit), &mut self.session);
         let replies = Self::replies(s, case, care);
-        if let Some(request) = s.kit.calming().filter(|_| s.kit.may_actuate(&bytes)) {
-            s.is_cleaning_up = true;
-            let calmed = s.send(&request).and_then(|()| s.drain_for(s.brief_time()));
-            s.is_cleaning_up = false;
-            calmed?;
+        if s.kit.may_actuate(&bytes) {
+            s.calm()?;
         }
         // On two wires, a reply that starts while we still send collides with our own echo.
         let may_collide =
@@ -107,7 +104,7 @@ impl Trials<'_> {
             self.session.ask("Switch the device off and on", Some("power-cycle"), &[])?
         {
             return Ok(Err(format!(
-                "the device hung and was not reset ({why}); --reset COMMAND lets the run go on"
+                "the device hung and was not reset ({why}); a --reset COMMAND that exits with 0 lets the run go on"
             )));
         }
         self.is_down = !(self.boots()? || self.is_alive(Care::Full)?);

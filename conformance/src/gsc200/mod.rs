@@ -16,6 +16,7 @@ use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
+use crate::session::{Check, Session};
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
@@ -93,6 +94,11 @@ impl Kit for Gsc200 {
 
     fn is_refusal(&self, frame: &[u8]) -> bool {
         matches!(self.parse_from(frame, Direction::Device), Ok(Message::Answer(Answer::Error(_))))
+    }
+
+    /// It cannot be asked how it is, but it can be left standing still.
+    fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        cases::stop(session, self).map(Some)
     }
 
     fn cases(&self) -> Vec<Case> {

@@ -143,7 +143,10 @@ impl Replay {
             self.steps.iter().filter(|step| counts(&step.action)).count()
         };
 
-        (count(|action| matches!(action, Action::Send(_))), count(Action::is_check))
+        // Of a device that never answers, only an observer can tell anything.
+        let answers = kit(&self.protocol).is_ok_and(|kit| kit.reply_section().is_some());
+        let checks = if answers { Action::is_check } else { |it: &_| matches!(it, Action::See(_)) };
+        (count(|action| matches!(action, Action::Send(_))), count(checks))
     }
 
     /// Fails if the options do not allow all that it would send. Call it before opening a port.
@@ -176,9 +179,28 @@ impl Replay {
     ) -> Result<(), Error> {
         self.check_allowed(options)?;
         let mut session = Session::new(bench, &self.protocol, options)?;
+        let mut steps = self.steps.iter();
+        let played = Self::play(&mut session, &mut steps, ignored, found).map_err(Error::from);
+        let begun = &self.steps[..self.steps.len() - steps.len()];
+        if played.is_ok() && steps.len() == 0 || first_actuating(session.kit, begun).is_none() {
+            return played;
+        }
+        // The steps that would have undone it are not played.
+        let _ = session.calm();
+        played.map_err(|why| {
+            error!("{why}; a command already played may still be in force, so check the device")
+        })
+    }
+
+    fn play(
+        session: &mut Session<'_>,
+        steps: &mut std::slice::Iter<'_, Step>,
+        ignored: &[String],
+        found: &mut dyn FnMut(&Difference),
+    ) -> Check {
         let mut unanswered = 0;
-        for step in &self.steps {
-            let mut differences = match step.run(&mut session, ignored) {
+        for step in steps {
+            let mut differences = match step.run(session, ignored) {
                 // A device that never answers by design cannot be probed.
                 Err(Stop::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
                 other => other?,

@@ -168,6 +168,15 @@ impl Session<'_> {
         }
     }
 
+    /// Makes the device safe, if it has a request for that. An interruption does not stop this.
+    pub fn calm(&mut self) -> Check {
+        let Some(request) = self.kit.calming() else { return Ok(()) };
+        self.is_cleaning_up = true;
+        let calmed = self.send(&request).and_then(|()| self.drain_for(self.brief_time()));
+        self.is_cleaning_up = false;
+        calmed.map(drop)
+    }
+
     /// All replies up to the next silence.
     pub fn drain(&mut self) -> Check<Vec<Heard>> {
         self.drain_for(self.quiet_time())
@@ -175,7 +184,9 @@ impl Session<'_> {
 
     pub fn drain_for(&mut self, silence: Duration) -> Check<Vec<Heard>> {
         const MOST: usize = 1000;
-        let (mut all, deadline) = (Vec::new(), self.now() + 5 * self.options.timeout);
+        // A device that babbles must not hold up the command that makes it safe.
+        let patience = if self.is_cleaning_up { 3 * silence } else { 5 * self.options.timeout };
+        let (mut all, deadline) = (Vec::new(), self.now() + patience);
         while all.len() < MOST
             && self.now() < deadline
             && let Some(heard) = self.next_reply(silence)?

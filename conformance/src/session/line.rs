@@ -11,6 +11,8 @@ use crate::{EchoFilter, millis};
 /// The silence after which a frame that has begun counts as cut off.
 const PAUSE: Duration = millis(300);
 const ECHO_PATIENCE: Duration = millis(100);
+/// A collision can spoil an echo that the user has announced, but not so many.
+const ANSWERS_TO_DISPROVE_ECHO: usize = 3;
 /// How long past its deadline a frame that has begun is waited for.
 const OVERTIME: Duration = Duration::from_secs(3);
 
@@ -54,6 +56,7 @@ pub(super) struct Line {
     echo: EchoFilter,
     /// The device has answered with no echo before it.
     is_echo_free: bool,
+    answers: usize,
 }
 
 impl Session<'_> {
@@ -155,7 +158,9 @@ impl Session<'_> {
 
     /// Notes that the device has answered, which settles whether the adapter echoes.
     pub fn settle_echo(&mut self) {
-        self.line.is_echo_free = !self.saw_echo() && !self.options.echo;
+        self.line.answers += 1;
+        let is_promised = self.options.echo && self.line.answers < ANSWERS_TO_DISPROVE_ECHO;
+        self.line.is_echo_free = !self.saw_echo() && !is_promised;
         let held = self.line.echo.give_up();
         self.cut(&held);
     }

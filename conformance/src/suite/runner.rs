@@ -43,7 +43,7 @@ impl WayBack {
         }
         let request = session.name(&request);
         Err(error!(
-            "the device did not confirm that it is as it was found; check it, or send it {request}"
+            "the device did not confirm that it is as it was found, so a command may still be in force; check it, or send it {request}"
         ))
     }
 }

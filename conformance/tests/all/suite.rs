@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
-    Answer, Bench, Emulator, Error, FuzzPlan, Level, Question, QuirkKind, Report, Suite, Verdict,
-    VirtualBench, fuzz, quirks,
+    Answer, Bench, Emulator, Error, FuzzPlan, Level, Question, QuirkKind, Report, Scenario, Suite,
+    Verdict, VirtualBench, fuzz, quirks,
 };
 
 use crate::support::{bench, options, protocol, run};
@@ -295,5 +295,44 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
             (500, before),
             "{setup}"
         );
+    }
+}
+
+#[test]
+fn an_interrupted_scenario_stops_the_motor_and_a_stop_that_is_not_answered_is_reported() {
+    let steps =
+        "case far\nsend move steps=500000\nexpect accepted\nwait 5s\nsend stop\nexpect accepted\n";
+    let (scenario, protocol, options) =
+        (Scenario::parse(steps).unwrap(), protocol("gsc200"), options("gsc200", true));
+    let is_stopped =
+        |wire: &Wire| wire.writes.iter().skip_while(|it| it[0] != b'+').any(|it| it == b"ZZ\r");
+
+    let mut wire = Wire { interrupt_after: 0, ..Wire::new("gsc200", &[]) };
+    let ended = scenario.replay(&protocol).unwrap().run(&mut wire, &options, &[], &mut |_| {});
+    assert!(is_stopped(&wire) && ended.unwrap_err().to_string().contains("in force"));
+
+    let mut suite = Suite::new(&protocol).unwrap();
+    suite.add("own", &scenario).unwrap();
+    suite.retain(|case| case.id == "own.far");
+    let mut wire = Wire { interrupt_after: 2, ..Wire::new("gsc200", &[]) };
+    let report = suite.run(&mut wire, &options, &mut |_| {});
+    assert!(is_stopped(&wire) && report.broken.is_some() && report.not_restored.is_none());
+
+    suite.add("then", &Scenario::parse("case hang\nsend hex 0D\ndrain\n").unwrap()).unwrap();
+    let report = suite.run(&mut bench("gsc200", &["hang-empty"]), &options, &mut |_| {});
+    assert!(report.not_restored.is_some());
+}
+
+#[test]
+fn an_echo_that_is_announced_and_never_comes_fails_nothing() {
+    for setup in ["st400", "gsc200", "dp7b", "fdan"] {
+        let mut options = options(setup, true);
+        options.echo = true;
+        let report = Suite::new(&protocol(setup)).unwrap().run(
+            &mut bench(setup, &[]),
+            &options,
+            &mut |_| {},
+        );
+        assert_eq!(with(&report, Verdict::Fail), [""; 0], "{setup}");
     }
 }

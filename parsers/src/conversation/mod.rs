@@ -248,6 +248,7 @@ impl Decoder {
     fn drain(&mut self, index: usize, mut bytes: &[u8], sink: Sink<'_>) {
         let others_hold_bytes =
             (0..WIRES.len()).any(|other| other != index && self.wires[other].framer.held() > 0);
+        let reply_is_arriving = index != DEVICE && self.wires[DEVICE].framer.undecided() > 0;
         let Wire { framer, arrivals, interrupted, deferred_until, errors, .. } =
             &mut self.wires[index];
         *deferred_until = None;
@@ -269,6 +270,7 @@ impl Decoder {
                 stamp: arrivals.take(piece.offset, piece.bytes.len(), &self.pace),
                 interrupts: *interrupted,
                 others_hold_bytes,
+                reply_is_arriving,
             };
             *interrupted = piece.kind == PieceKind::Interrupted;
             self.tracker.hear(protocol, &heard, sink);

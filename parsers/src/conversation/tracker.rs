@@ -28,6 +28,8 @@ pub(super) struct Heard<'a> {
     pub interrupts: bool,
     /// Another wire has unsettled bytes, which may be this one's request.
     pub others_hold_bytes: bool,
+    /// A frame has begun on the device's wire, and the adapter has yet to deliver the rest.
+    pub reply_is_arriving: bool,
 }
 
 /// A request that waits for its reply.
@@ -44,8 +46,18 @@ struct Open {
     digest: u64,
     /// Bytes of noise heard since.
     noise: usize,
+    /// The line time of the requests since, during which the host cannot have been waiting.
+    sending: Duration,
+    /// The host sent on by then, so only a reply that had begun can be this one's.
+    closed_at: Option<Duration>,
     /// A later request has been answered.
     overtaken: bool,
+}
+
+impl Open {
+    fn is_open_at(&self, time: Option<Duration>) -> bool {
+        self.closed_at.zip(time).is_none_or(|(closed, time)| time <= closed)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -136,15 +148,7 @@ impl Tracker {
                 record.is_refusal = refusal && valid;
                 self.reply(heard, topic, &mut record, sink);
             }
-            (Role::Report { topic }, _) => {
-                let is_asked = |open: &Open| {
-                    open.topic == Some(topic)
-                        && open.end.zip(time).is_none_or(|(end, time)| end <= time)
-                };
-                if let Some(index) = self.open.iter().position(is_asked) {
-                    self.answer(index, heard, &mut record, sink);
-                }
-            }
+            (Role::Report { topic }, _) => self.report(heard, topic, &mut record, sink),
         }
         self.check_frame(heard, &mut record);
         sink(&record);
@@ -217,7 +221,7 @@ impl Tracker {
             (record.kind == RecordKind::Frame, record.direction == Direction::Host);
         let digest = if reply == Expect::Never { 0 } else { digest(record.bytes) };
         if is_sure {
-            self.give_up_before(record.time, digest, sink);
+            self.give_up_before(heard, digest, sink);
             self.check_rest(heard, outline, record);
         } else if !self.timing.full_duplex {
             // This may have been their reply.
@@ -265,30 +269,46 @@ impl Tracker {
             work: self.timing.work_per_byte * record.bytes.len() as u32,
             digest,
             noise: 0,
+            sending: Duration::ZERO,
+            closed_at: None,
             overtaken: false,
         });
     }
 
     /// Closes the requests that the host, by sending another, shows it has stopped waiting for.
-    fn give_up_before(&mut self, now: Option<Duration>, digest: u64, sink: Sink<'_>) {
-        let full_duplex = self.timing.full_duplex;
+    fn give_up_before(&mut self, heard: &Heard<'_>, digest: u64, sink: Sink<'_>) {
+        let (full_duplex, pace, stamp) = (self.timing.full_duplex, self.pace, heard.stamp);
         self.open.retain(|open| {
             let pipelined = full_duplex
-                && match open.end.zip(now) {
-                    Some((end, now)) => now.saturating_sub(end) < PIPELINED_WITHIN,
+                && match open.end.zip(stamp) {
+                    Some((end, stamp)) => {
+                        stamp.first.saturating_sub(end)
+                            < PIPELINED_WITHIN
+                                .saturating_add(open.sending)
+                                .saturating_add(stamp.lead)
+                    }
                     None => open.digest != digest && !open.overtaken,
                 };
-            if !pipelined {
-                missing(open, now, sink);
+            if pipelined {
+                open.sending = open.sending.saturating_add(pace.of(heard.piece.bytes.len() as u64));
+            } else if heard.reply_is_arriving && stamp.is_some() && open.closed_at.is_none() {
+                open.closed_at = stamp.map(|stamp| stamp.last);
+            } else {
+                missing(open, stamp.map(|stamp| stamp.first), sink);
+                return false;
             }
-            pipelined
+            true
         });
     }
 
     fn reply(&mut self, heard: &Heard<'_>, topic: Option<u8>, record: &mut Record<'_>, sink: Sink) {
         let valid = record.kind == RecordKind::Frame;
         let topic = topic.filter(|_| valid || self.timing.full_duplex);
-        let fits = |open: &Open| agree(open.topic, topic) && agree(open.address, record.address);
+        let fits = |open: &Open| {
+            agree(open.topic, topic)
+                && agree(open.address, record.address)
+                && open.is_open_at(record.time)
+        };
         // A device answers in order. But with no times to show that requests were pipelined,
         // the likelier story is that the earlier ones went unanswered.
         let rank = |&index: &usize| {
@@ -311,6 +331,19 @@ impl Tracker {
                 }
                 None => Remark::Unasked,
             });
+        }
+    }
+
+    fn report(&mut self, heard: &Heard<'_>, topic: u8, record: &mut Record<'_>, sink: Sink<'_>) {
+        let is_asked = |open: &Open| open.topic == Some(topic) && open.is_open_at(record.time);
+        let precedes =
+            |open: &Open| open.end.zip(record.time).is_none_or(|(end, time)| end <= time);
+        if let Some(index) = self.open.iter().position(|open| is_asked(open) && precedes(open)) {
+            self.answer(index, heard, record, sink);
+        } else if let Some(open) = self.open.iter_mut().find(|open| is_asked(open)) {
+            // It came unasked, or is the reply stamped early. Then none is missing if no more comes.
+            open.needs_reply = false;
+            self.unsettled = None;
         }
     }
 

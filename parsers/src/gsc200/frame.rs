@@ -115,6 +115,12 @@ impl Gsc200 {
             // The form says command, but the turn says answer.
             (b'R' | b'E', Turn::Due(Direction::Device)) => Direction::Unknown,
             (b'Y' | b'B' | b'V', Turn::Due(Direction::Device)) => Direction::Device,
+            // Only a known command, or an address, is enough to belie the wire's label.
+            (first, Turn::Wire(Direction::Device))
+                if !first.is_ascii_digit() && Command::from_text(text).name() == "undocumented" =>
+            {
+                Direction::Device
+            }
             _ => Direction::Host,
         }
     }

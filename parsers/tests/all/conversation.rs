@@ -349,3 +349,47 @@ fn an_odd_request_that_holds_a_start_byte_still_comes_before_its_reply() {
     let pairs: Vec<_> = tap.seen.iter().map(|seen| (seen.name, seen.reply_time)).collect();
     assert_eq!(pairs, [("wheel-mode", None), ("nak", millis(5))]);
 }
+
+#[test]
+fn a_reply_that_is_still_arriving_outlasts_the_next_request() {
+    for (setup, request, reply) in &EXCHANGES[..3] {
+        let (mut tap, request, reply) = (Tap::new(setup), hex(request), hex(reply));
+        tap.feed(Host, Some(0), &request).feed(Device, Some(60), &reply[..3]);
+        tap.feed(Host, Some(70), &request).feed(Device, Some(76), &reply[3..]);
+        tap.feed(Device, Some(92), &reply).wait_until(5000);
+        let times: Vec<_> = tap.seen.iter().map(|seen| seen.reply_time).collect();
+        assert_eq!(times, [None, None, millis(60), millis(22)], "{:?}", tap.story());
+        assert!(tap.seen.iter().all(|seen| seen.findings.is_empty()), "{:?}", tap.story());
+    }
+}
+
+#[test]
+fn an_st400_position_stamped_before_its_query_leaves_no_reply_missing() {
+    let (mut tap, query, position) = (Tap::new("st400"), hex("02 01 54 57"), hex("02 02 54 05 5D"));
+    tap.feed(Device, Some(196), &position).feed(Host, Some(200), &query);
+    tap.feed(Host, Some(400), &query).feed(Device, Some(410), &position).wait_until(5000);
+    assert_eq!(tap.story(), ["tbar-query", "tbar-position", "tbar-query", "tbar-position"]);
+}
+
+#[test]
+fn a_long_command_does_not_break_an_st400_pipeline() {
+    // 2 + CE + 44 + 100 times 41 and BF, which add up to 0.
+    let text = format!("02 CE 44 00 00 00 00 {}00 14", "41 BF ".repeat(100));
+    let mut tap = Tap::new("st400");
+    tap.at(0, "02 01 42 45").at(1, &text[..3]).at(60, &text[3..]).at(61, "02 01 4E 51");
+    tap.at(66, &"02 01 04 07 ".repeat(3)).wait_until(5000);
+    let answered: Vec<_> = tap.seen.iter().filter_map(|seen| seen.request).collect();
+    assert_eq!((answered, tap.seen.len()), (vec!["blank", "text", "display-on"], 6));
+}
+
+#[test]
+fn an_odd_line_on_the_gsc200s_wire_is_a_bad_answer() {
+    let mut tap = Tap::new("gsc200");
+    tap.feed(Host, Some(0), b"A3t\r").feed(Device, Some(20), b"IY\r").feed(
+        Host,
+        Some(200),
+        b"EU\r",
+    );
+    let seen: Vec<_> = tap.seen.iter().map(|seen| (seen.direction, seen.name)).collect();
+    assert_eq!(seen, [(Host, "output"), (Device, "bad-answer"), (Host, "execute")]);
+}

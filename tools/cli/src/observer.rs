@@ -109,8 +109,8 @@ fn ask_command(command: &str, question: &Question, stop: &Stop) -> Answer {
         }
         Ok((1, seen)) => Answer::No(seen),
         Ok((status, output)) => Answer::Unknown(
-            format!("the observer ended with status {status} {output}").trim_end().into(),
+            format!("`{command}` ended with status {status} {output}").trim_end().into(),
         ),
-        Err(why) => Answer::Unknown(format!("the observer gave no answer: {why}")),
+        Err(why) => Answer::Unknown(format!("`{command}` gave no answer: {why}")),
     }
 }

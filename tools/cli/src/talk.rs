@@ -161,7 +161,16 @@ impl PortBench {
         match self.port.as_mut().map(call) {
             Some(Ok(value)) => return Ok(value),
             Some(Err(error)) if self.reopen.is_none() => return Err(Error::new(error)),
-            _ => self.port = None,
+            Some(Err(error)) => {
+                self.port = None;
+                console::say(
+                    Tone::Warning,
+                    format_args!(
+                        "{error} That counts as a hang, since firmware behind a pty or a socket takes it along when it crashes."
+                    ),
+                );
+            }
+            None => {}
         }
         thread::sleep(Duration::from_millis(5));
         Ok(T::default())

@@ -3,7 +3,7 @@
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
 use super::super::{CR, STOP};
-use super::{accepted, accepted_line, ask, ask_when_free, command, with_bad_checksum};
+use super::{accepted, accepted_line, ask, ask_when_free, command, stop, with_bad_checksum};
 use crate::session::{Check, Session, Stop, ensure, only_with};
 use crate::suite::{Cases, Needs};
 
@@ -195,8 +195,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
                     }
                 }
                 if letter("A1")? == 'B' {
-                    let answer = letter(STOP)?;
-                    ensure(answer != 'B', "no B after Z", answer)?;
+                    stop(s, module)?;
                 }
                 unseen
             })

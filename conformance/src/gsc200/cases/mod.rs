@@ -6,7 +6,7 @@ mod link;
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
-use super::command_to;
+use super::{STOP, command_to};
 use crate::millis;
 use crate::session::{Check, Session, ensure};
 use crate::suite::{Case, Cases};
@@ -30,6 +30,13 @@ fn ask(s: &mut Session<'_>, module: &Gsc200, line: &[u8]) -> Check<char> {
             Ok(_) => Some(reply[0].into()),
         }
     })
+}
+
+/// Stops the motor, and gives the line that did so.
+pub(super) fn stop(s: &mut Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
+    let line = command(module, STOP);
+    let letter = ask(s, module, &line)?;
+    ensure(letter != 'B', "no B after Z", letter).map(|()| line)
 }
 
 /// Like `ask`, but asks again while the module is busy, as it may be until a move has ended.

@@ -121,7 +121,10 @@ pub fn run(args: &Args) -> Result<Outcome> {
     };
     print(text::conclusion(&run, coloured));
     advise(args, &run);
-    files.into_iter().try_for_each(|(mut file, render)| file.write(&render(&run)?))?;
+    // One report that cannot be written must not cost the others.
+    let written: Vec<_> =
+        files.into_iter().map(|(mut file, render)| file.write(&render(&run)?)).collect();
+    written.into_iter().collect::<Result<()>>()?;
     match (&report.broken, &report.not_restored) {
         (Some(error), _) => bail!("the run ended early: {error}"),
         (None, Some(_)) => Ok(Outcome::Findings),

@@ -172,7 +172,14 @@ fn save(args: &Args, setup: &Setup, finding: &Finding) -> Result<PathBuf> {
 
 fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     if report.never_answered {
-        return console::say(Tone::Error, crate::talk::never_answered(setup));
+        console::say(Tone::Error, crate::talk::never_answered(setup));
+        if args.target.observer.observer.is_some() {
+            console::say(
+                Tone::Hint,
+                "a display answers only through --observer, which must exit with 0 for yes",
+            );
+        }
+        return;
     }
     let out = &mut io::stdout();
     for (finding, place) in

@@ -85,6 +85,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         let _ = show(difference, args.format, out);
     });
     let (writes, checks) = replay.size();
+    let is_unchecked = checks == 0;
     let [writes, checks, found] = [
         count(writes as u64, "request", "requests"),
         count(checks as u64, "check", "checks"),
@@ -92,6 +93,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
     ];
     played.context("the replay ended early")?;
     console::say(Tone::Plain, format_args!("{}: {writes}, {checks}, {found}", setup.name()));
+    if is_unchecked {
+        console::say(Tone::Warning, "only stimulus was sent: nothing in it checks the device");
+    }
     Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
 }
 

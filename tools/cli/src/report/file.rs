@@ -19,8 +19,10 @@ pub fn is_stdout(path: &Path) -> bool {
 
 /// Refuses outputs that would go to one place.
 pub fn check_distinct<'a>(outputs: impl Iterator<Item = &'a PathBuf> + Clone) -> Result<()> {
-    let is_taken =
-        |&(index, path): &(usize, &PathBuf)| outputs.clone().take(index).any(|it| it == path);
+    let place = |path: &PathBuf| std::path::absolute(path).unwrap_or_else(|_| path.clone());
+    let is_taken = |&(index, path): &(usize, &PathBuf)| {
+        outputs.clone().take(index).any(|it| place(it) == place(path))
+    };
     match outputs.clone().enumerate().find(is_taken) {
         Some((_, twice)) => {
             bail!("two outputs go to {}; give each a name of its own", twice.display())

@@ -52,6 +52,7 @@ pub fn report(run: &Run<'_>) -> Value {
         "started": time::utc(run.started),
         "strict": run.strict,
         "ended_early": run.report.broken.as_ref().map(ToString::to_string),
+        "not_restored": run.report.not_restored.as_ref().map(ToString::to_string),
         "counts": Map::from_iter(counts),
         "cases": cases.collect::<Vec<_>>(),
         "untestable": untestable(run.untestable),

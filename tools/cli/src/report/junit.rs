@@ -41,11 +41,17 @@ pub fn report(run: &Run<'_>) -> Result<String> {
         }
         suite.add_test_case(case);
     }
-    // Otherwise a run that broke off would look green.
-    if let Some(error) = &run.report.broken {
-        let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
-        status.set_message(safe(&error.to_string()));
-        suite.add_test_case(TestCase::new("the run is finished", status));
+    // Otherwise such a run would look green.
+    let troubles = [
+        ("the run is finished", &run.report.broken),
+        ("the device is put back", &run.report.not_restored),
+    ];
+    for (name, error) in troubles {
+        if let Some(error) = error {
+            let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
+            status.set_message(safe(&error.to_string()));
+            suite.add_test_case(TestCase::new(name, status));
+        }
     }
     let mut report = Report::new("linetap");
     report.add_test_suite(suite);

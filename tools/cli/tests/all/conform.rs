@@ -97,3 +97,19 @@ fn a_report_replaces_neither_another_nor_a_scenario() {
     scratch.run("conform -p dp7b --emulated --scenario s --json ./s").exits(2).says("being read");
     assert_eq!(scratch.read("s"), steps);
 }
+
+#[test]
+fn a_probe_that_moves_or_stores_is_refused() {
+    for probe in ["+100", "-x", "M", "E", "Po"] {
+        run(&format!("conform -p gsc200 --emulated --set probe={probe}")).exits(2).says("harmless");
+    }
+}
+
+#[test]
+fn a_device_that_was_not_put_back_shows_in_every_report() {
+    let scratch = Scratch::new();
+    scratch.write("s", "case on\nsend command action=manual-on\nexpect command-reply\nsend hex 02 51 03 50\nwait 1ms\n");
+    let flags = "--allow-actuation --fault hang-empty --scenario s --case s.on --json j --junit x";
+    scratch.run(&format!("conform -p dp7b --emulated {flags}")).exits(1).says("did not confirm");
+    assert!(["j", "x"].iter().all(|name| scratch.read(name).contains("did not confirm")));
+}
