@@ -16,6 +16,8 @@ const GIVE_UP_AFTER: Duration = Duration::from_secs(1);
 const PIPELINED_WITHIN: Duration = Duration::from_millis(50);
 /// A reply this soon after a request that seemed answered in advance is its real one.
 const REAL_REPLY_WITHIN: Duration = Duration::from_millis(60);
+/// A host that sends on sooner than this has had its reply.
+const SHORTEST_TIME_OUT: Duration = Duration::from_millis(100);
 const MAX_OPEN_REQUESTS: usize = 64;
 
 pub(super) struct Heard<'a> {
@@ -291,7 +293,13 @@ impl Tracker {
                 };
             if pipelined {
                 open.sending = open.sending.saturating_add(pace.of(heard.piece.bytes.len() as u64));
-            } else if heard.reply_is_arriving && stamp.is_some() && open.closed_at.is_none() {
+            } else if heard.reply_is_arriving
+                && open.closed_at.is_none()
+                && open
+                    .end
+                    .zip(stamp)
+                    .is_some_and(|(end, stamp)| stamp.first.saturating_sub(end) < SHORTEST_TIME_OUT)
+            {
                 open.closed_at = stamp.map(|stamp| stamp.last);
             } else {
                 missing(open, stamp.map(|stamp| stamp.first), sink);

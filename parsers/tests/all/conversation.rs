@@ -393,3 +393,13 @@ fn an_odd_line_on_the_gsc200s_wire_is_a_bad_answer() {
     let seen: Vec<_> = tap.seen.iter().map(|seen| (seen.direction, seen.name)).collect();
     assert_eq!(seen, [(Host, "output"), (Device, "bad-answer"), (Host, "execute")]);
 }
+
+#[test]
+fn a_reply_that_overtakes_a_retry_is_the_retrys() {
+    let mut tap = Tap::new("dp7b");
+    tap.feed(Host, Some(0), &hex(Q)).feed(Device, Some(300), &hex(R)[..2]);
+    tap.feed(Host, Some(304), &hex(Q)).feed(Device, Some(316), &hex(R)[2..]).wait_until(5000);
+    let story =
+        ["missing-reply missing-reply", "status-query retry", "status-reply uncertain-order"];
+    assert_eq!(tap.story()[1..], story);
+}
