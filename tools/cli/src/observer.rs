@@ -102,6 +102,7 @@ fn ask_command(command: &str, question: &Question, stop: &Stop) -> Answer {
         ("LINETAP_STIMULUS", question.stimulus.as_deref().unwrap_or_default()),
         ("LINETAP_EXPECTED", &expected),
     ];
+    // The answer goes into reports, so it does not quote the command, which may hold a password.
     match shell::run(command, &environment, stop) {
         Ok((0, _)) => Answer::Yes,
         Ok((1, seen)) if seen.is_empty() => {
@@ -109,8 +110,8 @@ fn ask_command(command: &str, question: &Question, stop: &Stop) -> Answer {
         }
         Ok((1, seen)) => Answer::No(seen),
         Ok((status, output)) => Answer::Unknown(
-            format!("`{command}` ended with status {status} {output}").trim_end().into(),
+            format!("the command ended with status {status} {output}").trim_end().into(),
         ),
-        Err(why) => Answer::Unknown(format!("`{command}` gave no answer: {why}")),
+        Err(why) => Answer::Unknown(format!("the command gave no answer: {why}")),
     }
 }
