@@ -171,10 +171,7 @@ impl Session<'_> {
     /// Makes the device safe, if it has a request for that. An interruption does not stop this.
     pub fn calm(&mut self) -> Check {
         let Some(request) = self.kit.calming() else { return Ok(()) };
-        self.is_cleaning_up = true;
-        let calmed = self.send(&request).and_then(|()| self.drain_for(self.brief_time()));
-        self.is_cleaning_up = false;
-        calmed.map(drop)
+        self.clean_up(|s| s.send(&request).and_then(|()| s.drain_for(s.brief_time()))).map(drop)
     }
 
     /// All replies up to the next silence.

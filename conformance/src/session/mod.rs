@@ -127,8 +127,7 @@ pub(crate) struct Session<'s> {
     /// The latest frames that the device may send unasked.
     pub reports: VecDeque<Heard>,
     pub strays: Vec<Stray>,
-    /// Set while the device is put back, which an interruption must not cut short.
-    pub is_cleaning_up: bool,
+    is_cleaning_up: bool,
     /// A probe has only ever been refused, so a refusal shows life.
     probe_is_refused: bool,
     slowest_reply: Duration,
@@ -234,6 +233,14 @@ impl<'s> Session<'s> {
             expected: expected.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
         });
         self.check_interrupt().map(|()| answer)
+    }
+
+    /// Runs what makes the device safe, which an interruption must not cut short.
+    pub fn clean_up<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.is_cleaning_up = true;
+        let result = work(self);
+        self.is_cleaning_up = false;
+        result
     }
 
     fn check_interrupt(&self) -> Check {

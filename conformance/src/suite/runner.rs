@@ -31,14 +31,13 @@ impl WayBack {
     /// Works after an interruption too.
     pub fn take(self, session: &mut Session<'_>) -> Result<(), Error> {
         let Some(request) = self.0.flatten() else { return Ok(()) };
-        session.is_cleaning_up = true;
-        let mut attempt = || -> Check<bool> {
+        let attempt = |session: &mut Session<'_>| -> Check<bool> {
             session.drain()?;
             session.send(&request)?;
             session.drain()?;
             Ok(session.kit.way_back(session)?.as_ref() == Some(&request))
         };
-        if (0..3).any(|_| attempt().unwrap_or(false)) {
+        if (0..3).any(|_| session.clean_up(attempt).unwrap_or(false)) {
             return Ok(());
         }
         let request = session.name(&request);

@@ -281,24 +281,18 @@ impl Tracker {
     fn give_up_before(&mut self, heard: &Heard<'_>, digest: u64, sink: Sink<'_>) {
         let (full_duplex, pace, stamp) = (self.timing.full_duplex, self.pace, heard.stamp);
         self.open.retain(|open| {
+            let waited = open.end.zip(stamp).map(|(end, stamp)| stamp.first.saturating_sub(end));
+            let sending = open.sending.saturating_add(stamp.map_or(Duration::ZERO, |it| it.lead));
             let pipelined = full_duplex
-                && match open.end.zip(stamp) {
-                    Some((end, stamp)) => {
-                        stamp.first.saturating_sub(end)
-                            < PIPELINED_WITHIN
-                                .saturating_add(open.sending)
-                                .saturating_add(stamp.lead)
-                    }
+                && match waited {
+                    Some(waited) => waited < PIPELINED_WITHIN.saturating_add(sending),
                     None => open.digest != digest && !open.overtaken,
                 };
             if pipelined {
                 open.sending = open.sending.saturating_add(pace.of(heard.piece.bytes.len() as u64));
             } else if heard.reply_is_arriving
                 && open.closed_at.is_none()
-                && open
-                    .end
-                    .zip(stamp)
-                    .is_some_and(|(end, stamp)| stamp.first.saturating_sub(end) < SHORTEST_TIME_OUT)
+                && waited.is_some_and(|waited| waited < SHORTEST_TIME_OUT)
             {
                 open.closed_at = stamp.map(|stamp| stamp.last);
             } else {

@@ -10,9 +10,7 @@ use crate::suite::{Cases, Needs};
 /// Starts a move and stops it at once, so that a long one does not run into an end stop.
 fn try_move(s: &mut Session<'_>, module: &Gsc200, text: &str) -> Check<char> {
     let letter = ask_when_free(s, module, &command(module, text));
-    s.is_cleaning_up = true;
-    let stopped = ask(s, module, &command(module, STOP));
-    s.is_cleaning_up = false;
+    let stopped = s.clean_up(|s| ask(s, module, &command(module, STOP)));
     letter.and_then(|letter| stopped.map(|_| letter))
 }
 
@@ -162,15 +160,15 @@ fn with_program(
             Err(Stop::Unverified("no program could be entered and started with P, Px and E".into()))
         }
     });
-    s.is_cleaning_up = true;
-    let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
-    if may_be_programming {
-        // The case has ended badly already, whatever this gets.
-        let _ = ask(s, module, &command(module, "Px"));
-    }
-    let reloaded = ask_when_free(s, module, &command(module, "X"));
-    s.is_cleaning_up = false;
-    checked.and(stopped).and(reloaded).map(drop)
+    s.clean_up(|s| {
+        let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
+        if may_be_programming {
+            // The case has ended badly already, whatever this gets.
+            let _ = ask(s, module, &command(module, "Px"));
+        }
+        let reloaded = ask_when_free(s, module, &command(module, "X"));
+        checked.and(stopped).and(reloaded).map(drop)
+    })
 }
 
 pub(super) fn programs(cases: &mut Cases<Gsc200>) {
