@@ -83,9 +83,11 @@ fn an_ftdi_adapter_is_unplugged_and_comes_back_under_another_name() {
 #[test]
 #[ignore = "needs QEMU"]
 fn a_talker_with_rs485_leaves_its_driver_off_and_detect_only_listens() {
+    // stty, as the wiring guide says: the kernel echoes what comes while a new port is being opened.
     let (out, _) = in_guest(
         r"linetap emulate -p dp7b /dev/ttyS1 --rs485 </dev/null >/dev/null 2>err & await ttyS1 err
           linetap send /dev/ttyS2 -p dp7b status-query --share >/dev/null 2>&1; sleep 0.5; uart 1
+          stty -F /dev/ttyUSB0 raw -echo
           while :; do printf '\002\121\061\003\141\006\121\061\100\120\003\165' >&4; sleep 0.1; done &
           linetap detect /dev/ttyUSB0 2>/dev/null; uart 3",
     );
