@@ -9,6 +9,7 @@ mod docs;
 mod fuzz;
 mod html;
 mod logs;
+mod released;
 mod replay;
 mod support;
 mod wireshark;
