@@ -10,7 +10,7 @@ use crate::detect::Signature;
 use crate::emulator::{Model, Quirk, Quirks};
 use crate::fuzz::Target;
 use crate::mirror::Face;
-use crate::session::{Check, Session};
+use crate::session::{AllowList, Check, Session};
 use crate::suite::{Case, Untestable};
 use crate::{Error, error};
 
@@ -25,6 +25,15 @@ pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
             Err(error!("{} stands for no device; name a device's protocol", other.info().name))
         }
     }
+}
+
+/// A device of the same settings at another address.
+pub(crate) fn at_address(protocol: &AnyProtocol, address: u8) -> Result<AnyProtocol, Error> {
+    let mut device = protocol.clone();
+    device
+        .set(kit(protocol)?.address_key(), &format!("{address:02X}"))
+        .map_err(|why| error!("no device can have address {address:02X}: {why}"))?;
+    Ok(device)
 }
 
 /// Implemented on the protocol's own type, which holds the device's settings.
@@ -54,17 +63,24 @@ pub(crate) trait Kit: Target + Signature + Face {
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error>;
 
-    /// Whether any firmware, however lax, might take some of these bytes for a command that
-    /// moves, heats, stores or shows something. A command that is not documented might.
-    fn may_actuate(&self, bytes: &[u8]) -> bool;
+    /// What may be sent without the user's consent.
+    fn allow_list(&self) -> Box<dyn AllowList>;
 
-    /// The end of some harmless bytes that later ones could still turn into a command.
-    fn unfinished<'a>(&self, sent: &'a [u8]) -> &'a [u8] {
-        &sent[sent.len().saturating_sub(8)..]
+    /// Fails if the settings name a probe that is known to actuate.
+    fn check_probe(&self) -> Result<(), Error> {
+        Ok(())
     }
+
+    /// What the suite does to the device if it may actuate it, in words that follow "the suite".
+    fn actuation(&self) -> &'static str;
 
     /// A request that a live device always answers, or why there is none.
     fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str>;
+
+    /// Whether a receiver may rightly wait for more after a request that was meant to be whole.
+    fn is_unfinished(&self, _request: &[u8]) -> bool {
+        false
+    }
 
     /// Harmless bytes that bring any receiver out of a half-received frame.
     fn filler(&self) -> Vec<u8>;

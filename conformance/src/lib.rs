@@ -54,6 +54,8 @@ pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
 #[doc(hidden)]
 pub use mirror::{Ink, Mirror, Picture, Sighting, Span, hot_keys};
 pub use script::{Difference, Recording, Replay, Scenario};
+#[doc(hidden)]
+pub use session::grants_consent;
 pub use session::{Options, Transfer};
 pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
 

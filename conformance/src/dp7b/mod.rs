@@ -1,5 +1,6 @@
 //! The ASE DP-7B de-ice panel.
 
+mod allow_list;
 mod cases;
 mod compose;
 mod detect;
@@ -14,7 +15,7 @@ use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
-use crate::session::{Check, Session};
+use crate::session::{AllowList, Check, Session};
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
@@ -63,12 +64,13 @@ impl Kit for Dp7b {
         compose::message(self, name, fields)
     }
 
-    fn may_actuate(&self, bytes: &[u8]) -> bool {
-        // The line carries seven bits.
-        let bytes: Vec<_> = bytes.iter().map(|byte| byte & 0x7F).collect();
-        bytes
-            .windows(3)
-            .any(|start| matches!(*start, [STX, 0x20..=0x7F, 0x20..TYPE | COMMAND..=0x7F]))
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Next::default())
+    }
+
+    fn actuation(&self) -> &'static str {
+        "switches manual on and standby, sends a release to other addresses, and sends every \
+         undocumented command code from 33 to 7F. It puts the M&C command back at the end"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {

@@ -13,7 +13,7 @@ crate::emulator::quirk_table! {
     ActsOnAnyAddress = Fault "acts-on-any-address" "silently carries out other devices' commands";
     AnswersReplies = Fault "answers-replies" "takes ACK for a start, and so answers replies";
     NeedsNoEtx = Fault "needs-no-etx" "counts bytes and does not look at ETX";
-    LrcRestarts = Fault "lrc-restarts" "takes an LRC of 02 for a start that nothing interrupts";
+    LrcRestarts = Lapse "lrc-restarts" "takes an LRC of 02 for a start that nothing interrupts";
     SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses an LRC of 11 or 13";
     DeafAfterLongFrame = Fault "deaf-after-long-frame" "misses the frame after a neighbour's long one";
     StuckAfterCut = Fault "stuck-after-cut" "stops listening after a frame that is cut off";
@@ -33,7 +33,7 @@ crate::emulator::quirk_table! {
     QueryClears = Fault "query-clears-command" "forgets the M&C command at a type query";
     CommandExpires = Fault "command-expires" "forgets the M&C command after a second";
     ModeIgnoresCommand = Fault "mode-ignores-command" "shows the command bits but keeps its mode";
-    BothBitsBothModes = Fault "both-bits-both-modes" "reports two modes when both bits are commanded";
+    BothBitsBothModes = Lapse "both-bits-both-modes" "reports two modes when both bits are commanded";
     LateByteAfterCommand = Fault "byte-after-command" "sends a NUL after its reply to a command";
     SwitchSwapped = Fault "switch-swapped" "has the panel switch wired the wrong way round";
     RemoteIgnored = Fault "remote-ignored" "does not read the remote contact";

@@ -12,7 +12,7 @@ use std::time::Duration;
 use linetap_parsers::AnyProtocol;
 use quirks::Q;
 
-use crate::kit::kit;
+use crate::kit::{at_address, kit};
 use crate::{Answer, Error, Question, error, millis};
 
 /// What can be seen on a device, by key. A key that is missing has the empty value.
@@ -30,6 +30,11 @@ pub(crate) trait Model: Send {
     fn stimulate(&mut self, words: &[&str], io: &mut Io) -> Option<()>;
 
     fn state(&self) -> State;
+
+    /// The device after its power is cycled, if it keeps anything through that.
+    fn restarted(&self) -> Option<Box<dyn Model>> {
+        None
+    }
 
     /// When `wake` is next due.
     fn alarm(&self) -> Option<Duration> {
@@ -131,13 +136,7 @@ impl Emulator {
         addresses: &[u8],
         quirks: &[&str],
     ) -> Result<Self, Error> {
-        let key = kit(protocol)?.address_key();
-        let at = |address: &u8| {
-            let mut device = protocol.clone();
-            let set = device.set(key, &format!("{address:02X}"));
-            set.map(|()| device)
-                .map_err(|why| error!("no device can have address {address:02X}: {why}"))
-        };
+        let at = |&address: &u8| at_address(protocol, address);
         match addresses {
             [] => Self::new(std::slice::from_ref(protocol), quirks),
             _ => Self::new(&addresses.iter().map(at).collect::<Result<Vec<_>, _>>()?, quirks),
@@ -191,8 +190,9 @@ impl Emulator {
         for index in indices {
             if words == ["power-cycle"] {
                 let device = &mut self.devices[index];
-                (device.model, device.is_hung) =
-                    (kit(&device.protocol)?.model(device.quirks), false);
+                let kit = kit(&device.protocol)?;
+                device.model = device.model.restarted().unwrap_or_else(|| kit.model(device.quirks));
+                device.is_hung = false;
             } else if self.call(index, now, |model, io| model.stimulate(&words, io)) == Some(None) {
                 let forms: Vec<_> = self.stimuli().into_iter().map(|(form, _)| form).collect();
                 return Err(error!("{line:?} is no stimulus; there are: {}", forms.join("; ")));

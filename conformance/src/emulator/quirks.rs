@@ -63,6 +63,7 @@ impl Quirks {
 macro_rules! quirk_table {
     ($($variant:ident = $kind:ident $name:literal $about:literal;)+) => {
         #[derive(Clone, Copy)]
+        #[allow(dead_code, reason = "a released name may stand for what has become the default")]
         pub(super) enum Q { $($variant),+ }
 
         impl From<Q> for u8 {

@@ -1,5 +1,6 @@
 //! Spectrum FDAN signs.
 
+mod allow_list;
 mod cases;
 mod compose;
 mod detect;
@@ -17,6 +18,7 @@ use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
+use crate::session::AllowList;
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable, millis};
 
@@ -70,12 +72,13 @@ impl Kit for Fdan {
         compose::message(self, name, fields)
     }
 
-    fn may_actuate(&self, bytes: &[u8]) -> bool {
-        let is_unknown = |start: &[u8]| {
-            start[0] == SOT && !start[1..].contains(&SOT) && ![INQUIRY, EOT].contains(&start[3])
-        };
-        bytes.iter().any(|byte| [STX, CLEAR_WRITE, WRITE, AUX].contains(byte))
-            || bytes.windows(4).any(is_unknown)
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Next::default())
+    }
+
+    fn actuation(&self) -> &'static str {
+        "writes text and the AUX port, also by broadcast and to other addresses, and sends the \
+         undocumented command codes 00, 08, 36 and 86. It cannot put the sign back as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
@@ -117,7 +120,7 @@ impl Kit for Fdan {
 
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
-            "Dipswitches" "The switches set address, rate, display type, backup and test modes" "they need the unit opened; run the suite at each setting that matters";
+            "Dipswitches" "The switches set address, rate, display type and test modes" "they need the unit opened; run the suite at each setting that matters";
             "Protocol" "A packet takes about 1 ms for each text byte" "about is no limit";
             "Protocol" "Whether a NACK comes at once or after EOT" "the document does not say; both pass";
             "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board lives on";

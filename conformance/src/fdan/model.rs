@@ -236,6 +236,11 @@ impl Model for Board {
         None
     }
 
+    fn restarted(&self) -> Option<Box<dyn Model>> {
+        let sign = self.sign.after_reset();
+        Some(Box::new(Self { sign, ..Self::new(self.settings.clone(), self.quirks) }))
+    }
+
     fn state(&self) -> State {
         self.sign.describe()
     }

@@ -37,6 +37,8 @@ crate::emulator::quirk_table! {
     NeverClears = Fault "never-clears" "never clears the screen";
     PositionFromZero = Fault "position-from-zero" "shows text one position to the right";
     BoldOneCell = Fault "bold-one-cell" "gives a bold character one position";
+    BoldStopsAtBorder = Fault "bold-stops-at-border" "does not continue a bold character on the next board";
+    IgnoresSw6 = Fault "ignores-sw6" "does the opposite of sw6 at a reset";
     FlashSticks = Fault "flash-sticks" "ignores the quote that ends flashing";
     InquiryClears = Fault "inquiry-clears" "clears the screen at an inquiry";
     InquiryTakesText = Lapse "inquiry-takes-text" "acknowledges an inquiry that carries text";

@@ -38,6 +38,15 @@ impl Sign {
         Self { settings, quirks, screen: Box::new(screen_of(character)), aux: None }
     }
 
+    /// The sign as it comes back from a reset.
+    pub fn after_reset(&self) -> Self {
+        let mut sign = Self::filled_with(' ', self.settings.clone(), self.quirks);
+        if self.settings.clears_on_reset == self.quirks.has(Q::IgnoresSw6) {
+            sign.screen.clone_from(&self.screen);
+        }
+        sign
+    }
+
     pub fn apply(&mut self, packet: &Packet<'_>) {
         let clears = match packet.command {
             Command::Inquiry => self.quirks.has(Q::InquiryClears),
@@ -96,6 +105,13 @@ impl Sign {
         });
         let start =
             usize::from(record.position) + usize::from(self.quirks.has(Q::PositionFromZero));
-        row.iter_mut().skip(start).zip(cells).for_each(|(place, cell)| *place = cell);
+        let (board_width, mut is_right_half) = (usize::from(self.settings.board_width()), false);
+        for ((position, place), cell) in row.iter_mut().enumerate().skip(start).zip(cells) {
+            let crosses_border = is_right_half && position > 1 && position % board_width == 1;
+            if !(crosses_border && self.quirks.has(Q::BoldStopsAtBorder)) {
+                *place = cell;
+            }
+            is_right_half = cell.bold && !is_right_half;
+        }
     }
 }

@@ -10,8 +10,8 @@ use super::shrink::Smallest;
 use super::trial::{Care, Trials, Upset};
 use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, generate};
 use crate::reading::Reading;
-use crate::session::{Check, Session, Stop};
-use crate::suite::WayBack;
+use crate::session::{Check, Restorer, Session, Stop, may_actuate};
+
 use crate::{Bench, Error, Options, error};
 
 /// How many of the cases before a hang are kept, in case it took several.
@@ -47,11 +47,11 @@ pub fn fuzz(
         Trials { session: Session::new(bench, protocol, options)?, is_down: false, rounds: 0 };
     let (report, history, shapes, families) = Default::default();
     let mut campaign = Campaign { trials, report, tell, history, shapes, families };
-    let mut way_back = WayBack::default();
-    let ended = campaign.run(plan, &mut way_back);
+    let mut restorer = Restorer::default();
+    let ended = campaign.run(plan, &mut restorer);
     let Campaign { trials: Trials { mut session, is_down, .. }, mut report, .. } = campaign;
     if !is_down {
-        report.notes.extend(way_back.take(&mut session).err().map(|why| why.to_string()));
+        report.notes.extend(restorer.restore(&mut session).err().map(|why| why.to_string()));
     } else if options.allow_actuation {
         report
             .notes
@@ -69,10 +69,11 @@ pub fn fuzz(
     Ok(report)
 }
 
-impl Campaign<'_> {
-    fn run(&mut self, plan: &FuzzPlan, way_back: &mut WayBack) -> Check {
+impl<'c> Campaign<'c> {
+    fn run(&mut self, plan: &FuzzPlan, restorer: &mut Restorer<'c>) -> Check {
         let (kit, options, started) =
             (self.trials.session.kit, self.trials.session.options, self.trials.session.now());
+        kit.check_probe()?;
         let is_observed = kit.reply_section().is_none();
         if !is_observed {
             self.trials.session.probe_request()?;
@@ -93,7 +94,8 @@ impl Campaign<'_> {
         if self.report.never_answered {
             return Ok(());
         } else if options.allow_actuation {
-            way_back.note(&mut self.trials.session)?;
+            let session = &mut self.trials.session;
+            restorer.note(session, session.protocol)?;
         }
 
         let mut rng = Rng::with_seed(plan.seed);
@@ -260,7 +262,7 @@ impl Campaign<'_> {
             ),
         };
         let calming =
-            kit.calming().filter(|_| cases.iter().any(|case| kit.may_actuate(&case.bytes(kit))));
+            kit.calming().filter(|_| cases.iter().any(|case| may_actuate(kit, &case.bytes(kit))));
         let calming =
             calming.map(|request| format!("send hex {}\ndrain\n", crate::reading::hex(&request)));
         let sends: Vec<_> = cases.iter().map(|case| case.steps(kit)).collect();

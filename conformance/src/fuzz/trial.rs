@@ -6,8 +6,9 @@ use linetap_parsers::Direction;
 
 use super::case::Case;
 use super::{Duty, FindingKind, is_alive};
+use crate::kit::{at_address, kit};
 use crate::reading::Reading;
-use crate::session::{Check, Heard, Neighbours, Session};
+use crate::session::{Check, Heard, Session, may_actuate};
 use crate::{Answer, Transfer};
 
 /// How long a device is given to start after a reset.
@@ -37,17 +38,15 @@ pub(super) struct Trials<'s> {
 }
 
 impl Trials<'_> {
-    /// Whether the guard against actuation, and the bus's other devices, allow it.
+    /// Whether the guard lets it go out next, and it can do no lasting harm.
     pub fn allows(&self, case: &Case) -> bool {
-        let (kit, options) = (self.session.kit, self.session.options);
-        let bytes = case.bytes(kit);
-        // What follows it is a probe, with which its last bytes must not make a command.
+        let bytes = case.bytes(self.session.kit);
+        // A probe follows it, with which its last bytes must not make a command.
         let with_probe = [bytes.clone(), self.session.probe_request().unwrap_or_default()].concat();
         !bytes.is_empty()
-            && !kit.is_harmful(&bytes)
-            && (options.allow_actuation || !kit.may_actuate(&with_probe))
+            && !self.session.kit.is_harmful(&bytes)
             && !self.names_a_neighbour(&bytes)
-            && Neighbours::default().admit((self.session.protocol, kit), options, &bytes).is_ok()
+            && self.session.guard.clone().admit(&with_probe).is_ok()
     }
 
     /// Sends the cases in turn, and judges the replies to the last one and the device's life.
@@ -72,7 +71,7 @@ impl Trials<'_> {
     pub fn send(&mut self, case: &Case, care: Care) -> Check<Option<(FindingKind, String)>> {
         let (bytes, s) = (case.bytes(self.session.kit), &mut self.session);
         let replies = Self::replies(s, case, care);
-        if s.kit.may_actuate(&bytes) {
+        if s.options.allow_actuation && may_actuate(s.kit, &bytes) {
             s.calm()?;
         }
         // On two wires, a reply that starts while we still send collides with our own echo.
@@ -163,13 +162,12 @@ impl Trials<'_> {
     }
 
     fn names_a_neighbour(&self, bytes: &[u8]) -> bool {
-        self.session.options.neighbours.iter().any(|address| {
-            let mut other = self.session.protocol.clone();
-            let is_possible =
-                other.set(self.session.kit.address_key(), &format!("{address:02X}")).is_ok();
-            // An address that no such device can have belongs to another kind of device.
-            let hears = crate::kit::kit(&other).is_ok_and(|kit| kit.duty(bytes) != Duty::Silence);
-            if is_possible { hears } else { bytes.iter().any(|byte| byte & 0x7F == *address) }
+        self.session.options.neighbours.iter().any(|&address| {
+            match at_address(self.session.protocol, address) {
+                Ok(other) => kit(&other).is_ok_and(|kit| kit.duty(bytes) != Duty::Silence),
+                // An address that no such device can have belongs to another kind of device.
+                Err(_) => bytes.iter().any(|byte| byte & 0x7F == address),
+            }
         })
     }
 }

@@ -2,11 +2,8 @@
 
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
-use super::{CR, STOP, command_to, line};
+use super::{CR, MAX_LEGAL_LEN, STOP, command_to, line};
 use crate::fuzz::{Duty, Target};
-
-/// Address, command, argument and checksum.
-const MAX_LEGAL_LEN: usize = 11;
 
 fn body(module: &Gsc200, command: &str) -> Vec<u8> {
     format!("{}{command}", module.address.map(|address| address.to_string()).unwrap_or_default())
@@ -98,10 +95,7 @@ impl Target for Gsc200 {
     fn is_harmful(&self, sent: &[u8]) -> bool {
         let is_risky = |line: &Vec<u8>| {
             let letter = line.iter().find(|byte| byte.is_ascii_graphic() && !byte.is_ascii_digit());
-            letter.is_some_and(|letter| {
-                b"MPE".contains(letter)
-                    && self.probe().is_none_or(|probe| probe.as_bytes()[0] != *letter)
-            })
+            letter.is_some_and(|letter| b"MPE".contains(&letter.to_ascii_uppercase()))
         };
         lines(sent).iter().any(is_risky)
     }

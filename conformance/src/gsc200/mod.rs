@@ -1,5 +1,6 @@
 //! The ST GS-C200 stepper motor controller.
 
+mod allow_list;
 mod cases;
 mod compose;
 mod detect;
@@ -9,18 +10,20 @@ mod model;
 mod motion;
 mod quirks;
 
-use linetap_parsers::gsc200::{Answer, Checksum, Gsc200, Message};
-use linetap_parsers::{Direction, MAX_FRAME_LEN};
+use linetap_parsers::Direction;
+use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
 use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
-use crate::session::{Check, Session};
+use crate::session::{AllowList, Check, Session};
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
 const CR: u8 = 0x0D;
+/// Address, command, argument and checksum.
+const MAX_LEGAL_LEN: usize = 11;
 /// The probe where the user names none but allows actuation: it can only stop the motor.
 const STOP: &str = "Z";
 
@@ -59,32 +62,29 @@ impl Kit for Gsc200 {
         compose::message(self, name, fields)
     }
 
-    fn may_actuate(&self, bytes: &[u8]) -> bool {
-        // The line may carry seven bits, and firmware may skip what is not printable.
-        let bytes: Vec<_> = bytes.iter().map(|byte| byte & 0x7F).collect();
-        let probe = Gsc200::probe(self).unwrap_or_default().as_bytes();
-        bytes.split_inclusive(|&byte| byte == CR).any(|line| {
-            let text: Vec<_> = line
-                .iter()
-                .copied()
-                .filter(u8::is_ascii_graphic)
-                .skip_while(u8::is_ascii_digit)
-                .collect();
-            let checksum_len = usize::from(self.checksum != Checksum::Off && !probe.is_empty());
-            let is_probe = text.starts_with(probe) && text.len() <= probe.len() + checksum_len;
-            !(text.is_empty() || is_probe || !line.ends_with(&[CR]) && probe.starts_with(&text))
-        })
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::ProbeOnly::new(self))
     }
 
-    fn unfinished<'a>(&self, sent: &'a [u8]) -> &'a [u8] {
-        let start = sent.iter().rposition(|byte| byte & 0x7F == CR).map_or(0, |at| at + 1);
-        &sent[start.max(sent.len().saturating_sub(MAX_FRAME_LEN))..]
+    fn actuation(&self) -> &'static str {
+        "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
+         longer ones, and replaces the program in RAM. With no probe, it also sends Z (stop) to other \
+         addresses. At the end it stops the motor and reloads the stored program"
+    }
+
+    fn check_probe(&self) -> Result<(), Error> {
+        allow_list::harmless_probe(self).map(drop)
     }
 
     fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str> {
         let command = Gsc200::probe(self).or(may_actuate.then_some(STOP));
         let command = command.ok_or("no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation");
         Ok(command_to(self, self.address, command?))
+    }
+
+    fn is_unfinished(&self, request: &[u8]) -> bool {
+        // A legacy checksum can be CR, and then the CR that ends the line is still to come.
+        request.strip_suffix(&[CR]).is_some_and(|text| self.checksum.of(text) == Some(CR))
     }
 
     fn filler(&self) -> Vec<u8> {

@@ -204,6 +204,11 @@ impl Model for Module {
         None
     }
 
+    fn restarted(&self) -> Option<Box<dyn Model>> {
+        let motion = self.motion.after_reset();
+        Some(Box::new(Self { motion, ..Self::new(self.settings.clone(), self.quirks) }))
+    }
+
     fn state(&self) -> State {
         self.motion.describe()
     }

@@ -40,6 +40,11 @@ pub(super) struct Motion {
 }
 
 impl Motion {
+    /// Only the EEPROM outlasts a reset.
+    pub fn after_reset(&self) -> Self {
+        Self { saved: self.saved.clone(), ..Self::default() }
+    }
+
     pub fn position(&self) -> i64 {
         self.position
     }

@@ -1,5 +1,6 @@
 //! The SEM ND48-RS display.
 
+mod allow_list;
 mod cases;
 mod compose;
 mod detect;
@@ -14,6 +15,7 @@ use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
+use crate::session::AllowList;
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
@@ -74,8 +76,13 @@ impl Kit for Nd48 {
         compose::message(self, name, fields)
     }
 
-    fn may_actuate(&self, bytes: &[u8]) -> bool {
-        !bytes.is_empty()
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Nothing)
+    }
+
+    fn actuation(&self) -> &'static str {
+        "shows numbers, also by broadcast and to other addresses. It cannot put the display back \
+         as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {

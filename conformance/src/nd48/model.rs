@@ -107,7 +107,9 @@ impl Display {
             let percent = attributes.brightness();
             self.brightness = if self.has(Q::BrightnessReversed) { 125 - percent } else { percent };
             self.blinks = attributes.blink() && !self.has(Q::NeverBlinks);
-            self.is_blank = attributes.blank() && !self.has(Q::NeverBlanks);
+            // Bit 6 at 0 is "no change": only new data lights the digits again.
+            self.is_blank &= !self.has(Q::Relights);
+            self.is_blank |= attributes.blank() && !self.has(Q::NeverBlanks);
         }
     }
 

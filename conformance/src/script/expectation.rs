@@ -80,7 +80,10 @@ impl Expectation {
             && let Some(heard) = s.next_piece(deadline.saturating_sub(s.now()))?
         {
             let differences = compare(s, &heard);
-            if differences.is_empty() || !heard.is_valid() || !s.kit.is_report(&heard.bytes) {
+            if !differences.is_empty() && s.excuse(&heard) {
+                nearest = differences;
+            } else if differences.is_empty() || !heard.is_valid() || !s.kit.is_report(&heard.bytes)
+            {
                 return Ok(differences);
             } else if differences[0].field != "message" {
                 nearest = differences;

@@ -9,13 +9,16 @@ pub use parse::Scenario;
 pub(crate) use parse::compose_line;
 pub use recording::Recording;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use expectation::Expectation;
-use linetap_parsers::AnyProtocol;
+use linetap_parsers::{AnyProtocol, Decoder, Direction, Pace, Record, RecordKind};
 
-use crate::kit::{Kit, kit};
-use crate::session::{Check, Neighbours, Session, Stop, fail};
+use crate::kit::{Kit, at_address, kit};
+use crate::session::{
+    Check, Forbidden, Guard, Restorer, Session, Stop, fail, may_actuate, takes_all,
+};
 use crate::{Bench, Error, Options, error};
 
 const MAX_UNANSWERED: usize = 3;
@@ -52,18 +55,35 @@ struct Step {
     action: Action,
 }
 
-/// The place of the first step that can actuate the device.
-fn first_actuating<'a>(kit: &dyn Kit, steps: &'a [Step]) -> Option<&'a str> {
-    let mut unfinished = Vec::new();
-    let step = steps.iter().find(|step| match &step.action {
-        Action::Send(bytes) | Action::SendMore(bytes) => {
-            let sent = [&unfinished[..], bytes].concat();
-            unfinished = kit.unfinished(&sent).to_vec();
-            kit.may_actuate(&sent)
+/// Each write, with its place.
+fn writes(steps: &[Step]) -> impl Iterator<Item = (&str, &[u8])> {
+    steps.iter().filter_map(|step| match &step.action {
+        Action::Send(bytes) | Action::SendMore(bytes) => Some((step.place.as_str(), &bytes[..])),
+        _ => None,
+    })
+}
+
+fn actuates(kit: &dyn Kit, steps: &[Step]) -> bool {
+    let mut allow_list = kit.allow_list();
+    !writes(steps).all(|(_, bytes)| takes_all(&mut *allow_list, bytes))
+}
+
+/// The device at each address that the steps send a valid command to.
+fn actuated_devices(protocol: &AnyProtocol, steps: &[Step]) -> Result<Vec<AnyProtocol>, Error> {
+    let (kit, mut addresses) = (kit(protocol)?, BTreeSet::new());
+    let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
+    let mut note = |record: &Record<'_>| {
+        if record.kind == RecordKind::Frame && may_actuate(kit, record.bytes) {
+            addresses.insert(record.address);
         }
-        _ => false,
-    });
-    step.map(|step| step.place.as_str())
+    };
+    writes(steps).for_each(|(_, bytes)| decoder.feed(Direction::Host, None, bytes, &mut note));
+    decoder.finish(&mut note);
+    let device = |address: Option<u8>| match address {
+        Some(address) => at_address(protocol, address).ok(),
+        None => Some(protocol.clone()),
+    };
+    Ok(addresses.into_iter().filter_map(device).collect())
 }
 
 impl Step {
@@ -79,13 +99,17 @@ impl Step {
                 return expectation.meet(s, time.unwrap_or(s.options.timeout), ignored);
             }
             Action::Silence(time) => {
-                let heard = s.next_reply(time.unwrap_or(s.quiet_time()))?;
+                let heard = s.next_unexcused(time.unwrap_or(s.quiet_time()))?;
                 return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
             }
             Action::Refused | Action::Drain => {
                 let (kit, takes_any) = (s.kit, matches!(self.action, Action::Drain));
                 let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
-                let mut replies = s.drain()?.into_iter();
+                let mut replies = s.drain()?;
+                if replies.is_empty() && !takes_any {
+                    replies.extend(s.next_reply(s.options.timeout)?);
+                }
+                let mut replies = replies.into_iter();
                 let wrong = replies
                     .find(|it| s.is_malformed(it) || !takes_any && !kit.is_refusal(&it.bytes));
                 return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
@@ -151,25 +175,23 @@ impl Replay {
 
     /// Fails if the options do not allow all that it would send. Call it before opening a port.
     pub fn check_allowed(&self, options: &Options) -> Result<(), Error> {
-        let (kit, mut neighbours) = (kit(&self.protocol)?, Neighbours::default());
-        for Step { place, action } in &self.steps {
-            if let Action::Send(bytes) | Action::SendMore(bytes) = action
-                && let Err(address) = neighbours.admit((&self.protocol, kit), options, bytes)
-            {
-                return Err(error!(
+        kit(&self.protocol)?.check_probe()?;
+        let mut guard = Guard::new(&self.protocol, options)?;
+        writes(&self.steps).try_for_each(|(place, bytes)| {
+            guard.admit(bytes).map_err(|forbidden| match forbidden {
+                Forbidden::MayActuate => error!(
+                    "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
+                ),
+                Forbidden::ReachesNeighbour(address) => error!(
                     "{place} would reach the neighbour at {address:02X}, so nothing was sent; --address picks one device's requests from a recording"
-                ));
-            }
-        }
-        match first_actuating(kit, &self.steps).filter(|_| !options.allow_actuation) {
-            Some(place) => Err(error!(
-                "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
-            )),
-            None => Ok(()),
-        }
+                ),
+            })
+        })
     }
 
     /// Plays it, handing each difference to `found`. Fields named in `ignored` may differ.
+    ///
+    /// If it ends early, the devices that it commanded are put back, where they can be.
     pub fn run(
         &self,
         bench: &mut dyn Bench,
@@ -178,17 +200,31 @@ impl Replay {
         found: &mut dyn FnMut(&Difference),
     ) -> Result<(), Error> {
         self.check_allowed(options)?;
+        let devices = actuated_devices(&self.protocol, &self.steps)?;
         let mut session = Session::new(bench, &self.protocol, options)?;
+        let mut restorer = Restorer::default();
+        // A device that only has to be stopped need not be asked how it is. One that does not
+        // answer cannot be put back, and the steps will show that it is silent.
+        if session.kit.calming().is_none() {
+            devices.iter().for_each(|device| _ = restorer.note(&mut session, device));
+            session.strays.clear();
+        }
         let mut steps = self.steps.iter();
         let played = Self::play(&mut session, &mut steps, ignored, found).map_err(Error::from);
         let begun = &self.steps[..self.steps.len() - steps.len()];
-        if played.is_ok() && steps.len() == 0 || first_actuating(session.kit, begun).is_none() {
+        if played.is_ok() && steps.len() == 0 || !actuates(session.kit, begun) {
             return played;
         }
         // The steps that would have undone it are not played.
-        let _ = session.calm();
-        played.map_err(|why| {
-            error!("{why}; a command already played may still be in force, so check the device")
+        for device in &devices {
+            let _ = session.talking_to(device, Session::calm);
+        }
+        let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
+        played.map_err(|why| match is_restored {
+            true => error!("{why}; the device was put back as it was found"),
+            false => {
+                error!("{why}; a command already played may still be in force, so check the device")
+            }
         })
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use linetap_parsers::AnyProtocol;
 
 use super::expectation::Expectation;
-use super::{Action, Replay, Step, check, first_actuating};
+use super::{Action, Replay, Step, actuated_devices, actuates, check};
 use crate::kit::kit;
 use crate::reading::unhex;
 use crate::suite::{Case, Needs};
@@ -48,7 +48,8 @@ pub struct Scenario {
     pub protocol: Option<String>,
     /// The line settings that it names.
     pub line: Option<String>,
-    /// The device settings that it gives.
+    /// The device settings that it gives. A `probe` among them declares a command harmless, so
+    /// take that one only from a file that you trust.
     pub settings: Vec<(String, String)>,
     /// Its other lines, by number. They mean something only once the settings are final.
     body: Vec<(usize, Vec<String>)>,
@@ -93,16 +94,17 @@ impl Scenario {
                 ));
             }
             let needs = match (
-                first_actuating(kit, &steps),
+                actuates(kit, &steps),
                 has(|it| matches!(it, Action::Do(_) | Action::See(_))),
             ) {
-                (None, false) => Needs::Wire,
-                (None, true) => Needs::Observer,
-                (Some(_), false) => Needs::Actuation,
-                (Some(_), true) => Needs::Both,
+                (false, false) => Needs::Wire,
+                (false, true) => Needs::Observer,
+                (true, false) => Needs::Actuation,
+                (true, true) => Needs::Both,
             };
             let info = CaseInfo::new(name, &id, "scenario", level, &title, needs);
-            Ok(Case { info, body: Box::new(move |session| check(session, &steps)) })
+            let actuated = actuated_devices(protocol, &steps)?;
+            Ok(Case { info, actuated, body: Box::new(move |session| check(session, &steps)) })
         };
         self.parts(protocol)?.into_iter().map(case).collect()
     }

@@ -3,24 +3,51 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use super::{Check, Heard, Session, Stop, ensure, fail};
+use linetap_parsers::Direction;
+
+use super::{Check, Heard, Late, Session, Stop, ensure, fail};
+
 use crate::millis;
+use crate::reading::Reading;
 
 /// A sweep stops after this long, so that a slow device still gets a run of sensible length.
 const SWEEP_TIME: Duration = Duration::from_secs(2);
 const PATIENT_TRIES: usize = 3;
 
 impl Session<'_> {
-    /// The valid reply that must come now. `expected` says what it should be.
-    pub fn reply(&mut self, expected: &dyn Display) -> Check<Heard> {
-        match self.next_reply(self.options.timeout)? {
-            Some(heard) if heard.is_valid() => {
-                self.slowest_reply = self.slowest_reply.max(heard.delay);
-                Ok(heard)
-            }
-            Some(heard) => fail(expected, self.read(&heard)),
-            None => fail(expected, format_args!("no reply within {:?}", self.options.timeout)),
+    /// The valid reply that must come now. `expected` says what it should be, and `suits` tells
+    /// whether it is so, in case a late reply to an earlier request comes first.
+    pub fn reply(&mut self, expected: &dyn Display, suits: impl Fn(&[u8]) -> bool) -> Check<Heard> {
+        let timeout = self.options.timeout;
+        let Some(mut heard) = self.next_reply(timeout)? else {
+            return fail(expected, format_args!("no reply within {timeout:?}"));
+        };
+        while self.may_be_late(&heard) {
+            let patience = match suits(&heard.bytes) {
+                true if !self.kit.is_refusal(&heard.bytes) => break,
+                true => self.quiet_time(),
+                false => timeout,
+            };
+            // It was the late one if another follows.
+            let Some(next) = self.next_reply(patience)? else {
+                // If it was the late one all the same, this request's own refusal is still to come.
+                self.excuse(&heard);
+                self.allow_late(Late::Refusal);
+                break;
+            };
+            self.excuse(&std::mem::replace(&mut heard, next));
         }
+        if !heard.is_valid() {
+            return fail(expected, self.read(&heard));
+        }
+        self.slowest_reply = self.slowest_reply.max(heard.delay);
+        Ok(heard)
+    }
+
+    /// Like `reply`, for a request that should not be refused.
+    pub fn plain_reply(&mut self, expected: &dyn Display) -> Check<Heard> {
+        let kit = self.kit;
+        self.reply(expected, |reply| !kit.is_refusal(reply))
     }
 
     /// Sends a request, and gives what `accept` makes of the reply's bytes.
@@ -28,17 +55,17 @@ impl Session<'_> {
         &mut self,
         request: &[u8],
         expected: &str,
-        accept: impl FnOnce(&[u8]) -> Option<T>,
+        accept: impl Fn(&[u8]) -> Option<T>,
     ) -> Check<T> {
         self.send(request)?;
         let expected = format!("{expected} after {}", self.name(request));
-        let heard = self.reply(&expected)?;
+        let heard = self.reply(&expected, |reply| accept(reply).is_some())?;
         accept(&heard.bytes).map_or_else(|| fail(expected, self.read(&heard)), Ok)
     }
 
     /// Nothing but reports may come now, and the device must then answer a probe at once.
     pub fn expect_silence(&mut self, after: &str) -> Check {
-        if let Some(heard) = self.next_reply(self.quiet_time())? {
+        if let Some(heard) = self.next_unexcused(self.quiet_time())? {
             return fail(format_args!("silence after {after}"), self.read(&heard));
         }
         self.expect_life(after)
@@ -52,7 +79,7 @@ impl Session<'_> {
     ) -> Check {
         for request in requests {
             self.send(&request)?;
-            if let Some(heard) = self.next_reply(millis(12))? {
+            if let Some(heard) = self.next_unexcused(millis(12))? {
                 return fail(format_args!("silence after {what}"), self.read(&heard));
             }
         }
@@ -63,6 +90,7 @@ impl Session<'_> {
     pub fn expect_refused(&mut self, request: &[u8], what: &str) -> Check {
         self.send(request)?;
         let after = format!("{what} ({})", self.name(request));
+        self.allow_late(Late::Refusal);
         if let Some(heard) = self.next_reply(self.quiet_time())? {
             self.expect_refusal(&heard, &after)?;
             // A receiver may discard its input for a moment, to find the next frame's start.
@@ -71,12 +99,29 @@ impl Session<'_> {
         self.expect_life(&after)
     }
 
+    /// Like `expect_refused`, for requests that are meant to be damaged. Under some settings one
+    /// comes out as a valid request by chance, and is left out.
+    pub fn expect_damage_refused(
+        &mut self,
+        requests: impl IntoIterator<Item = (Vec<u8>, String)>,
+    ) -> Check {
+        let mut outcome =
+            Err(Stop::Skip("with these settings, the damaged request is a valid one".into()));
+        for (request, what) in requests {
+            let is_valid = Reading::of(self.protocol, Direction::Host, &request).is_valid;
+            if !is_valid && !self.kit.is_unfinished(&request) {
+                outcome = Ok(self.expect_refused(&request, &what)?);
+            }
+        }
+        outcome
+    }
+
     /// Sends bytes that may leave a receiver inside a frame. Only refusals may come, and the
     /// device must answer again once that frame has drained.
     pub fn expect_refused_eventually(&mut self, bytes: &[u8], what: &str) -> Check {
         self.send(bytes)?;
         let after = format!("{what} ({})", self.name(bytes));
-        for heard in self.drain()? {
+        for heard in self.drain_allowing(Late::Refusal)? {
             self.expect_refusal(&heard, &after)?;
         }
         self.expect_recovery(&after)
@@ -86,8 +131,23 @@ impl Session<'_> {
     /// as it answers again afterwards.
     pub fn expect_survival(&mut self, bytes: &[u8], what: &str) -> Check {
         self.send(bytes)?;
-        self.drain()?;
+        self.drain_allowing(Late::AnyReply)?;
         self.expect_recovery(&format!("{what} ({})", self.name(bytes)))
+    }
+
+    /// The replies to what was just sent, without late ones to earlier requests. If none has come
+    /// by the next silence, it may still come later.
+    pub fn drain_allowing(&mut self, late: Late) -> Check<Vec<Heard>> {
+        let mut replies = self.drain()?;
+        let kit = self.kit;
+        replies.retain(|heard| match late == Late::AnyReply || kit.is_refusal(&heard.bytes) {
+            true => !self.excuse(heard),
+            false => !self.excuse_wrong_reply(heard),
+        });
+        if replies.is_empty() {
+            self.allow_late(late);
+        }
+        Ok(replies)
     }
 
     /// The very next probe must be answered.
@@ -113,8 +173,10 @@ impl Session<'_> {
         for attempt in 0..PATIENT_TRIES {
             let is_last = attempt + 1 == PATIENT_TRIES;
             if attempt > 0 {
+                // The device may yet answer the probe that seemed lost, and refuse the filler.
+                self.allow_late(Late::AnyReply);
                 self.send(&self.kit.filler())?;
-                self.drain()?;
+                self.drain_allowing(Late::Refusal)?;
             }
             if self.probe(if is_last { patience } else { 2 * self.quiet_time() })? {
                 // A slow answer to an earlier try must not be taken for a later request's.
@@ -221,7 +283,9 @@ impl Session<'_> {
 
     /// After a reply, not one more byte may come for a good while.
     pub fn expect_nothing_more(&mut self, request: &[u8]) -> Check {
-        self.exchange(request, "a reply", |_| Some(()))?;
+        self.send(request)?;
+        let expected = format!("a reply after {}", self.name(request));
+        self.plain_reply(&expected)?;
         self.strays.retain(|stray| !stray.heard.is_glitch());
         let known = self.strays.len();
         self.pause(millis(700))?;
@@ -256,18 +320,23 @@ impl Session<'_> {
             && let Some(heard) = self.next_reply(time)?
         {
             let is_echo = self.saw_echo() && heard.bytes == request;
-            if heard.is_valid()
-                && !is_echo
-                && (self.probe_is_refused || !kit.is_refusal(&heard.bytes))
-            {
+            if kit.is_refusal(&heard.bytes) && !self.probe_is_refused {
+                self.excuse(&heard);
+            } else if heard.is_valid() && !is_echo {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    fn expect_refusal(&self, heard: &Heard, after: &str) -> Check {
+    fn expect_refusal(&mut self, heard: &Heard, after: &str) -> Check {
         let is_refusal = heard.is_valid() && self.kit.is_refusal(&heard.bytes);
-        ensure(is_refusal, format_args!("a refusal or silence after {after}"), self.read(heard))
+        let is_excused =
+            if is_refusal { self.excuse(heard) } else { self.excuse_wrong_reply(heard) };
+        ensure(
+            is_excused || is_refusal,
+            format_args!("a refusal or silence after {after}"),
+            self.read(heard),
+        )
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
 
-use super::{Check, NEEDS_ACTUATION, Neighbours, Session, Stop};
+use super::{Check, Session};
 use crate::{EchoFilter, millis};
 
 /// The silence after which a frame that has begun counts as cut off.
@@ -21,6 +21,10 @@ const OVERTIME: Duration = Duration::from_secs(3);
 pub(crate) struct Heard {
     pub kind: PieceKind,
     pub bytes: Vec<u8>,
+    /// When the read with its first byte returned.
+    pub time: Duration,
+    /// From the last write to that read, as a transcript shows it.
+    pub reply_time: Duration,
     /// The least time that can have passed between the end of the last write and its start.
     pub delay: Duration,
     /// The longest silence inside it.
@@ -41,18 +45,17 @@ impl Heard {
 #[derive(Debug, Default)]
 pub(super) struct Line {
     framer: Box<Framer>,
-    /// When each byte in the framer began, at the latest.
-    arrivals: VecDeque<Duration>,
+    /// For each byte in the framer: when it began at the latest, and when it was read.
+    arrivals: VecDeque<(Duration, Duration)>,
     pieces: VecDeque<Heard>,
     last_byte: Duration,
     last_write: Duration,
+    /// When the bench had taken the last write.
+    written_at: Duration,
     /// When the last byte sent will have left.
     sent_until: Duration,
     /// When the host may send again.
     rest_until: Duration,
-    /// The end of what was sent, since a command may be split over several writes.
-    recent: Vec<u8>,
-    neighbours: Neighbours,
     echo: EchoFilter,
     /// The device has answered with no echo before it.
     is_echo_free: bool,
@@ -62,7 +65,7 @@ pub(super) struct Line {
 impl Session<'_> {
     /// Starts a new request, after the rest that the host owes. What came unasked is set aside.
     pub fn send(&mut self, bytes: &[u8]) -> Check {
-        self.set_aside_until(self.line.rest_until)?;
+        self.set_aside_until(self.line.rest_until.max(self.late_replies_due()))?;
         self.send_more(bytes)
     }
 
@@ -72,16 +75,7 @@ impl Session<'_> {
         if bytes.is_empty() {
             return Ok(());
         }
-        if !self.options.allow_actuation {
-            let recent = [&self.line.recent, bytes].concat();
-            if self.kit.may_actuate(&recent) {
-                return Err(Stop::Skip(NEEDS_ACTUATION.into()));
-            }
-            self.line.recent = self.kit.unfinished(&recent).to_vec();
-        }
-        self.line.neighbours.admit((self.protocol, self.kit), self.options, bytes).map_err(
-            |address| Stop::Skip(format!("it would reach the neighbour at {address:02X}")),
-        )?;
+        self.guard.admit(bytes)?;
         if self.now() > self.line.sent_until + ECHO_PATIENCE {
             // A collision spoilt the echo; waiting on for it would let the next one through.
             let held = self.line.echo.give_up();
@@ -95,6 +89,7 @@ impl Session<'_> {
         let start = if is_answered { self.now() } else { self.now().max(self.line.sent_until) };
         self.line.last_write = self.now();
         self.bench.send(bytes)?;
+        self.line.written_at = self.now();
         self.log(Direction::Host, bytes);
         self.line.sent_until = start + self.options.pace.character * bytes.len() as u32;
         self.line.rest_until = self.line.sent_until + self.kit.rest_after(bytes);
@@ -151,6 +146,17 @@ impl Session<'_> {
         }
     }
 
+    /// Like `next_reply`, where none should come: late replies to earlier requests are passed over.
+    pub fn next_unexcused(&mut self, time: Duration) -> Check<Option<Heard>> {
+        let deadline = self.after(time);
+        loop {
+            match self.next_reply(deadline.saturating_sub(self.after(Duration::ZERO)))? {
+                Some(heard) if self.excuse_wrong_reply(&heard) => {}
+                other => return Ok(other),
+            }
+        }
+    }
+
     /// Whether the adapter has been seen to echo.
     pub fn saw_echo(&self) -> bool {
         self.line.echo.echoes() > 0
@@ -169,7 +175,7 @@ impl Session<'_> {
         heard.is_valid() && self.kit.is_report(&heard.bytes)
     }
 
-    fn after(&self, time: Duration) -> Duration {
+    pub(super) fn after(&self, time: Duration) -> Duration {
         self.now().max(self.line.sent_until) + time
     }
 
@@ -182,7 +188,7 @@ impl Session<'_> {
             while let Some(heard) = self.line.pieces.pop_front() {
                 if self.is_report(&heard) {
                     self.keep_report(heard);
-                } else if heard.is_valid() {
+                } else if heard.is_valid() && !self.excuse(&heard) {
                     self.keep_stray(heard);
                 }
             }
@@ -232,16 +238,19 @@ impl Session<'_> {
         if !bytes.is_empty() {
             self.log(Direction::Device, bytes);
             self.line.last_byte = now;
-            let began = |later: usize| now.saturating_sub(character * later as u32);
+            let began = |later: usize| (now.saturating_sub(character * later as u32), now);
             self.line.arrivals.extend((1..=bytes.len()).rev().map(began));
         }
         while let Some(piece) = self.line.framer.next_piece(&**self.protocol, &mut bytes) {
             let times: Vec<_> = self.line.arrivals.drain(..piece.bytes.len()).collect();
-            let gaps = times.windows(2).map(|pair| pair[1].saturating_sub(pair[0] + character));
+            let gaps = times.windows(2).map(|pair| pair[1].0.saturating_sub(pair[0].0 + character));
+            let (began, time) = times[0];
             let heard = Heard {
                 kind: piece.kind,
                 bytes: piece.bytes.into(),
-                delay: times[0].saturating_sub(self.line.sent_until),
+                time,
+                reply_time: time.saturating_sub(self.line.written_at),
+                delay: began.saturating_sub(self.line.sent_until),
                 gap: gaps.max().unwrap_or_default(),
             };
             if !heard.is_valid() {

@@ -1,12 +1,20 @@
 //! The host's side of a conversation with one device: what cases, scenarios and the fuzzer use.
 
 mod checks;
+mod guard;
+#[cfg(test)]
+mod guard_tests;
+mod late;
 mod line;
 mod neighbours;
+mod restore;
 
-pub(crate) use neighbours::Neighbours;
+pub use guard::grants_consent;
+pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 
+pub(crate) use late::Late;
 pub(crate) use line::Heard;
+pub(crate) use restore::Restorer;
 
 use std::collections::VecDeque;
 use std::fmt::Display;
@@ -82,6 +90,15 @@ impl From<Error> for Stop {
     }
 }
 
+impl From<Forbidden> for Stop {
+    fn from(forbidden: Forbidden) -> Self {
+        Self::Skip(match forbidden {
+            Forbidden::MayActuate => NEEDS_ACTUATION.into(),
+            Forbidden::ReachesNeighbour(at) => format!("it would reach the neighbour at {at:02X}"),
+        })
+    }
+}
+
 impl From<Stop> for Error {
     fn from(stop: Stop) -> Self {
         match stop {
@@ -121,6 +138,7 @@ pub(crate) struct Session<'s> {
     pub protocol: &'s AnyProtocol,
     pub kit: &'s dyn Kit,
     pub options: &'s Options,
+    pub guard: Guard<'s>,
     /// The id of the case that is running.
     pub case: String,
     pub transcript: VecDeque<Transfer>,
@@ -131,6 +149,7 @@ pub(crate) struct Session<'s> {
     /// A probe has only ever been refused, so a refusal shows life.
     probe_is_refused: bool,
     slowest_reply: Duration,
+    late: late::LateReplies,
     line: line::Line,
 }
 
@@ -145,6 +164,7 @@ impl<'s> Session<'s> {
             protocol,
             kit: crate::kit::kit(protocol)?,
             options,
+            guard: Guard::new(protocol, options)?,
             case: String::new(),
             transcript: VecDeque::new(),
             reports: VecDeque::new(),
@@ -152,6 +172,7 @@ impl<'s> Session<'s> {
             is_cleaning_up: false,
             probe_is_refused: false,
             slowest_reply: Duration::ZERO,
+            late: late::LateReplies::default(),
             line: line::Line::default(),
         })
     }
@@ -199,6 +220,13 @@ impl<'s> Session<'s> {
         self.pause(Duration::ZERO)
     }
 
+    pub fn power_cycle(&mut self) -> Check {
+        self.act("Switch the device off and on, and wait until it has started", "power-cycle")?;
+        // A transmitter may glitch as its power goes.
+        self.strays.retain(|stray| stray.heard.is_valid());
+        Ok(())
+    }
+
     /// Like `act`, but a reply that comes meanwhile is left to be read.
     pub fn act_mid_exchange(&mut self, text: &str, stimulus: &str) -> Check {
         match self.ask(text, Some(stimulus), &[])? {
@@ -240,6 +268,19 @@ impl<'s> Session<'s> {
         self.is_cleaning_up = true;
         let result = work(self);
         self.is_cleaning_up = false;
+        result
+    }
+
+    /// Runs `work` with another device of the same bus in place of the usual one.
+    pub fn talking_to<T>(
+        &mut self,
+        device: &'s AnyProtocol,
+        work: impl FnOnce(&mut Self) -> Check<T>,
+    ) -> Check<T> {
+        let usual = (self.protocol, self.kit);
+        (self.protocol, self.kit) = (device, crate::kit::kit(device)?);
+        let result = work(self);
+        (self.protocol, self.kit) = usual;
         result
     }
 

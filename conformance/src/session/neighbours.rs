@@ -2,12 +2,13 @@
 
 use linetap_parsers::{AnyProtocol, Decoder, Direction, Record};
 
+use super::may_actuate;
 use crate::Options;
 use crate::kit::Kit;
 
 /// Follows all that is sent, since a request may be split over several writes.
-#[derive(Debug, Default)]
-pub(crate) struct Neighbours(Option<Box<Decoder>>);
+#[derive(Clone, Debug, Default)]
+pub(super) struct Neighbours(Option<Box<Decoder>>);
 
 impl Neighbours {
     /// Takes the next write, unless it completes a request that reaches a neighbour: one to its
@@ -22,7 +23,7 @@ impl Neighbours {
         let mut reached = None;
         let mut look = |record: &Record<'_>| {
             let address = record.address;
-            if address.is_some() && address == kit.broadcast() && kit.may_actuate(record.bytes) {
+            if address.is_some() && address == kit.broadcast() && may_actuate(kit, record.bytes) {
                 reached = Some(any);
             }
             reached = address.filter(|address| options.neighbours.contains(address)).or(reached);

@@ -1,5 +1,6 @@
 //! The DNF ST400-CP control panel.
 
+mod allow_list;
 mod cases;
 mod compose;
 mod detect;
@@ -16,6 +17,7 @@ use crate::compose::Fields;
 use crate::demo::{Beat::*, Demo};
 use crate::emulator::{Model, Quirks};
 use crate::kit::Kit;
+use crate::session::AllowList;
 use crate::suite::{Case, untestable};
 use crate::{Error, Quirk, Untestable};
 
@@ -58,9 +60,13 @@ impl Kit for St400 {
         compose::message(self, name, fields)
     }
 
-    fn may_actuate(&self, bytes: &[u8]) -> bool {
-        let is_command = |letter: u8| letter.is_ascii_graphic() && !b"SWTH".contains(&letter);
-        bytes.windows(3).any(|start| start[0] == STX && is_command(start[2]))
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Next::default())
+    }
+
+    fn actuation(&self) -> &'static str {
+        "draws on the LCD, lights LEDs, sets the wheel's detents, and sends the undocumented \
+         command codes 00, 3F, 78 and FF. It cannot put the panel back as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {

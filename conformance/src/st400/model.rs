@@ -17,6 +17,7 @@ use crate::reading::{Reading, list};
 /// The manual gives none; without one, a cut frame would swallow the next.
 const TIMEOUT: Duration = millis(100);
 const OFF: u8 = 0;
+const JOG: u8 = 1;
 const SHUTTLE: u8 = 2;
 
 pub(super) fn wheel_mode(mode: u8) -> String {
@@ -129,8 +130,13 @@ impl Panel {
             Message::TbarQuery => return Some(Message::TbarPosition(self.tbar)),
             Message::WheelQuery => {
                 let is_silent = self.has(Q::NoWheelReply)
-                    || self.has(Q::WheelSilentWhenOff) && self.wheel.mode == OFF;
-                return (!is_silent).then_some(Message::WheelPosition(self.position));
+                    || self.wheel.mode == OFF && !self.has(Q::WheelAnswersWhenOff);
+                let is_stuck = self.has(Q::JogRateStuck) && self.wheel.mode == JOG;
+                return (!is_silent).then_some(Message::WheelPosition(if is_stuck {
+                    16
+                } else {
+                    self.position
+                }));
             }
             // These are the panel's own frames, which an echoing adapter hands back.
             Message::Ack | Message::Nak | Message::KeyChange { .. } | Message::KeyStatus(_) => {

@@ -29,6 +29,7 @@ crate::emulator::quirk_table! {
     RefusesDivide96 = Fault "refuses-divide-96" "refuses the coarsest wheel";
     NoClearRow = Fault "no-clear-row" "refuses text that is empty";
     ShuttleKeepsPosition = Fault "shuttle-keeps-position" "does not zero the wheel for shuttle mode";
+    JogRateStuck = Fault "jog-rate-stuck" "gives a rate of 16 for a wheel at rest";
     WheelReportsWhenOff = Fault "wheel-reports-when-off" "reports the wheel when it is off";
     WheelUnlimited = Fault "wheel-unlimited" "ignores the wheel's limits";
     WheelReversed = Fault "wheel-reversed" "counts clockwise as negative";
@@ -53,7 +54,8 @@ crate::emulator::quirk_table! {
     NeverNaks = Variation "never-naks" "stays silent instead of sending NAK";
     NoTimeout = Variation "no-timeout" "waits for the rest of a frame for ever";
     Chatty = Variation "chatty" "has someone working its keys and T-bar, with reports before each reply";
-    WheelSilentWhenOff = Variation "wheel-silent-when-off" "does not answer a wheel query while the wheel is off";
+    WheelSilentWhenOff = Variation "wheel-silent-when-off" "does not answer a wheel query while the wheel is off, as by default";
+    WheelAnswersWhenOff = Variation "wheel-answers-when-off" "answers a wheel query although the wheel is off";
     AcksAnyValue = Variation "acks-any-value" "acknowledges values out of range and unknown commands";
     HangOverrun = Hang "hang-overrun" "overruns its buffer with a query of over 200 bytes";
     HangZeroCount = Hang "hang-zero-count" "counts down from a count of zero";

@@ -3,8 +3,6 @@
 mod runner;
 mod shared;
 
-pub(crate) use runner::WayBack;
-
 use std::fmt;
 use std::time::Duration;
 
@@ -150,6 +148,8 @@ type Body = Box<dyn Fn(&mut Session<'_>) -> Check>;
 pub(crate) struct Case {
     pub info: CaseInfo,
     pub body: Body,
+    /// The devices that it commands by their addresses, if it comes from a scenario.
+    pub actuated: Vec<AnyProtocol>,
 }
 
 /// Collects one protocol's cases.
@@ -191,7 +191,8 @@ impl<P: linetap_parsers::Protocol + Clone + 'static> Cases<P> {
         let protocol = self.protocol.clone();
         let info =
             CaseInfo::new(protocol.info().name, id, self.section, level, requirement, self.needs);
-        self.cases.push(Case { info, body: Box::new(move |session| body(session, &protocol)) });
+        let body: Body = Box::new(move |session| body(session, &protocol));
+        self.cases.push(Case { info, body, actuated: Vec::new() });
     }
 }
 
@@ -237,6 +238,7 @@ impl Suite {
     /// Every case for a device with these settings.
     pub fn new(protocol: &AnyProtocol) -> Result<Self, Error> {
         let (kit, name) = (kit(protocol)?, protocol.info().name);
+        kit.check_probe()?;
         let section = kit.reply_section();
         Ok(Self {
             protocol: protocol.clone(),
@@ -270,6 +272,11 @@ impl Suite {
     pub fn cases(&self) -> impl Iterator<Item = &CaseInfo> {
         let contact = self.contact.iter().filter(|_| self.contact_is_chosen);
         contact.chain(self.cases.iter().chain(&self.closing).map(|case| &case.info))
+    }
+
+    /// What it does to the device if it may actuate it, in words that follow "the suite".
+    pub fn actuation(&self) -> &'static str {
+        kit(&self.protocol).map_or("", |kit| kit.actuation())
     }
 
     /// What the document says that no case tests.

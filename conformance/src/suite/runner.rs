@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{Case, CaseInfo, CaseResult, Level, Report, Suite, Verdict};
-use crate::session::{Check, NEEDS_ACTUATION, Session, Stop};
-use crate::{Bench, Error, Options, error};
+use crate::session::{Check, Late, NEEDS_ACTUATION, Restorer, Session, Stop};
+use crate::{Bench, Error, Options};
 
 struct Runner<'r> {
     session: Session<'r>,
@@ -12,39 +12,7 @@ struct Runner<'r> {
     progress: &'r mut dyn FnMut(&CaseResult),
     /// Why no more cases can run.
     halted: Option<String>,
-    way_back: WayBack,
-}
-
-/// Remembers how a device was found, to put it back so.
-#[derive(Default)]
-pub(crate) struct WayBack(Option<Option<Vec<u8>>>);
-
-impl WayBack {
-    /// Call before anything actuates. Only the first success counts.
-    pub fn note(&mut self, session: &mut Session<'_>) -> Check {
-        if self.0.is_none() {
-            self.0 = Some(session.kit.way_back(session)?);
-        }
-        Ok(())
-    }
-
-    /// Works after an interruption too.
-    pub fn take(self, session: &mut Session<'_>) -> Result<(), Error> {
-        let Some(request) = self.0.flatten() else { return Ok(()) };
-        let attempt = |session: &mut Session<'_>| -> Check<bool> {
-            session.drain()?;
-            session.send(&request)?;
-            session.drain()?;
-            Ok(session.kit.way_back(session)?.as_ref() == Some(&request))
-        };
-        if (0..3).any(|_| session.clean_up(attempt).unwrap_or(false)) {
-            return Ok(());
-        }
-        let request = session.name(&request);
-        Err(error!(
-            "the device did not confirm that it is as it was found, so a command may still be in force; check it, or send it {request}"
-        ))
-    }
+    restorer: Restorer<'r>,
 }
 
 impl Suite {
@@ -59,20 +27,20 @@ impl Suite {
             Ok(session) => session,
             Err(error) => return Report { broken: Some(error), ..Report::default() },
         };
-        let (report, way_back) = (Report::default(), WayBack::default());
-        let mut runner = Runner { session, report, progress, halted: None, way_back };
+        let (report, restorer) = (Report::default(), Restorer::default());
+        let mut runner = Runner { session, report, progress, halted: None, restorer };
         if let Some(info) = &self.contact {
             runner.contact(info, self.contact_is_chosen);
         }
         self.cases.iter().chain(&self.closing).for_each(|case| runner.case(case));
-        let Runner { mut session, mut report, way_back, .. } = runner;
-        report.not_restored = way_back.take(&mut session).err();
+        let Runner { mut session, mut report, restorer, .. } = runner;
+        report.not_restored = restorer.restore(&mut session).err();
         report.saw_echo = session.saw_echo();
         report
     }
 }
 
-impl Runner<'_> {
+impl<'r> Runner<'r> {
     fn contact(&mut self, info: &CaseInfo, is_chosen: bool) {
         let started = self.session.now();
         let outcome = self.session.make_contact();
@@ -86,7 +54,7 @@ impl Runner<'_> {
         }
     }
 
-    fn case(&mut self, Case { info, body }: &Case) {
+    fn case(&mut self, Case { info, body, actuated }: &'r Case) {
         let session = &mut self.session;
         let started = session.now();
         session.case.clone_from(&info.id);
@@ -100,9 +68,14 @@ impl Runner<'_> {
                 "the wire cannot show it; run on a terminal, or give --observer".into(),
             ))
         } else if info.actuates {
-            self.way_back.note(session).and_then(|()| body(session))
+            // A scenario may command addresses at which it expects no device.
+            let mut note = |device| self.restorer.note(session, device);
+            actuated.iter().for_each(|device| _ = note(device));
+            self.restorer
+                .note(session, session.protocol)
+                .and_then(|()| session.run_case(|s| body(s)))
         } else {
-            body(session)
+            session.run_case(|s| body(s))
         };
         let mut result = self.judge(info, outcome, started);
         if self.halted.is_some() {
@@ -117,7 +90,7 @@ impl Runner<'_> {
 
     /// Brings the device to rest after a case that ended early, so that the next starts clean.
     fn recover(&mut self, result: &mut CaseResult) {
-        match self.session.drain().and_then(|_| self.session.revive()) {
+        match self.session.drain_allowing(Late::AnyReply).and_then(|_| self.session.revive()) {
             Ok(true) => {}
             Ok(false) => {
                 result.verdict = Verdict::Fail;

@@ -3,6 +3,7 @@
 mod detect;
 mod fuzz;
 mod mirror;
+mod sound_devices;
 mod suite;
 mod support;
 mod traffic;

@@ -16,7 +16,7 @@ const SETUPS: [&[&str]; 5] = [
     &["dp7b", "dp7b address=62"],
     &[
         "fdan",
-        "fdan address=A7 display=fds23",
+        "fdan address=A7 display=fds23 sw6=off",
         "fdan display=fds28 boards=1 firmware=0.01",
         "fdan address=00",
     ],
@@ -334,5 +334,23 @@ fn an_echo_that_is_announced_and_never_comes_fails_nothing() {
             &mut |_| {},
         );
         assert_eq!(with(&report, Verdict::Fail), [""; 0], "{setup}");
+    }
+}
+
+#[test]
+fn an_interrupted_replay_puts_back_each_panel_that_it_commanded() {
+    let steps = "send command address=52 action=manual-on\nexpect command-reply\n\
+                 send command action=manual-on\nexpect command-reply\nwait 5s\n";
+    let (protocol, options) = (protocol("dp7b"), options("dp7b", true));
+    let bus = Emulator::at_addresses(&protocol, &[0x51, 0x52], &["starts-commanded"]).unwrap();
+    let bench = VirtualBench::new(bus, options.pace);
+    // Each panel is asked for its status first, so the fourth write is the second command.
+    let mut wire = Wire { bench, writes: Vec::new(), interrupt_after: 3 };
+    let replay = Scenario::parse(steps).unwrap().replay(&protocol).unwrap();
+    let ended = replay.run(&mut wire, &options, &[], &mut |_| {});
+    assert!(ended.unwrap_err().to_string().contains("put back"));
+    assert_eq!(wire.writes[3], b"\x02Q2B\x03\x20");
+    for (_, state) in wire.bench.emulator().states() {
+        assert_eq!(state["command"], "standby");
     }
 }

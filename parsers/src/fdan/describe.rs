@@ -123,6 +123,17 @@ fn record(protocol: &Fdan, at: usize, record: &TextRecord<'_>, out: &mut Describ
             code => out.finding(&TEXT_BYTE, span, "20 to AF, or a quote", Hex(&[code])),
         }
     }
+    if !protocol.has_flashing_bold()
+        && let Some(cell) = cells.clone().find(|cell| cell.bold && cell.flash)
+    {
+        let span = start + cell.at..start + cell.at + 1;
+        out.finding(
+            &FIRMWARE,
+            span,
+            "0.30 or later for flash with bold",
+            Version(protocol.firmware),
+        );
+    }
     let after_last = cells.clone().last().map_or(0, |cell| cell.at + 1);
     if record.text[after_last..].iter().any(|code| protocol.bold_quotes().contains(code)) {
         out.finding(&DANGLING_BOLD, start + after_last..span.end, "a character after it", "ETX");

@@ -12,7 +12,7 @@ pub use message::{Command, Message, Nack, Packet, Records, TextRecord};
 
 use core::ops::RangeInclusive;
 
-use crate::settings::{choice, decimal, hex, set_from};
+use crate::settings::{choice, decimal, hex, set_from, switch};
 use crate::text::number;
 use crate::{Description, Direction, Info, Protocol, Setting, SettingError};
 
@@ -26,6 +26,7 @@ static INFO: Info = Info {
         Setting { key: "display", values: "fds25, fds23, fds28, fds18 or fds15" },
         Setting { key: "boards", values: "1 to 4, the display boards on each channel" },
         Setting { key: "firmware", values: "a version such as 0.31" },
+        Setting { key: "sw6", values: "on (a reset clears the screen) or off (it is backed up)" },
     ],
     messages: &["inquiry", "clear-write", "write", "unknown", "ack", "nack"],
     rules: describe::RULES,
@@ -68,11 +69,19 @@ pub struct Fdan {
     pub boards: Option<u8>,
     /// The firmware version in hundredths: 31 for 0.31.
     pub firmware: u16,
+    /// Switch 6 of DIP switch 2 is on, so a reset clears the screen.
+    pub clears_on_reset: bool,
 }
 
 impl Default for Fdan {
     fn default() -> Self {
-        Self { address: 1, display: Board::Fds25, boards: None, firmware: 31 }
+        Self {
+            address: 1,
+            display: Board::Fds25,
+            boards: None,
+            firmware: 31,
+            clears_on_reset: true,
+        }
     }
 }
 
@@ -92,6 +101,16 @@ impl Fdan {
     /// Whether the firmware has the AUX option.
     pub fn has_aux(&self) -> bool {
         self.firmware >= 1
+    }
+
+    /// Whether a character can be bold and flash at once.
+    pub fn has_flashing_bold(&self) -> bool {
+        self.firmware >= 30
+    }
+
+    /// How many positions one display board has on a line.
+    pub fn board_width(&self) -> u8 {
+        self.display.shape().1
     }
 
     /// Whether the firmware has the flash quotes.
@@ -118,6 +137,7 @@ impl Protocol for Fdan {
                 "address" => self.address = hex(value, 0..=0xFF)?,
                 "display" => self.display = choice(value, &BOARDS)?,
                 "boards" => self.boards = Some(decimal(value, 1..=4)?),
+                "sw6" => self.clears_on_reset = switch(value)?,
                 _ => self.firmware = hundredths(value)?,
             }
             Some(())

@@ -27,7 +27,7 @@ static INFO: Info = Info {
         Setting { key: "checksum", values: "on, off or legacy" },
         Setting {
             key: "probe",
-            values: "a harmless command of 1 to 9 characters; not a move, E, L, M, P or X",
+            values: "a harmless command of 1 to 9 characters, such as a status request",
         },
         Setting { key: "command.LETTERS", values: "a name for a command of 1 or 2 characters" },
         Setting { key: "error.NUMBER", values: "a name for an error number of 1 to 7 digits" },
@@ -110,16 +110,7 @@ impl Protocol for Gsc200 {
                 _ => {
                     let is_command = value.starts_with(|first: char| !first.is_ascii_digit())
                         && value.bytes().all(|byte| byte.is_ascii_graphic());
-                    // A run sends it hundreds of times.
-                    let is_harmless = || {
-                        !value.starts_with(['+', '-'])
-                            && matches!(
-                                Command::from_text(value.as_bytes()),
-                                Command::Other { .. } | Command::Output(_) | Command::Stop
-                            )
-                    };
-                    self.probe =
-                        ArrayString::from(value).ok().filter(|_| is_command && is_harmless())?;
+                    self.probe = ArrayString::from(value).ok().filter(|_| is_command)?;
                 }
             }
             Some(())

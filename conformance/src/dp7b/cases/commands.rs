@@ -8,7 +8,7 @@ use super::{
     revision, status, with_bad_lrc,
 };
 use crate::millis;
-use crate::session::{Check, Session, Stop, ensure};
+use crate::session::{Check, Late, Session, Stop, ensure};
 use crate::suite::{Cases, Needs};
 
 /// Commands that the panel does not have, whose LRCs include each control code of the protocol.
@@ -83,13 +83,15 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
             })
         },
     );
-    cases.must(
+    cases.should(
         "command.both-bits",
         "Whatever both bits together do, the status still makes sense",
         |s, panel| {
             s.expect_survival(&request(panel, COMMAND, &[0x43]), "both command bits")?;
-            status(s, panel)?;
-            command(s, panel, Command::RELEASE).map(drop)
+            let makes_sense = status(s, panel);
+            // The cases that follow must not inherit a status that makes no sense.
+            let released = command(s, panel, Command::RELEASE);
+            makes_sense.and(released).map(drop)
         },
     );
     cases.must(
@@ -130,11 +132,13 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
     );
     cases.must(
         "recovery.unknown-command",
-        "After a command that it does not have, the panel answers again",
+        "After undocumented commands (33, 7F and up to seven more), the panel answers again",
         |s, panel| {
             for code in unknown_commands(panel) {
                 s.send(&request(panel, code, &[]))?;
-                s.next_reply(s.quiet_time())?;
+                if s.next_reply(s.quiet_time())?.is_none_or(|heard| s.excuse(&heard)) {
+                    s.allow_late(Late::AnyReply);
+                }
             }
             s.drain()?;
             s.expect_life("unknown commands")
@@ -143,7 +147,7 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
     cases.section("SAbus", Needs::Actuation);
     cases.should(
         "command.unknown",
-        "An unknown command gets NAK, the address, the command, ETX and LRC",
+        "Each undocumented command from 33 to 7F gets NAK, the address, the command, ETX and LRC",
         |s, panel| {
             let check = |s: &mut Session<'_>, code| {
                 let nak = frame(NAK, &[panel.address, code]);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use linetap_parsers::dp7b::Dp7b;
 
-use super::super::{ACK, ETX, NAK, STATUS, STX, TYPE, frame};
+use super::super::{ACK, COMMAND, ETX, NAK, STATUS, STX, TYPE, frame};
 use super::{await_fitting_mode, other_addresses, request, revision, status, with_bad_lrc};
 use crate::millis;
 use crate::session::{Check, Heard, Session, ensure};
@@ -76,7 +76,7 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
         |s, panel| {
             let body: Vec<_> = [free_address(s, panel), STATUS]
                 .into_iter()
-                .chain((0x20..0x80).cycle().take(200))
+                .chain((0x20..0x80).filter(|&byte| byte != COMMAND).cycle().take(200))
                 .collect();
             [STX, ACK].into_iter().try_for_each(|lead| {
                 s.expect_ignored([frame(lead, &body)], "200 bytes for another device")
@@ -85,19 +85,27 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
     );
     cases.section("5.1", Needs::Wire);
     cases.must(
-        "bus.control-lrc",
-        "Another device's frame whose LRC is a control code does not disturb the panel",
-        |s, panel| {
-            let address = free_address(s, panel);
-            [STX, ETX, ACK, NAK, 0x00, 0x0D, 0x11, 0x13].into_iter().try_for_each(|lrc| {
-                let data = lrc ^ STX ^ address ^ STATUS ^ ETX;
-                // The probe follows at once: it is lost if the LRC was taken for something else.
-                s.send(&frame(STX, &[address, STATUS, data]))?;
-                s.pause(millis(15))?;
-                s.expect_life(&format!("another device's frame with LRC {lrc:02X}"))
-            })
-        },
+        "bus.any-lrc",
+        "Another device's frame whose LRC is a control code other than STX does not disturb the panel",
+        |s, panel| survives_lrcs(s, panel, &[ETX, ACK, NAK, 0x00, 0x0D, 0x11, 0x13]),
     );
+    // The document does not say whether an STX starts a frame wherever it comes.
+    cases.should(
+        "bus.control-lrc",
+        "Another device's frame whose LRC is STX does not disturb the panel",
+        |s, panel| survives_lrcs(s, panel, &[STX]),
+    );
+}
+
+fn survives_lrcs(s: &mut Session<'_>, panel: &Dp7b, lrcs: &[u8]) -> Check {
+    let address = free_address(s, panel);
+    lrcs.iter().try_for_each(|lrc| {
+        let data = lrc ^ STX ^ address ^ STATUS ^ ETX;
+        // The probe follows at once: it is lost if the LRC was taken for something else.
+        s.send(&frame(STX, &[address, STATUS, data]))?;
+        s.pause(millis(15))?;
+        s.expect_life(&format!("another device's frame with LRC {lrc:02X}"))
+    })
 }
 
 /// An address from 60 to 6F that no device has. Its frames can have any control code for an LRC.
@@ -195,37 +203,39 @@ pub(super) fn conventions(cases: &mut Cases<Dp7b>) {
             // The host's own timing may slip, so one success will do.
             let mut attempt = || {
                 s.send_slowly(&request(panel, STATUS, &[]), millis(4))
-                    .and_then(|()| s.reply(&"a status"))
+                    .and_then(|()| s.plain_reply(&"a status"))
             };
             attempt().or_else(|_| attempt()).map(drop)
         },
     );
     cases.should("timing.reply", "A reply starts within 100 ms", |s, panel| {
-        expect_typical(s, panel, millis(100), "a reply", |heard| heard.delay)
+        expect_typical(s, panel, millis(100), "a reply", |heard| (heard.delay, heard.reply_time))
     });
     cases.should("timing.gaps", "The bytes of a reply are under 10 ms apart", |s, panel| {
-        expect_typical(s, panel, millis(10), "each next byte", |heard| heard.gap)
+        expect_typical(s, panel, millis(10), "each next byte", |heard| (heard.gap, heard.gap))
     });
 }
 
 /// Judges the median of three for each query, so that one hiccup of this machine does not count.
+/// `measure` gives the least that the time can have been, and the time that the transcript shows.
 fn expect_typical(
     s: &mut Session<'_>,
     panel: &Dp7b,
     limit: Duration,
     what: &str,
-    measure: fn(&Heard) -> Duration,
+    measure: fn(&Heard) -> (Duration, Duration),
 ) -> Check {
     for code in [TYPE, STATUS] {
-        let mut times = [Duration::ZERO; 3];
+        let mut times = [(Duration::ZERO, Duration::ZERO); 3];
         for time in &mut times {
             s.send(&request(panel, code, &[]))?;
-            *time = measure(&s.reply(&"a reply")?);
+            *time = measure(&s.plain_reply(&"a reply")?);
         }
         times.sort();
-        let observed = format!("{} ms", times[1].as_millis());
+        let (least, shown) = times[1];
+        let observed = format!("{:.1} ms", 1e3 * shown.as_secs_f64());
         ensure(
-            times[1] <= limit + s.options.pace.latency,
+            least <= limit + s.options.pace.latency,
             format_args!("{what} within {limit:?}"),
             observed,
         )?;

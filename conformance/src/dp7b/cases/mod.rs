@@ -40,7 +40,7 @@ fn ask<T>(
     panel: &Dp7b,
     request: &[u8],
     expected: &str,
-    accept: impl FnOnce(Body<'_>) -> Option<T>,
+    accept: impl Fn(Body<'_>) -> Option<T>,
 ) -> Check<T> {
     let expected = format!("{expected} from {:02X}", panel.address);
     let protocol = s.protocol;

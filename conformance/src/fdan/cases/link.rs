@@ -128,7 +128,7 @@ fn best_of_three(s: &mut Session<'_>, attempt: impl Fn(&mut Session<'_>) -> Chec
 }
 
 fn expect_code(s: &mut Session<'_>, code: u8, expected: &str) -> Check {
-    let reply = s.reply(&expected)?;
+    let reply = s.reply(&expected, |reply| reply == [code])?;
     ensure(reply.bytes == [code], expected, s.read(&reply))
 }
 

@@ -47,6 +47,37 @@ pub(super) fn add(cases: &mut Cases<Fdan>) {
             )
         },
     );
+    cases.must(
+        "screen.bold-across-boards",
+        "A bold character on the border of two linked boards continues on the second",
+        |s, sign| {
+            let width = sign.board_width();
+            only_with(sign.positions().count() > width.into(), "two or more boards on a channel")?;
+            let border = first_position(sign) + width - 1;
+            show(s, sign, CLEAR_WRITE, &record(1, 1, border, &[sign.bold_quotes()[0], b'W', b'x']))?;
+            let before = usize::from(width) - 1;
+            s.see(
+                "A bold W has its left half on the first board and its right half on the second, before an x",
+                &[
+                    ("text.1.1", &format!("{}WWx", " ".repeat(before))),
+                    ("style.1.1", &format!("{}bb", ".".repeat(before))),
+                ],
+            )
+        },
+    );
+
+    cases.section("Dipswitches", Needs::Both);
+    cases.must(
+        "screen.reset",
+        "A reset clears the screen with sw6 on, and keeps it with sw6 off",
+        |s, sign| {
+            show_only(s, sign, b"KEPT")?;
+            s.power_cycle()?;
+            reads(s, if sign.clears_on_reset { "" } else { "KEPT" })?;
+            if sign.address == 0 { Ok(()) } else { s.expect_recovery("a reset") }
+        },
+    );
+
     cases.section("Protocol", Needs::Both);
     cases.must("screen.channels", "Each record goes to its own channel", |s, sign| {
         let records: Vec<_> = (1..=8)

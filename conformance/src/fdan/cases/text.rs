@@ -40,7 +40,7 @@ pub(super) fn accepted(cases: &mut Cases<Fdan>) {
             if sign.has_flash() {
                 acked(s, &writing(sign, &[FLASH_ON, b'A', FLASH_OFF, b'b']))?;
             }
-            if sign.firmware >= 30 {
+            if sign.has_flashing_bold() {
                 acked(s, &writing(sign, &[FLASH_ON, bold, b'A', FLASH_OFF]))?;
             }
             Ok(())
@@ -175,13 +175,17 @@ pub(super) fn refused(cases: &mut Cases<Fdan>) {
         refused_body(s, sign, &[&good[..], &record(2, 1, first, &[0xB0])].concat(), &[3])?;
         refused_body(s, sign, &[&good[..], &[STX], b"21X1a", &[ETX]].concat(), &[2])
     });
-    cases.must("nack4.command", "A command other than 05, 06 and 07 gets NACK4", |s, sign| {
-        let body = record(1, 1, first_position(sign), b"x");
-        [0x08, 0x00, b'6', 0x86]
-            .into_iter()
-            .try_for_each(|command| answered(s, &packet(sign.address, command, &body), &[4]))?;
-        s.expect_life("NACK4")
-    });
+    cases.must(
+        "nack4.command",
+        "The undocumented commands 00, 08, 36 and 86 get NACK4",
+        |s, sign| {
+            let body = record(1, 1, first_position(sign), b"x");
+            [0x08, 0x00, b'6', 0x86]
+                .into_iter()
+                .try_for_each(|command| answered(s, &packet(sign.address, command, &body), &[4]))?;
+            s.expect_life("NACK4")
+        },
+    );
     cases.must(
         "nack4.structure",
         "A record with no STX or no ETX, or a stray byte between records, gets a NACK",

@@ -30,6 +30,10 @@ fn move_with_checksum(s: &mut Session<'_>, module: &Gsc200, wanted: u8) -> Check
     accepted(s, module, &format!("{}{}", if text.starts_with('+') { '-' } else { '+' }, &text[1..]))
 }
 
+fn damaged(module: &Gsc200, text: &str) -> (Vec<u8>, String) {
+    (with_bad_checksum(command(module, text), 0x20), format!("{text} with a bad checksum"))
+}
+
 fn example(
     s: &mut Session<'_>,
     module: &Gsc200,
@@ -65,12 +69,9 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     cases.must("checksum.each-command", "No command with a bad checksum gets Y", |s, module| {
         only_with(module.checksum != Checksum::Off, "a checksum")?;
         accepted(s, module, "A1")?;
-        ["A1", "+1", "-1", "Z", "X", "L0"].into_iter().try_for_each(|text| {
-            s.expect_refused(
-                &with_bad_checksum(command(module, text), 0x20),
-                &format!("{text} with a bad checksum"),
-            )
-        })
+        s.expect_damage_refused(
+            ["A1", "+1", "-1", "Z", "X", "L0"].map(|text| damaged(module, text)),
+        )
     });
     cases.must(
         "checksum.any-sum",
@@ -120,10 +121,7 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
             s.see("The motor has just turned 200 steps forward", &[("last_move", "+200")])?;
             accepted(s, module, "-200")?;
             if module.checksum != Checksum::Off {
-                s.expect_refused(
-                    &with_bad_checksum(command(module, "+50"), 0x20),
-                    "a damaged move",
-                )?;
+                s.expect_damage_refused(["+50", "+60"].map(|text| damaged(module, text)))?;
             }
             s.see("The motor has turned 200 steps back, and no more", &[("last_move", "-200")])
         },

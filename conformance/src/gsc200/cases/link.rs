@@ -16,16 +16,12 @@ fn good_line(s: &mut Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
     let fallback = s.options.allow_actuation.then(|| command(module, "A3"));
     for line in [s.probe_request()?].into_iter().chain(fallback) {
         if !matches!(ask_when_free(s, module, &line)?, 'E' | 'B') {
+            // Its answer bore a checksum, if the settings say that there is one.
+            s.guard.trust_checksums();
             return Ok(line);
         }
     }
     fail("the probe to be taken; check probe= and checksum=", "E or B")
-}
-
-/// A damaged line may get an error of a documented form, or silence.
-fn refused(s: &mut Session<'_>, line: &[u8], what: &str) -> Check {
-    // A CR in place of the checksum would make two lines of it.
-    if line[..line.len() - 1].contains(&CR) { Ok(()) } else { s.expect_refused(line, what) }
 }
 
 fn checked(module: &Gsc200) -> Check {
@@ -53,7 +49,7 @@ pub(super) fn answers(cases: &mut Cases<Gsc200>) {
         let line = good_line(s, module)?;
         s.send(&line[..line.len() - 1])?;
         // An error is allowed: the module may time out.
-        match s.next_reply(s.quiet_time())? {
+        match s.next_unexcused(s.quiet_time())? {
             Some(early) if !s.kit.is_refusal(&early.bytes) => {
                 fail("no answer before CR", s.read(&early))
             }
@@ -88,16 +84,15 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
     cases.must("checksum.each-bit", "A command with any one bit of its checksum wrong gets E with a number, or silence, and the next good one is answered", |s, module| {
         checked(module)?;
         let line = good_line(s, module)?;
-        (0..7).try_for_each(|bit| refused(s, &with_bad_checksum(line.clone(), 1 << bit), &format!("bit {bit} of the checksum wrong")))
+        let damaged = |bit: u8| (with_bad_checksum(line.clone(), 1 << bit), format!("bit {bit} of the checksum wrong"));
+        // A CR in place of the checksum would make two lines of it.
+        s.expect_damage_refused((0..7).map(damaged).filter(|(line, _)| !line.ends_with(&[CR, CR])))
     });
     cases.must("checksum.required", "A command with no checksum gets E or silence", |s, module| {
         checked(module)?;
         let mut line = good_line(s, module)?;
         line.remove(line.len() - 2);
-        if linetap_parsers::Codec::parse(module, &line).is_ok() {
-            return Err(Stop::Skip("the probe's last character is its own checksum".into()));
-        }
-        refused(s, &line, "a command with no checksum")
+        s.expect_damage_refused([(line, "a command with no checksum".into())])
     });
     cases.must(
         "checksum.covers-address",
@@ -107,7 +102,10 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
             only_with(module.address.is_some(), "address=1..7")?;
             let line = good_line(s, module)?;
             let unaddressed = super::super::line(module, &line[1..line.len() - 2]);
-            refused(s, &[&line[..1], &unaddressed].concat(), "a checksum without the address")
+            s.expect_damage_refused([(
+                [&line[..1], &unaddressed].concat(),
+                "a checksum without the address".into(),
+            )])
         },
     );
 }
@@ -135,6 +133,8 @@ pub(super) fn addressing(cases: &mut Cases<Gsc200>) {
         "A damaged command to another address gets no answer",
         |s, module| {
             checked(module)?;
+            other_addresses(s, module)?;
+            good_line(s, module)?;
             let others = other_addresses(s, module)?.into_iter().filter(|to| (1..=7).contains(to));
             let lines: Vec<_> = others
                 .take(2)

@@ -7,7 +7,7 @@ use linetap_parsers::nd48::{End, Nd48};
 use super::super::frame;
 use super::{header, sample, send_and_see, shows, shows_data};
 use crate::millis;
-use crate::session::{Check, Session, only_with};
+use crate::session::{Check, Session, Stop, only_with};
 use crate::suite::{Cases, Needs};
 
 /// With ones on the display, `send` is given a frame of twos and must not get them shown.
@@ -21,8 +21,17 @@ fn not_taken(
     send_and_see(s, display, &ones)?;
     send(s, sample(display, b"2")?)?;
     let digits = display.digits_for(&ones, 0).to_string();
-    let or_error = if display.shows_errors { ", or an error message" } else { "" };
-    s.see(&format!("The digits still show [{digits}]{or_error}"), &[("display", &digits)])
+    match s.see(&format!("The digits still show [{digits}]"), &[("display", &digits)]) {
+        kept @ Err(Stop::Fail { .. }) if display.shows_errors => match shows_error(s) {
+            Err(Stop::Fail { .. }) => kept,
+            other => other,
+        },
+        other => other,
+    }
+}
+
+fn shows_error(s: &mut Session<'_>) -> Check {
+    s.see("An error message is shown", &[("error", "on")])
 }
 
 fn without_end(display: &Nd48, data: &[u8]) -> Vec<u8> {
@@ -37,8 +46,9 @@ pub(super) fn reception(cases: &mut Cases<Nd48>) {
         "Data a byte shorter or longer than Fc12 says is not shown",
         |s, display| {
             only_with(display.data_len > Some(1), "an fc12 of 2 or more")?;
+            // Each is looked at by itself, since an error message for one would hide the other.
+            not_taken(s, display, |s, twos| s.send(&frame(display, header(display), &twos[1..])))?;
             not_taken(s, display, |s, twos| {
-                s.send(&frame(display, header(display), &twos[1..]))?;
                 s.send(&frame(display, header(display), &[&twos[..], b"2"].concat()))
             })
         },
@@ -96,7 +106,7 @@ pub(super) fn reception(cases: &mut Cases<Nd48>) {
                 "fc14=on and a length in fc12",
             )?;
             s.send(&frame(display, header(display), &[b'3'; 33]))?;
-            s.see("An error message is shown", &[("error", "on")])
+            shows_error(s)
         },
     );
     cases.should("menu.timeout", "A frame that stalls for longer than Fc06 is dropped, and one that stalls for half as long is not", |s, display| {
@@ -255,4 +265,13 @@ pub(super) fn attributes(cases: &mut Cases<Nd48>) {
         configure(s, display, 0x40)?;
         shows(s, &display.blank_digits().to_string())
     });
+    cases.should(
+        "attributes.stay-blank",
+        "Bit 6 at 0 changes nothing, so blanked digits stay dark",
+        |s, display| {
+            configure(s, display, 0x40)?;
+            s.send(&frame(display, header(display), b""))?;
+            shows(s, &display.blank_digits().to_string())
+        },
+    );
 }

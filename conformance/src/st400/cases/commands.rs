@@ -240,14 +240,15 @@ pub(super) fn accepted(cases: &mut Cases<St400>) {
             checked.and(acked(s, panel, Message::DisplayOn))
         },
     );
-    cases.must("wheel.at-rest", "An untouched wheel is within its limits in jog mode, and at zero after shuttle mode is set", |s, panel| {
-        for (mode, limit, expected) in [(JOG, 16, "a position from -16 to 16"), (SHUTTLE, 0, "position 0")] {
+    cases.must("wheel.at-rest", "An untouched wheel has a rate of zero in jog mode, and is at zero after shuttle mode is set", |s, panel| {
+        for (mode, expected) in [(JOG, "rate 0"), (SHUTTLE, "position 0")] {
             acked(s, panel, wheel(mode, -16, 16))?;
             s.reports.clear();
             let Some(seen) = position(s, panel, Message::WheelQuery, wheel_position)? else { return fail(expected, "none") };
-            if seen.unsigned_abs() > limit {
+            if seen != 0 {
                 s.pause(millis(500))?;
-                if !reported(s, panel, wheel_position).is_empty() {
+                // A hand cannot keep the wheel at one rate, so the same value again is a defect.
+                if reported(s, panel, wheel_position).iter().any(|&later| later != seen) {
                     return Err(Stop::Unverified("the wheel was moving".into()));
                 }
                 return fail(expected, seen);
@@ -313,7 +314,7 @@ pub(super) fn refused(cases: &mut Cases<St400>) {
     );
     cases.must(
         "recovery.unknown-command",
-        "After a command that it does not have, the panel answers again",
+        "After the undocumented commands 00, 3F, 78 and FF, the panel answers again",
         |s, _| {
             [b'?', b'x', 0x00, 0xFF]
                 .into_iter()

@@ -177,9 +177,7 @@ pub(super) fn add(cases: &mut Cases<St400>) {
         "The panel starts with a blank LCD, no LED lit and the wheel off, and takes commands",
         |s, panel| {
             lit(s, panel, &[2])?;
-            s.act("Switch the panel off and on, and wait until it has started", "power-cycle")?;
-            // A transmitter may glitch as its power goes.
-            s.strays.retain(|stray| stray.heard.is_valid());
+            s.power_cycle()?;
             s.see("The LCD is blank and no LED is lit", &[("leds", ""), ("row.00", "")])?;
             let seen = turn(s, panel, "Turn the wheel", 5)?;
             ensure(seen.is_empty(), "no report", format_args!("positions {seen:?}"))?;

@@ -3,9 +3,11 @@
 use linetap_parsers::st400::{Message, St400};
 
 use super::super::frame;
-use super::{keys, position, tbar_position, wheel_position, with_bad_checksum};
+use super::{
+    JOG, OFF, acked, keys, position, tbar_position, wheel, wheel_position, with_bad_checksum,
+};
 use crate::millis;
-use crate::session::{Check, Session, Stop, ensure, fail};
+use crate::session::{Check, Late, Session, Stop, ensure, fail};
 use crate::suite::{Cases, Needs};
 
 pub(super) fn queries(cases: &mut Cases<St400>) {
@@ -34,35 +36,41 @@ pub(super) fn queries(cases: &mut Cases<St400>) {
                 return Ok(());
             }
             s.expect_life("a wheel query")?;
-            Err(Stop::Unverified("no position came, which is allowed if the wheel is off".into()))
-        },
+if !s.options.allow_actuation {
+    return Err(Stop::Unverified("no position came, which is right if the wheel is off; --allow-actuation turns it on".into()));
+}
+acked(s, panel, wheel(JOG, -16, 16))?;
+let seen = position(s, panel, Message::WheelQuery, wheel_position);
+let is_off_again = acked(s, panel, wheel(OFF, -16, 16));
+ensure(seen?.is_some(), "a position in jog mode", "none").and(is_off_again)
+},
     );
     cases.should("timing.slow-host", "A query whose bytes come 5 ms apart is answered", |s, _| {
         // The host's own timing may slip, so one success will do.
         let mut attempt =
-            || s.send_slowly(&frame(1, b"S"), millis(5)).and_then(|()| s.reply(&"the keys"));
+            || s.send_slowly(&frame(1, b"S"), millis(5)).and_then(|()| s.plain_reply(&"the keys"));
         attempt().or_else(|_| attempt()).map(drop)
     });
     cases.should("timing.back-to-back", "Two queries in one write are both answered", |s, _| {
-        s.exchange(&frame(1, b"S").repeat(2), "the keys", |_| Some(()))?;
-        s.reply(&"the keys a second time").map(drop)
+        s.send(&frame(1, b"S").repeat(2))?;
+        s.plain_reply(&"the keys")?;
+        s.plain_reply(&"the keys a second time").map(drop)
     });
 }
 
 pub(super) fn damage(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Wire);
     cases.must("checksum.each-bit", "A query with any one bit of its checksum wrong gets NAK or silence, and the next good one is answered", |s, _| {
-        (0..8).try_for_each(|bit| {
-            s.expect_refused(&with_bad_checksum(frame(1, b"S"), 1 << bit), &format!("a query with bit {bit} of its checksum wrong"))
-        })
+        s.expect_damage_refused((0..8).map(|bit| {
+            (with_bad_checksum(frame(1, b"S"), 1 << bit), format!("a query with bit {bit} of its checksum wrong"))
+        }))
     });
     cases.must(
         "checksum.coverage",
         "A checksum that leaves out STX or the count, or is their XOR, or 00, gets NAK or silence",
         |s, _| {
-            [0x54, 0x55, 0x53, 0x50, 0x00].into_iter().try_for_each(|sum| {
-                s.expect_refused(&[0x02, 0x01, 0x53, sum], "a query with a wrong checksum")
-            })
+            let query = |sum| (vec![0x02, 0x01, 0x53, sum], "a query with a wrong checksum".into());
+            s.expect_damage_refused([0x54, 0x55, 0x53, 0x50, 0x00].map(query))
         },
     );
     cases.must(
@@ -85,7 +93,7 @@ pub(super) fn damage(cases: &mut Cases<St400>) {
                 let mut answered = 0;
                 while answered < QUERIES {
                     s.send(&with_bad_checksum(frame(1, &[letter]), 1 << answered))?;
-                    let is_refused = !s.drain()?.is_empty();
+                    let is_refused = !s.drain_allowing(Late::Refusal)?.is_empty();
                     if is_refused || positions(s, letter)? == 0 || positions(s, letter)? > 0 {
                         break;
                     }

@@ -84,6 +84,7 @@ fn position<T>(
         match panel.parse(&heard.bytes).ok().and_then(pick) {
             Some(position) => return Ok(Some(position)),
             None if s.kit.is_report(&heard.bytes) => s.keep_report(heard),
+            None if s.excuse(&heard) => {}
             None if s.kit.is_refusal(&heard.bytes) => break,
             None => {
                 return fail(format_args!("a position after {}", s.name(&query)), s.read(&heard));

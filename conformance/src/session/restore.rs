@@ -1,0 +1,52 @@
+//! Puts devices back as they were found.
+
+use linetap_parsers::AnyProtocol;
+
+use super::{Check, Session};
+use crate::{Error, error};
+
+const ATTEMPTS: usize = 3;
+
+/// For each device that may be actuated, the request that brings it back, if it has one.
+#[derive(Default)]
+pub(crate) struct Restorer<'r>(Vec<(&'r AnyProtocol, Option<Vec<u8>>)>);
+
+impl<'r> Restorer<'r> {
+    /// Asks the device how it is. Call it before the device is actuated; only the first success counts.
+    pub fn note(&mut self, session: &mut Session<'r>, device: &'r AnyProtocol) -> Check {
+        let address = |device| crate::kit::kit(device).map(|kit| kit.address());
+        if self.0.iter().all(|(known, _)| address(known) != address(device)) {
+            let request = session.talking_to(device, |s| s.kit.way_back(s))?;
+            self.0.push((device, request));
+        }
+        Ok(())
+    }
+
+    /// Whether it has a way back for that many devices, and at least one.
+    pub fn covers(&self, devices: usize) -> bool {
+        self.0.iter().filter(|(_, request)| request.is_some()).count() >= devices.max(1)
+    }
+
+    /// Works after an interruption too. One device that fails does not keep it from the others.
+    pub fn restore(self, session: &mut Session<'r>) -> Result<(), Error> {
+        let mut restored = Ok(());
+        for (device, request) in self.0 {
+            let Some(request) = request else { continue };
+            let attempt = |s: &mut Session<'r>| -> Check<bool> {
+                s.drain()?;
+                s.send(&request)?;
+                s.drain()?;
+                Ok(s.kit.way_back(s)?.as_ref() == Some(&request))
+            };
+            let mut is_confirmed = || session.clean_up(|s| s.talking_to(device, attempt));
+            if !(0..ATTEMPTS).any(|_| is_confirmed().unwrap_or(false)) {
+                restored = restored.and(Err(error!(
+                    "the device did not confirm that it is as it was found, so a command may still \
+                     be in force; check it, or send it {}",
+                    session.name(&request)
+                )));
+            }
+        }
+        restored
+    }
+}
