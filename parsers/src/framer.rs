@@ -160,15 +160,6 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         self.offset
     }
 
-    /// Takes all of `bytes` without looking at them yet, if there is room.
-    pub(crate) fn keep(&mut self, mut bytes: &[u8]) -> bool {
-        let fits = self.held() + bytes.len() <= CAPACITY / 2;
-        while fits && !bytes.is_empty() {
-            self.refill(&mut bytes);
-        }
-        fits
-    }
-
     /// How many of the bytes held may yet be a frame.
     pub(crate) fn undecided(&self) -> usize {
         self.len - self.cursor

@@ -154,7 +154,14 @@ pub trait Grammar {
 
     /// Notes what a valid frame means for the reading of later ones, and gives whether that changed.
     #[doc(hidden)]
-    fn remember(&mut self, _frame: &[u8]) -> bool {
+    fn remember(&mut self, _frame: &[u8], _offset: u64) -> bool {
+        false
+    }
+
+    /// Forgets what it noted of the request at this offset, which was refused. With `None`, bytes were
+    /// lost, so it forgets all that they may have changed. Gives whether its reading changed.
+    #[doc(hidden)]
+    fn forget(&mut self, _refused: Option<u64>) -> bool {
         false
     }
 }
@@ -264,6 +271,8 @@ pub struct Timing {
     pub full_duplex: bool,
     /// Only an end character parts frames, so the device joins a cut frame to the next.
     pub runs_on: bool,
+    /// Nothing in the bytes ends a frame, so the other side's turn does.
+    pub ends_with_turn: bool,
 }
 
 impl Timing {
@@ -276,5 +285,6 @@ impl Timing {
         byte_gap: None,
         full_duplex: false,
         runs_on: false,
+        ends_with_turn: false,
     };
 }

@@ -70,6 +70,6 @@ impl Grammar for Raw {
     }
 
     fn timing(&self) -> Timing {
-        Timing { pause: self.gap, ..Timing::NONE }
+        Timing { pause: self.gap, ends_with_turn: true, ..Timing::NONE }
     }
 }

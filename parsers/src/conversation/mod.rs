@@ -1,7 +1,10 @@
 //! From timed chunks of bytes to the records of a conversation.
 
 mod arrivals;
+mod merge;
 mod record;
+mod requests;
+mod timing_rules;
 mod tracker;
 
 pub use record::{LineEvent, Record, RecordKind, Request};
@@ -9,17 +12,17 @@ pub use record::{LineEvent, Record, RecordKind, Request};
 use core::time::Duration;
 
 use arrayvec::ArrayVec;
-use arrivals::Arrivals;
-use tracker::{Heard, Tracker};
+use arrivals::{Arrivals, Edge, Stamp};
+use merge::{Arrival, Content, Merger, Progress};
+use tracker::{Heard, Placing, Tracker};
 
 use crate::protocol::Timing;
-use crate::{AnyProtocol, Direction, Framer, PieceKind, Protocol};
+use crate::{AnyProtocol, Direction, Framer, Piece, PieceKind, Protocol};
 
 /// When one wire speaks after the other has been silent this long, the other's turn is over.
 /// Adapters deliver late by less than this, and hosts wait longer before they retry.
 const TURN_OVER_AFTER: Duration = Duration::from_millis(80);
 
-const DEVICE: usize = Direction::Device as usize;
 const WIRES: [Direction; 3] = [Direction::Host, Direction::Device, Direction::Unknown];
 
 /// How fast the line is, and how late its bytes may be stamped.
@@ -51,6 +54,9 @@ impl Pace {
 /// their times, not on how often [`advance`](Self::advance) is called between them, so a
 /// recording decodes to what the live run showed.
 ///
+/// With two timed wires, a record may come up to [`Pace::latency`] late, where that is needed to
+/// put the wires in order. With one wire, none is held back.
+///
 /// ```
 /// use core::time::Duration;
 /// use linetap_parsers::{Decoder, Direction, Pace, Record, dp7b::Dp7b};
@@ -71,6 +77,7 @@ pub struct Decoder {
     pace: Pace,
     /// In the order of [`WIRES`].
     wires: [Wire; 3],
+    merger: Merger,
     tracker: Tracker,
     chunks: u64,
 }
@@ -84,8 +91,6 @@ struct Wire {
     last_chunk: u64,
     /// Its last piece was cut short by the next.
     interrupted: bool,
-    /// Its bytes may answer a request that a slower adapter has yet to deliver.
-    deferred_until: Option<Duration>,
     /// The offsets of held bytes that had a line error, as many as fit.
     errors: ArrayVec<u64, 32>,
 }
@@ -104,7 +109,8 @@ impl Decoder {
     pub fn new(protocol: AnyProtocol, pace: Pace) -> Self {
         let timing = protocol.timing();
         let tracker = Tracker::new(timing, pace);
-        Self { protocol, timing, pace, wires: Default::default(), tracker, chunks: 0 }
+        let merger = Merger::new(pace, timing.full_duplex);
+        Self { protocol, timing, pace, wires: Default::default(), merger, tracker, chunks: 0 }
     }
 
     /// The protocol being decoded.
@@ -131,42 +137,41 @@ impl Decoder {
             }
         }
         self.chunks += 1;
-        let is_early =
-            wire == Direction::Device && time.is_some_and(|now| self.tracker.awaits_request(now));
         let wire = &mut self.wires[index];
         if let Some(now) = time {
-            wire.arrivals.note(wire.end(), bytes.len(), now, &self.pace);
-            if is_early && wire.framer.held() == 0 {
-                wire.deferred_until = Some(now.saturating_add(self.pace.latency));
-            }
+            wire.arrivals.note(self.chunks, wire.end(), bytes.len(), now, &self.pace);
         }
-        (wire.last_time, wire.last_chunk) = (time, self.chunks);
-        if wire.deferred_until.is_some() && wire.framer.keep(bytes) {
-            return;
-        }
+        wire.last_time = time;
+        wire.last_chunk = self.chunks;
         self.drain(index, bytes, sink);
-        if self.wires[DEVICE].deferred_until.is_some() && self.tracker.awaits_reply() {
-            self.drain(DEVICE, &[], sink);
-        }
         // Steady traffic leaves no pause, so a stray start byte is also given up by its age.
         while self.is_overdue(index) && self.wires[index].framer.unblock(&*self.protocol) {
             self.drain(index, &[], sink);
         }
+        self.release(time.map_or(Progress::Ended, Progress::Until), sink);
     }
 
     /// Says that nothing has arrived up to `now`, which settles stalled bytes and missing replies.
     pub fn advance(&mut self, now: Duration, sink: Sink<'_>) {
-        if self.wires[DEVICE].deferred_until.is_some_and(|until| now > until) {
-            self.drain(DEVICE, &[], sink);
-        }
-        while let Some(index) = self.longest_waiting() {
-            match self.wires[index].last_time {
-                Some(last) if now.saturating_sub(last) > self.pause() => self.flush(index, sink),
-                // The bytes held may yet turn out to be the reply.
-                _ => return,
+        // What falls due is done in the order of its times, as if the clock had been watched.
+        loop {
+            let stalled = self.longest_waiting();
+            let last_byte = stalled.and_then(|index| self.wires[index].last_time);
+            let stalls_at = last_byte.map(|last| last.saturating_add(self.pause()));
+            let Some(due) =
+                stalls_at.into_iter().chain(self.merger.wake_at).min().filter(|&due| due < now)
+            else {
+                // What is held may yet turn out to be the reply.
+                if stalled.is_none() && self.merger.is_empty() {
+                    self.tracker.expire(now, sink);
+                }
+                return;
+            };
+            if let Some(index) = stalled.filter(|_| stalls_at == Some(due)) {
+                self.flush(index, sink);
             }
+            self.release(Progress::Until(due + Duration::from_nanos(1)), sink);
         }
-        self.tracker.expire(now, sink);
     }
 
     /// Takes an event that the port or the recording reports. A parity or framing error belongs
@@ -189,24 +194,50 @@ impl Decoder {
                     .into_iter()
                     .for_each(|it| self.flush(it as usize, sink)),
             }
-            self.tracker.lose_track();
+            self.release(Progress::Ended, sink);
+            self.merger.lose_track();
+            self.tracker.lose_track(&mut *self.protocol);
         }
         let offset = self.wires[wire as usize].end();
         if matches!(event, LineEvent::ParityError | LineEvent::FramingError) {
             let _ = self.wires[wire as usize].errors.try_push(offset);
         }
-        sink(&Record::line_event(event, wire, time, offset));
+        match time.filter(|_| wire != Direction::Unknown && !self.merger.is_empty()) {
+            // It must not overtake the pieces before it on its wire.
+            Some(time) => {
+                let (edge, read) = (Edge { time, before: 0, after: 0 }, self.chunks);
+                let stamp =
+                    Stamp { start: edge, end: edge, read, gap: Default::default(), spacing: None };
+                let arrival =
+                    Arrival { wire, stamp, content: Content::Event(event), offset, bytes: &[] };
+                self.merger.push(arrival, &mut self.tracker, &mut *self.protocol, sink);
+                self.release(Progress::Until(time), sink);
+            }
+            None => sink(&Record::line_event(event, wire, time, offset)),
+        }
     }
 
     /// Stops pairing requests with replies, for wires whose order among each other is unknown.
     pub fn stop_pairing(&mut self) {
-        self.tracker.stop_pairing();
+        self.tracker.is_pairing = false;
+    }
+
+    /// Takes the two wires in the order that they are fed, whatever their times say. This suits a
+    /// source that sees both through one queue, such as a proxy or a logic analyzer.
+    pub fn trust_order(&mut self) {
+        self.merger.trusts_order = true;
     }
 
     /// Ends the input, and gives out every byte still held.
     pub fn finish(&mut self, sink: Sink<'_>) {
         self.flush_all(sink);
-        self.tracker.finish(sink);
+        self.release(Progress::Ended, sink);
+        self.tracker.requests.give_up_overtaken(sink);
+        self.tracker.lose_track(&mut *self.protocol);
+    }
+
+    fn release(&mut self, progress: Progress, sink: Sink<'_>) {
+        self.merger.release(progress, &mut self.tracker, &mut *self.protocol, sink);
     }
 
     fn pause(&self) -> Duration {
@@ -220,6 +251,7 @@ impl Decoder {
 
     fn turn_is_over(&self, index: usize, now: Option<Duration>) -> bool {
         match self.wires[index].last_time.zip(now) {
+            _ if self.timing.ends_with_turn => true,
             Some((last, now)) => now.saturating_sub(last) > TURN_OVER_AFTER + self.pace.of(3),
             None => !self.timing.full_duplex,
         }
@@ -230,7 +262,7 @@ impl Decoder {
         let Wire { framer, arrivals, last_time, .. } = &self.wires[index];
         let allowed = || self.pause().saturating_add(self.pace.of(framer.held() as u64));
         let waited =
-            arrivals.oldest().zip(*last_time).map(|(first, last)| last.saturating_sub(first));
+            arrivals.oldest().zip(*last_time).map(|((_, first), last)| last.saturating_sub(first));
         waited.is_some_and(|waited| waited > allowed())
     }
 
@@ -245,38 +277,51 @@ impl Decoder {
         self.drain(index, &[], sink);
     }
 
+    /// Cuts a wire's bytes into pieces. Those of two timed wires go to the merger.
     fn drain(&mut self, index: usize, mut bytes: &[u8], sink: Sink<'_>) {
+        // With no times, the request that a reply answers may still be arriving on another wire.
         let others_hold_bytes =
             (0..WIRES.len()).any(|other| other != index && self.wires[other].framer.held() > 0);
-        let reply_is_arriving = index != DEVICE && self.wires[DEVICE].framer.undecided() > 0;
-        let Wire { framer, arrivals, interrupted, deferred_until, errors, .. } =
-            &mut self.wires[index];
-        *deferred_until = None;
-        let protocol = &mut *self.protocol;
+        let Self { wires, merger, tracker, protocol, .. } = self;
+        let (Wire { framer, arrivals, interrupted, errors, .. }, wire) =
+            (&mut wires[index], WIRES[index]);
+        let protocol = &mut **protocol;
         while let Some(piece) = framer.next_piece(protocol, &mut bytes) {
-            let is_inside = |error: &u64| *error < piece.offset + piece.bytes.len() as u64;
-            let line_error = errors
-                .first()
-                .copied()
-                .filter(is_inside)
-                .map(|error| error.saturating_sub(piece.offset) as usize);
-            if line_error.is_some() {
-                errors.retain(|error| !is_inside(error));
-            }
-            let heard = Heard {
-                piece,
-                line_error,
-                wire: WIRES[index],
-                stamp: arrivals.take(piece.offset, piece.bytes.len(), &self.pace),
-                interrupts: *interrupted,
-                others_hold_bytes,
-                reply_is_arriving,
-            };
-            *interrupted = piece.kind == PieceKind::Interrupted;
-            self.tracker.hear(protocol, &heard, sink);
-            if piece.kind == PieceKind::Valid {
-                self.tracker.context += u64::from(protocol.remember(piece.bytes));
+            let line_error = take_first_error(errors, &piece);
+            let interrupts = core::mem::replace(interrupted, piece.kind == PieceKind::Interrupted);
+            match arrivals.take(piece.offset, piece.bytes.len()) {
+                Some(stamp) if wire != Direction::Unknown => {
+                    let content = Content::Piece { kind: piece.kind, line_error, interrupts };
+                    let Piece { offset, bytes, .. } = piece;
+                    merger.push(
+                        Arrival { wire, stamp, content, offset, bytes },
+                        tracker,
+                        protocol,
+                        sink,
+                    );
+                }
+                stamp => {
+                    merger.release(Progress::Ended, tracker, protocol, sink);
+                    let is_unsure = others_hold_bytes && wire == Direction::Device;
+                    let placing = if is_unsure { Placing::Unsure } else { Placing::Plain };
+                    tracker.hear(
+                        protocol,
+                        &Heard { piece, wire, stamp, line_error, interrupts, placing },
+                        sink,
+                    );
+                }
             }
         }
+        if wire != Direction::Unknown {
+            merger.set_arriving(wire, arrivals.oldest().filter(|_| framer.undecided() > 0));
+        }
     }
+}
+
+/// Drops the line errors that lie in a piece, and gives the offset in it of the first.
+fn take_first_error(errors: &mut ArrayVec<u64, 32>, piece: &Piece<'_>) -> Option<usize> {
+    let end = piece.offset + piece.bytes.len() as u64;
+    let first = errors.first().copied().filter(|&error| error < end)?;
+    errors.retain(|error| *error >= end);
+    Some(first.saturating_sub(piece.offset) as usize)
 }

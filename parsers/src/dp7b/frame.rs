@@ -147,7 +147,7 @@ impl Grammar for Dp7b {
         }
     }
 
-    fn remember(&mut self, frame: &[u8]) -> bool {
+    fn remember(&mut self, frame: &[u8], _offset: u64) -> bool {
         let before = self.other_devices;
         if let &[0x06, address, TYPE, ref data @ ..] = frame
             && PANEL_ADDRESSES.contains(&address)

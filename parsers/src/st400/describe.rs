@@ -84,7 +84,7 @@ fn content(protocol: &St400, message: &Message<'_>, out: &mut Describer<'_>) {
             out.number("min", 4..5, min, -127..=0, &WHEEL_LIMIT);
             out.number("max", 5..6, max, 0..=127, &WHEEL_LIMIT);
         }
-        Message::WheelPosition(position) => match protocol.wheel {
+        Message::WheelPosition(position) => match protocol.wheel() {
             Some(set) => out.number("position", 3..4, position, set.min..=set.max, &WHEEL_RANGE),
             None => out.number("position", 3..4, position, -16..=16, &WHEEL_UNSET_RANGE),
         },

@@ -210,6 +210,13 @@ impl Grammar for St400 {
         if let Some(&Form { name, role, .. }) = form {
             let host = matches!(role, Role::Request { .. });
             let name = if let Ok(Message::ClearRow { .. }) = message { "clear-row" } else { name };
+            // Section 2a: a wheel that is off returns no position.
+            let is_off = name == "wheel-query" && self.wheel().is_some_and(|setup| setup.mode == 0);
+            let role = if is_off {
+                Role::Request { topic: Some(b'W'), reply: Expect::Maybe }
+            } else {
+                role
+            };
             return Outline::new(
                 name,
                 if host { Direction::Host } else { Direction::Device },
@@ -234,12 +241,22 @@ impl Grammar for St400 {
         Timing { full_duplex: true, ..Timing::NONE }
     }
 
-    fn remember(&mut self, frame: &[u8]) -> bool {
+    fn remember(&mut self, frame: &[u8], offset: u64) -> bool {
+        let before = self.wheel();
         if frame.get(2) == Some(&b'M')
             && let Ok(Message::WheelMode(setup)) = self.parse(frame)
         {
-            return self.wheel.replace(setup) != Some(setup);
+            if self.wheel_setups.is_full() {
+                self.wheel_setups.remove(0);
+            }
+            self.wheel_setups.push((offset, setup));
         }
-        false
+        self.wheel() != before
+    }
+
+    fn forget(&mut self, refused: Option<u64>) -> bool {
+        let before = self.wheel();
+        self.wheel_setups.retain(|(offset, _)| refused.is_some_and(|refused| refused != *offset));
+        self.wheel() != before
     }
 }

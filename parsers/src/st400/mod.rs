@@ -8,6 +8,8 @@ mod message;
 
 pub use message::{Area, Bitmap, Message, Table, WheelSetup};
 
+use arrayvec::ArrayVec;
+
 use crate::settings::{choice, set_from};
 use crate::{Description, Direction, Info, Protocol, Setting, SettingError};
 
@@ -77,8 +79,15 @@ pub struct St400 {
     pub revision: Revision,
     /// In `D`, `I` and `P` the count also counts itself.
     pub inclusive_count: bool,
-    /// The last wheel set-up seen, by which positions are judged.
-    wheel: Option<WheelSetup>,
+    /// The latest wheel set-ups that were not refused, each with its offset on the host's wire.
+    wheel_setups: ArrayVec<(u64, WheelSetup), 4>,
+}
+
+impl St400 {
+    /// The set-up by which wheel positions are judged.
+    fn wheel(&self) -> Option<WheelSetup> {
+        self.wheel_setups.last().map(|&(_, setup)| setup)
+    }
 }
 
 impl Protocol for St400 {

@@ -306,11 +306,53 @@ fn replies_stamped_before_their_requests_are_still_paired() {
 
 #[test]
 fn a_tap_that_starts_at_a_reply_does_not_stay_out_of_step() {
+    // The host's adapter delivers each byte as it comes, so no reply can overtake its request.
     let mut tap = Tap::new("dp7b");
     for at in (0..5).map(|round| 15 * round) {
-        tap.feed(Device, Some(at), &hex(R)).feed(Host, Some(at + 3), &hex(Q));
+        tap.feed(Device, Some(at), &hex(R));
+        (2..).zip(hex(Q)).for_each(|(later, byte)| _ = tap.feed(Host, Some(at + later), &[byte]));
     }
-    assert_eq!(tap.seen.iter().filter(|seen| seen.reply_time == millis(12)).count(), 4);
+    assert_eq!(tap.seen.iter().filter(|seen| seen.reply_time == millis(9)).count(), 4);
+}
+
+#[test]
+fn one_wire_holds_nothing_back_and_two_hold_a_request_for_one_latency_at_most() {
+    let mut tap = Tap::new("dp7b");
+    assert_eq!(tap.at(0, Q).at(100, Q).seen.len(), 3);
+    let mut tap = Tap::new("dp7b");
+    assert_eq!(tap.feed(Host, Some(0), &hex(Q)).feed(Device, Some(9), &hex(R)).seen.len(), 2);
+    assert_eq!(tap.feed(Host, Some(50), &hex(Q)).feed(Host, Some(200), &hex(Q)).seen.len(), 3);
+    assert_eq!(
+        tap.wait_until(221).story()[3..],
+        ["missing-reply missing-reply", "status-query retry"]
+    );
+}
+
+#[test]
+fn a_turn_ends_a_raw_burst() {
+    let mut tap = Tap::new("raw");
+    tap.feed(Host, Some(0), b"a").feed(Device, Some(5), b"b").feed(Host, Some(10), b"c").finish();
+    assert_eq!(shapes(&tap), [frame("61"), frame("62"), frame("63")]);
+}
+
+#[test]
+fn the_wheel_is_judged_by_the_last_set_up_that_was_not_refused() {
+    let (wide, narrow) = ("02 05 4D 01 F0 10 02 57", "02 05 4D 01 00 00 02 57");
+    for (answer, finding) in [("02 01 05 08", ""), ("02 01 04 07", " wheel-range")] {
+        let mut tap = Tap::new("st400");
+        tap.untimed(&hex(&format!("{wide} 02 01 04 07 {narrow} {answer} 02 02 57 08 63")));
+        assert_eq!(tap.story()[4], format!("wheel-position{finding}"));
+    }
+}
+
+#[test]
+fn a_wheel_that_is_off_need_not_answer() {
+    let mut tap = Tap::new("st400");
+    tap.at(0, "02 05 4D 01 F0 10 00 55")
+        .at(5, "02 01 04 07")
+        .at(99, "02 01 57 5A")
+        .wait_until(5000);
+    assert_eq!(tap.story(), ["wheel-mode", "ack", "wheel-query"]);
 }
 
 #[test]
@@ -358,7 +400,7 @@ fn a_reply_that_is_still_arriving_outlasts_the_next_request() {
         tap.feed(Host, Some(70), &request).feed(Device, Some(76), &reply[3..]);
         tap.feed(Device, Some(92), &reply).wait_until(5000);
         let times: Vec<_> = tap.seen.iter().map(|seen| seen.reply_time).collect();
-        assert_eq!(times, [None, None, millis(60), millis(22)], "{:?}", tap.story());
+        assert_eq!(times, [None, millis(60), None, millis(22)], "{:?}", tap.story());
         assert!(tap.seen.iter().all(|seen| seen.findings.is_empty()), "{:?}", tap.story());
     }
 }
@@ -368,7 +410,10 @@ fn an_st400_position_stamped_before_its_query_leaves_no_reply_missing() {
     let (mut tap, query, position) = (Tap::new("st400"), hex("02 01 54 57"), hex("02 02 54 05 5D"));
     tap.feed(Device, Some(196), &position).feed(Host, Some(200), &query);
     tap.feed(Host, Some(400), &query).feed(Device, Some(410), &position).wait_until(5000);
-    assert_eq!(tap.story(), ["tbar-query", "tbar-position", "tbar-query", "tbar-position"]);
+    assert_eq!(
+        tap.story(),
+        ["tbar-query", "tbar-position uncertain-order", "tbar-query", "tbar-position"]
+    );
 }
 
 #[test]

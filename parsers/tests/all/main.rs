@@ -7,3 +7,4 @@ mod properties;
 mod recovery;
 mod support;
 mod traffic;
+mod two_adapters;

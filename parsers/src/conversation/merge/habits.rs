@@ -1,0 +1,86 @@
+//! How long the device usually takes to answer, and how long the host waits before it gives up.
+
+use core::time::Duration;
+
+use arrayvec::ArrayVec;
+
+use super::super::requests::Waiting;
+
+/// Past this many kinds of request, the oldest is forgotten.
+const MAX_KINDS: usize = 48;
+/// Each new reply counts for one part in this many.
+const SMOOTHING: i64 = 8;
+
+/// A kind of request: its address, and its message's name.
+pub(super) type Kind = (Option<u8>, &'static str);
+
+/// In microseconds, by the stamps, so a delay may be negative. It is smoothed as TCP does it.
+#[derive(Clone, Copy, Debug)]
+struct Delay {
+    mean: i64,
+    deviation: i64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Habits {
+    delays: ArrayVec<(Kind, Delay), MAX_KINDS>,
+    /// The shortest time that the host has waited for a reply that never came.
+    pub time_out: Option<Duration>,
+}
+
+pub(super) fn kind_of(request: &Waiting) -> Kind {
+    (request.subject.address, request.request.name)
+}
+
+/// From the request, and the time that the device is given to work on it, until `time`.
+pub(super) fn delay_until(request: &Waiting, time: Duration) -> i64 {
+    micros(time)
+        .saturating_sub(micros(request.end.unwrap_or(time)))
+        .saturating_sub(micros(request.work))
+}
+
+fn micros(time: Duration) -> i64 {
+    (time.as_secs().min(1 << 40) * 1_000_000 + u64::from(time.subsec_micros())) as i64
+}
+
+impl Habits {
+    pub fn note_delay(&mut self, kind: Kind, delay: i64, latency: Duration) {
+        match self.delays.iter_mut().find(|(known, _)| *known == kind) {
+            Some((_, Delay { mean, deviation })) => {
+                // It is quick to believe that delays vary, and slow to believe that they do not.
+                let change = (delay - *mean).abs() - *deviation;
+                *deviation += change / if change > 0 { SMOOTHING } else { 2 * SMOOTHING };
+                *mean += (delay - *mean) / SMOOTHING;
+            }
+            None => {
+                if self.delays.is_full() {
+                    self.delays.remove(0);
+                }
+                self.delays.push((
+                    kind,
+                    Delay { mean: delay, deviation: (micros(latency) / 4).max(delay / 2) },
+                ));
+            }
+        }
+    }
+
+    /// Makes a delay usual that was wrongly taken for a time-out.
+    pub fn allow_delay(&mut self, kind: Kind, delay: i64, latency: Duration) {
+        self.time_out = None;
+        self.delays.retain(|(known, _)| *known != kind);
+        self.note_delay(kind, delay, latency);
+    }
+
+    /// Whether a reply at `time` would be slower than the adapters and this request's history
+    /// explain. One that has never been answered goes by the slowest of the others, if there are any.
+    pub fn is_overdue(&self, request: &Waiting, time: Duration, latency: Duration) -> Option<bool> {
+        let limit = |(_, usual): &(Kind, Delay)| {
+            // A host does not give up on a device that is only as slow as usual.
+            let halfway = self.time_out.map_or(i64::MAX, |it| (micros(it) - usual.mean) / 2);
+            usual.mean.max(0) + (3 * usual.deviation).min(halfway).max(micros(latency))
+        };
+        let own = self.delays.iter().find(|(known, _)| *known == kind_of(request));
+        let limit = own.map(limit).or_else(|| self.delays.iter().map(limit).max())?;
+        Some(delay_until(request, time) > limit)
+    }
+}
