@@ -31,6 +31,12 @@ pub enum Hint {
     ModemProbe,
     /// The bytes are sound text of some other protocol.
     OtherText,
+    /// The bytes are Modbus RTU frames with valid CRCs.
+    Modbus,
+    /// Nothing but 00 arrives.
+    HeldLow,
+    /// The capture was saved as UTF-8 text, which changed its bytes.
+    SavedAsText,
 }
 
 impl fmt::Display for Hint {
@@ -41,24 +47,35 @@ impl fmt::Display for Hint {
             }
             Self::WrongParity => "the frames fit, but many characters have line errors: the parity is probably set wrong; try another with --line",
             Self::RateTooHigh => "bits come in long runs, as they do at the wrong baud rate: the line is probably slower than the port; try a lower rate with --line",
-            Self::WrongRate => "if one of the five devices is talking, the port may be at the wrong baud rate; `linetap detect PORT` tries them all",
+            Self::WrongRate => "either this is another protocol, or the port is at the wrong baud rate; `linetap detect PORT` tries every rate",
             Self::Swapped => "if no rate helps, A and B may be swapped, or the signal inverted. Swap the wires: inverting the bytes afterwards does not undo it",
             Self::MissingBias => "stray 00 and FF bytes keep appearing between frames. An RS-485 bus that floats while no one drives it does this: check its bias resistors",
             Self::Echo => "requests are heard twice, or on the device's wire: an adapter echoes what it sends, as two-wire RS-485 does. --echo drops that where linetap talks",
             Self::ModemProbe => "AT commands are on the line. ModemManager probes new ports for a modem with them: stop it, or set ID_MM_DEVICE_IGNORE for the adapter in udev",
+            Self::Modbus => "the bytes are valid Modbus RTU frames, so the line settings are right and the protocol is another; -p raw shows it",
+            Self::HeldLow => "nothing but 00 arrives, so the line is held low: a wire is loose or shorted, the sender has no power, or an idle RS-485 pair is swapped",
+            Self::SavedAsText => "the capture was saved as UTF-8 text, which has changed its bytes over 7F. Capture it again as binary or hex, or with `linetap sniff -w`",
             Self::OtherText => "the bytes are readable text, so the line settings are probably right and the protocol is another; -p raw shows it",
         })
     }
 }
 
-/// How many of these bytes are modem commands.
+/// How many of these bytes are the commands that a modem is probed with.
 fn modem_len(bytes: &[u8]) -> usize {
     let command_len = |line: &[u8]| {
         let start = memchr::memmem::rfind(line, b"AT")?;
-        let is_command = line[start..].strip_suffix(b"\r")?.iter().all(u8::is_ascii_graphic);
-        let stands_alone =
-            start == 0 || !line[start - 1].is_ascii_alphabetic() || line[start + 2] == b'\r';
-        (is_command && stands_alone).then_some(line.len() - start)
+        let is_command = match line[start + 2..].strip_suffix(b"\r")? {
+            []
+            | [b'E' | b'I' | b'V' | b'X' | b'Z']
+            | [b'E' | b'I' | b'V' | b'X' | b'Z', b'0'..=b'9'] => true,
+            [b'+' | b'&', rest @ ..] => rest.iter().all(u8::is_ascii_graphic),
+            _ => false,
+        };
+        // One printable byte before it may be a checksum, but two are a line of text.
+        let ends_text = line[..start]
+            .last_chunk::<2>()
+            .is_some_and(|it| it.iter().all(|byte| matches!(byte, b' '..=b'~')));
+        (is_command && !ends_text).then_some(line.len() - start)
     };
     bytes.split_inclusive(|&byte| byte == b'\r').filter_map(command_len).sum()
 }
@@ -106,8 +123,47 @@ fn has_long_runs(byte: u8) -> bool {
 
 /// A wrong rate also gives printable bytes on a 7-bit line, but not words and lines.
 pub(super) fn is_text(bytes: &[u8]) -> bool {
-    share(bytes, |byte| matches!(byte, b' '..=b'z' | b'\t' | b'\n' | b'\r' | 2 | 3 | 0x1B)) >= 95
+    let plain =
+        share(bytes, |byte| matches!(byte, b' '..=b'z' | b'\t' | b'\n' | b'\r' | 2 | 3 | 0x1B));
+    // Instruments put a degree sign or the like in each line.
+    let has_lines = memchr::memmem::find_iter(bytes, b"\r\n").count() >= 2;
+    plain >= if has_lines { 80 } else { 95 }
         && share(bytes, |byte| matches!(byte, b' ' | b'\n' | b'\r' | 3)) >= 4
+}
+
+/// Binary traffic is next to never valid UTF-8 with characters of several bytes in it.
+fn was_saved_as_text(bytes: &[u8]) -> bool {
+    // The sample may begin and end inside a character.
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    let characters = || bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars());
+    let is_no_text =
+        |it: char| it == char::REPLACEMENT_CHARACTER || it.is_control() && !it.is_whitespace();
+    invalid <= 4
+        && characters().filter(|it| !it.is_ascii()).count() >= 2 * KEEPS_ON
+        && characters().any(is_no_text)
+}
+
+/// Whether most of the start is frames that end in a Modbus CRC, one right after another.
+fn is_modbus(bytes: &[u8]) -> bool {
+    let frame_len = |bytes: &[u8]| {
+        let mut crc = 0xFFFF_u16;
+        let mut ends = bytes.iter().take(256).map(|&byte| {
+            crc = (0..8).fold(crc ^ u16::from(byte), |crc, _| {
+                crc >> 1 ^ if crc & 1 == 1 { 0xA001 } else { 0 }
+            });
+            crc == 0
+        });
+        ends.position(|is_end| is_end).map(|last| last + 1).filter(|&len| len >= 4)
+    };
+    let bytes = &bytes[..bytes.len().min(1024)];
+    let (mut at, mut chained_len, mut last_len) = (0, 0, None);
+    while at < bytes.len() {
+        let len = frame_len(&bytes[at..]);
+        chained_len += last_len.and(len).unwrap_or(0);
+        at += len.unwrap_or(1);
+        last_len = len;
+    }
+    3 * chained_len >= bytes.len()
 }
 
 pub(super) fn all(
@@ -118,6 +174,14 @@ pub(super) fn all(
 ) -> Vec<Hint> {
     let is_text = is_text(bytes);
     let is_unknown = best.is_none() && bytes.len() >= ENOUGH;
+    let causes = [
+        (Hint::HeldLow, (|bytes| share(bytes, |byte| byte == 0) >= 98) as fn(&[u8]) -> bool),
+        (Hint::SavedAsText, was_saved_as_text),
+        (Hint::Modbus, is_modbus),
+    ];
+    if let Some((cause, _)) = causes.into_iter().find(|(_, shows)| is_unknown && shows(bytes)) {
+        return vec![cause];
+    }
     let is_garbage = is_unknown && format.is_none() && !is_text;
     let is_too_fast = share(bytes, has_long_runs) >= 85;
     let hints = [

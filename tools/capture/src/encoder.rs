@@ -3,14 +3,15 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use pcap_file::DataLink;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
 };
 use pcap_file::pcapng::blocks::interface_statistics::InterfaceStatisticsBlock;
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
+use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeaderOption};
 use pcap_file::pcapng::{PcapNgBlock, PcapNgWriter};
+use pcap_file::{DataLink, Endianness};
 
 use crate::error::error;
 use crate::{Content, Error, Event, Metadata, rtac};
@@ -35,7 +36,23 @@ impl std::fmt::Debug for Encoder {
 impl Encoder {
     /// Starts with the blocks that open a file.
     pub fn new(metadata: &Metadata) -> Result<Self, Error> {
-        let blocks = PcapNgWriter::new(Vec::new()).map_err(|cause| error!("{cause}"))?;
+        Self::with_comment(metadata, None)
+    }
+
+    /// The comment is on the file as a whole.
+    pub(crate) fn with_comment(
+        metadata: &Metadata,
+        comment: Option<String>,
+    ) -> Result<Self, Error> {
+        let comment =
+            comment.map(|text| SectionHeaderOption::Common(CommonOption::Comment(text.into())));
+        let section = SectionHeaderBlock {
+            options: comment.into_iter().collect(),
+            endianness: Endianness::native(),
+            ..Default::default()
+        };
+        let blocks = PcapNgWriter::with_section_header(Vec::new(), section)
+            .map_err(|cause| error!("{cause}"))?;
         let mut encoder = Self { blocks, packet: Vec::new() };
         let mut options = metadata.to_options();
         options.push(InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO));

@@ -18,6 +18,8 @@ mod event;
 mod input;
 mod line;
 mod metadata;
+#[doc(hidden)]
+pub mod output;
 mod port;
 mod recorder;
 mod rotation;
@@ -39,4 +41,6 @@ pub use port::{Identity, Link, Listener, unescape_for_fuzzing};
 pub use recorder::Recorder;
 pub use rotation::{Rotation, files_of_set};
 #[doc(hidden)]
-pub use sys::is_in_background;
+pub use rotation::{check_set, number_by_name, number_in_set};
+#[doc(hidden)]
+pub use sys::{ignores_hangup, is_in_background};

@@ -22,6 +22,7 @@ pub enum Parity {
     Space,
 }
 
+const RATES: std::ops::RangeInclusive<u32> = 50..=50_000_000;
 const PARITIES: [(u8, Parity); 5] = [
     (b'N', Parity::None),
     (b'E', Parity::Even),
@@ -40,6 +41,19 @@ pub struct Line {
 }
 
 impl Line {
+    /// `None` if a value is out of range.
+    pub(crate) fn new(baud: u32, data_bits: u8, parity: Parity, stop_bits: u8) -> Option<Self> {
+        let is_valid =
+            RATES.contains(&baud) && (5..=8).contains(&data_bits) && (1..=2).contains(&stop_bits);
+        is_valid.then_some(Self { baud, data_bits, parity, stop_bits })
+    }
+
+    /// Whether a port at these settings reads a line at those: the rates may differ by 3%.
+    pub(crate) fn can_read(self, line: Self) -> bool {
+        self.baud.abs_diff(line.baud) <= line.baud / 33
+            && (self.data_bits, self.parity) == (line.data_bits, line.parity)
+    }
+
     /// Bits a second.
     pub fn baud(&self) -> u32 {
         self.baud
@@ -82,7 +96,7 @@ impl Line {
                     };
                 }
                 _ => {
-                    let baud = part.parse().ok().filter(|baud| (50..=50_000_000).contains(baud));
+                    let baud = part.parse().ok().filter(|baud| RATES.contains(baud));
                     self.baud =
                         baud.ok_or_else(|| wrong("the rate is from 50 to 50000000 baud"))?;
                 }

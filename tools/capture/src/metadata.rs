@@ -33,6 +33,14 @@ pub struct Metadata {
     pub is_untimed: bool,
     /// The source had two wires, and nothing on their order among each other.
     pub is_unordered: bool,
+    /// The source saw both wires through one queue, so the order of the reads is the order on the line.
+    pub is_in_order: bool,
+    /// The line has seven data bits but was read with eight, so bit 7 of each byte is no data.
+    pub has_parity_in_bit_7: bool,
+    /// Its packets are decoded frames for Wireshark, not reads.
+    pub is_export: bool,
+    /// Filters left some of the traffic out.
+    pub is_filtered: bool,
 }
 
 impl Metadata {
@@ -45,6 +53,9 @@ impl Metadata {
             self.sees_line_errors.then(|| "errors=seen".into()),
             self.is_untimed.then(|| "times=none".into()),
             self.is_unordered.then(|| "order=none".into()),
+            self.is_in_order.then(|| "order=exact".into()),
+            self.has_parity_in_bit_7.then(|| "bit7=parity".into()),
+            self.is_filtered.then(|| "filtered=yes".into()),
         ];
         let description = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
         let port = self.port.clone().map(|port| Opt::IfName(port.into()));
@@ -55,11 +66,12 @@ impl Metadata {
     }
 
     /// `None` for an interface that another program described.
-    pub(crate) fn from_options(options: &[Opt<'_>]) -> Result<Option<Self>, Error> {
-        let description = options.iter().find_map(|option| match option {
-            Opt::IfDescription(text) => text.strip_prefix("linetap format="),
-            _ => None,
-        });
+    pub(crate) fn from_texts(
+        name: Option<&str>,
+        description: &str,
+        comments: &[String],
+    ) -> Result<Option<Self>, Error> {
+        let description = description.strip_prefix("linetap format=");
         let Some(mut words) = description.map(|text| text.split(' ')) else { return Ok(None) };
         let version = words.next().unwrap_or_default();
         if !version.parse().is_ok_and(|version: u32| version <= FORMAT_VERSION) {
@@ -75,6 +87,9 @@ impl Metadata {
                 Some(("errors", "seen")) => metadata.sees_line_errors = true,
                 Some(("times", "none")) => metadata.is_untimed = true,
                 Some(("order", "none")) => metadata.is_unordered = true,
+                Some(("order", "exact")) => metadata.is_in_order = true,
+                Some(("bit7", "parity")) => metadata.has_parity_in_bit_7 = true,
+                Some(("filtered", "yes")) => metadata.is_filtered = true,
                 Some(("line", line)) => metadata.line = line.parse().ok(),
                 Some(("latency_us", micros)) => {
                     metadata.latency = micros.parse().ok().map(Duration::from_micros);
@@ -82,18 +97,10 @@ impl Metadata {
                 _ => {}
             }
         }
-        for option in options {
-            match option {
-                Opt::IfName(port) => metadata.port = Some(port.to_string()),
-                Opt::Common(CommonOption::Comment(text)) => {
-                    let setting = text.strip_prefix("set ").and_then(|text| text.split_once('='));
-                    metadata
-                        .settings
-                        .extend(setting.map(|(key, value)| (key.into(), value.into())));
-                }
-                _ => {}
-            }
-        }
+        metadata.port = name.map(String::from);
+        let settings =
+            comments.iter().filter_map(|text| text.strip_prefix("set ")?.split_once('='));
+        metadata.settings = settings.map(|(key, value)| (key.into(), value.into())).collect();
         Ok(Some(metadata))
     }
 }

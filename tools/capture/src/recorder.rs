@@ -1,15 +1,16 @@
 //! Writes recordings: pcapng of link type 250, one packet a read.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, IsTerminal};
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::error::error;
+use crate::output::{self, failure};
 use crate::rotation::Set;
-use crate::{Content, Encoder, Error, Event, Metadata, Rotation};
+use crate::{Content, Encoder, Error, Event, Fault, Metadata, Rotation, Wire};
 
 /// A recording being written. Each event reaches the system in one write before
 /// [`record`](Self::record) returns, so the file is whole however the program ends.
+/// On Unix the file is locked, so that no other recorder replaces it.
 pub struct Recorder {
     path: PathBuf,
     file: File,
@@ -28,33 +29,57 @@ impl std::fmt::Debug for Recorder {
 impl Recorder {
     /// Creates the file. One that exists is replaced only if `overwrite` is set.
     pub fn create(path: &Path, overwrite: bool, metadata: &Metadata) -> Result<Self, Error> {
-        let opened = OpenOptions::new()
-            .write(true)
-            .create(true)
-            .truncate(true)
-            .create_new(!overwrite)
-            .open(path);
-        let file = opened.map_err(|cause| failure(path, &cause))?;
-        if file.is_terminal() {
-            return Err(error!("{} is a port or terminal; record to a file", path.display()));
-        }
-        let mut recorder =
-            Self { path: path.into(), file, len: 0, encoder: Encoder::new(metadata)?, set: None };
-        recorder.write()?;
-        Ok(recorder)
+        Self::with_encoder(path, overwrite, Encoder::new(metadata)?)
     }
 
     /// Records to a numbered set of files: `line.pcapng` stands for `line.000001.pcapng` and so
     /// on. A set that exists is replaced only if `overwrite` is set.
+    ///
+    /// No file is ever deleted unless linetap wrote it as a member of this set.
     pub fn create_set(
         path: &Path,
         overwrite: bool,
         metadata: &Metadata,
         rotation: Rotation,
     ) -> Result<Self, Error> {
-        let mut set = Set::new(path, overwrite, metadata, rotation)?;
-        let first = Self::create(&set.next_path(), false, metadata)?;
-        Ok(Self { set: Some(Box::new(set)), ..first })
+        let mut set = Set::open(path, metadata, rotation)?;
+        set.clear(overwrite)?;
+        Self::next_in(Box::new(set))
+    }
+
+    /// Like [`create_set`](Self::create_set), but a set that exists goes on with its next number,
+    /// after a gap.
+    pub fn continue_set(
+        path: &Path,
+        metadata: &Metadata,
+        rotation: Rotation,
+    ) -> Result<Self, Error> {
+        let set = Set::open(path, metadata, rotation)?;
+        let stopped_at = set.last_time();
+        let mut recorder = Self::next_in(Box::new(set))?;
+        // The gap starts where the last run stopped, so that its last request is not judged.
+        if stopped_at.is_some() {
+            recorder.record(&Event {
+                wire: Wire::Both,
+                time: stopped_at,
+                content: Content::Fault(Fault::Gap),
+            })?;
+        }
+        Ok(recorder)
+    }
+
+    fn with_encoder(path: &Path, overwrite: bool, mut encoder: Encoder) -> Result<Self, Error> {
+        let mut header = Vec::new();
+        encoder.write_to(&mut header).map_err(|cause| failure(path, &cause))?;
+        let file = output::create(path, overwrite, &header)?;
+        Ok(Self { path: path.into(), file, len: header.len() as u64, encoder, set: None })
+    }
+
+    fn next_in(mut set: Box<Set>) -> Result<Self, Error> {
+        let (path, encoder) = set.next_file()?;
+        let recorder = Self::with_encoder(&path, false, encoder)?;
+        set.file_was_made();
+        Ok(Self { set: Some(set), ..recorder })
     }
 
     /// Fails as [`create`](Self::create) would for a file that exists, and touches nothing.
@@ -70,12 +95,10 @@ impl Recorder {
     pub fn record(&mut self, event: &Event<'_>) -> Result<(), Error> {
         let timestamp = event.time.unwrap_or_default();
         if let Content::Bytes(bytes) = event.content
-            && let Some(mut set) =
+            && let Some(set) =
                 self.set.take_if(|set| set.is_due(self.len + bytes.len() as u64, timestamp))
         {
-            let next = Self::create(&set.next_path(), false, &set.metadata)?;
-            set.drop_oldest();
-            *self = Self { set: Some(set), ..next };
+            *self = Self::next_in(set)?;
         }
         self.encoder.add(event, &[])?;
         self.write()
@@ -91,19 +114,5 @@ impl Recorder {
             }
         }
         Ok(())
-    }
-}
-
-fn failure(path: &Path, cause: &io::Error) -> Error {
-    use io::ErrorKind::{AlreadyExists, FileTooLarge, NotFound, QuotaExceeded, StorageFull};
-    let path = path.display();
-    match cause.kind() {
-        AlreadyExists => error!("{path} already exists; choose another name, or add --force"),
-        NotFound => error!("cannot create {path}: its folder does not exist; create that first"),
-        StorageFull | QuotaExceeded | FileTooLarge => error!(
-            "cannot write {path}: {cause}; what was recorded so far is kept. Free some space, or \
-             record to another disk"
-        ),
-        _ => error!("cannot write {path}: {cause}; choose a place that you can write to"),
     }
 }

@@ -1,8 +1,9 @@
 //! Standard output and standard error.
 
 use std::fmt::{Display, Write as _};
-use std::io::{self, BufWriter, Write};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::io::{self, Write};
+use std::sync::{LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use anstream::AutoStream;
 use anstyle::{AnsiColor, Style};
@@ -72,7 +73,12 @@ pub fn say(tone: Tone, message: impl Display) {
         text.push('\n');
     }
     // With standard error closed there is nowhere left to complain.
-    let _ = progress().suspend(|| anstream::stderr().write_all(text.as_bytes()));
+    let _ =
+        progress().suspend(|| stderr().write_all(text.as_bytes()).and_then(|()| stderr().flush()));
+}
+
+pub fn warn_of(warnings: Vec<String>) {
+    warnings.into_iter().for_each(|text| say(Tone::Warning, text));
 }
 
 /// The bytes read from files so far. It is hidden until `show_progress`.
@@ -122,21 +128,56 @@ pub fn safe(text: &str) -> String {
     out
 }
 
-/// Buffered standard output, and whether to colour it.
-pub fn stdout(choice: ColorChoice) -> (Box<dyn Write + Send>, bool) {
-    const BUFFER_LEN: usize = 64 * 1024;
-    let coloured = match choice {
+/// Standard output. All that goes there goes through this, so that `finish` knows of any failure.
+pub fn stdout() -> WriteBehind {
+    static STDOUT: LazyLock<WriteBehind> = LazyLock::new(|| WriteBehind::new(|| Ok(io::stdout())));
+    STDOUT.clone()
+}
+
+pub fn stderr() -> WriteBehind {
+    static STDERR: LazyLock<WriteBehind> =
+        LazyLock::new(|| WriteBehind::new(|| Ok(anstream::stderr())));
+    STDERR.clone()
+}
+
+pub fn is_coloured(choice: ColorChoice) -> bool {
+    let is_coloured = match choice {
         ColorChoice::Auto => AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never,
         other => other == ColorChoice::Always,
     };
-    if coloured {
-        (Box::new(BufWriter::with_capacity(BUFFER_LEN, AutoStream::always(io::stdout()))), true)
-    } else {
-        (Box::new(WriteBehind::new()), false)
-    }
+    // Making such a stream switches colour on in a Windows console.
+    is_coloured.then(|| AutoStream::always(io::stdout())).is_some()
 }
 
-/// The reader of our output went away, as `head` does. That ends a run quietly.
-pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+/// For a run that must go on whatever becomes of its output, to put a device back and give its
+/// verdict. `finish` reports a failure.
+pub fn print_and_go_on(
+    out: &mut WriteBehind,
+    print: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) {
+    let _ = print(out).and_then(|()| out.flush_within(Duration::from_millis(50)));
+}
+
+/// The reader of our output went away, as `head` does, or stalled while the run was to end.
+/// Neither is a failure of the run.
+pub fn is_reader_gone(error: &anyhow::Error) -> bool {
+    use io::ErrorKind::{BrokenPipe, TimedOut};
+    error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| matches!(error.kind(), BrokenPipe | TimedOut))
+}
+
+/// Writes the rest of standard output, and fails if any of it was lost.
+pub fn finish() -> anyhow::Result<()> {
+    let _ = stderr().flush();
+    match stdout().flush() {
+        Err(cause) if cause.kind() == io::ErrorKind::TimedOut => {
+            say(Tone::Warning, "the output is not being read; the rest is not shown")
+        }
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            return Err(anyhow::Error::new(cause).context("cannot write the output"));
+        }
+        _ => {}
+    }
+    Ok(())
 }

@@ -11,6 +11,14 @@ pub enum Level {
     Off,
 }
 
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Keying {
+    High,
+    Low,
+    On,
+    Off,
+}
+
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Port")]
 pub struct ControlArgs {
@@ -22,7 +30,8 @@ pub struct ControlArgs {
     #[arg(long, value_name = "LEVEL")]
     dtr: Option<Level>,
 
-    /// Open the port although another program has it open; each then gets only some of its bytes
+    /// Open the port although another program has it, and change none of its settings; each program
+    /// then gets only some of the bytes
     #[arg(long)]
     share: bool,
 }
@@ -34,9 +43,9 @@ pub struct DriveArgs {
     #[command(flatten)]
     lines: ControlArgs,
 
-    /// Key an RS-485 driver with RTS, which is on while sending; --rs485=low inverts it
+    /// Key an RS-485 driver with RTS, which is high (on) while sending; --rs485=low (off) inverts it
     #[arg(long, value_name = "LEVEL", num_args = 0..=1, require_equals = true, default_missing_value = "on", conflicts_with = "rts")]
-    rs485: Option<Level>,
+    rs485: Option<Keying>,
 }
 
 fn is_high(level: Option<Level>) -> Option<bool> {
@@ -55,7 +64,8 @@ impl ControlArgs {
 impl DriveArgs {
     pub fn controls(&self) -> Controls {
         let mut controls = self.lines.controls();
-        controls.transmit_enable = is_high(self.rs485);
+        controls.transmit_enable =
+            self.rs485.map(|level| matches!(level, Keying::High | Keying::On));
         controls
     }
 }

@@ -45,6 +45,11 @@ pub fn is_trouble(record: &Record<'_>, described: &Described) -> bool {
 }
 
 impl Filter {
+    pub fn is_set(&self) -> bool {
+        self.errors
+            || !(self.address.is_empty() && self.message.is_empty() && self.direction.is_empty())
+    }
+
     /// A misspelt name would quietly match nothing.
     pub fn check(&self, info: &Info) -> Result<()> {
         let names = [info.messages, Record::OTHER_NAMES].concat();

@@ -1,6 +1,7 @@
 //! Advice on the line, drawn from patterns in the records. Each hint is given once.
 
 use std::fmt::Display;
+use std::time::Duration;
 
 use linetap_conformance::{Hint, detect};
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
@@ -14,10 +15,47 @@ const KEEPS_ON: u32 = 4;
 const SAMPLE_LEN: usize = 256;
 const LEAST_SAMPLE_LEN: usize = 24;
 
+const SHORTEST_RETRY: Duration = Duration::from_millis(40);
 const ONE_SIDED: &str = "requests are heard, but no reply ever is. Either the device is silent \
     (address, line settings, power), or the tap is on the host's wire only";
 const CROSSED: &str =
     "replies come on the host's wire: the two ports or files may be in the wrong order";
+
+#[derive(Clone, Copy)]
+enum Pattern {
+    TurnaroundNoise,
+    Unanswered,
+    Echo,
+    ReplyOnHostsWire,
+}
+
+/// Tells when each request on a single wire is heard twice, sooner than a host would retry.
+#[derive(Debug, Default)]
+struct Repeats {
+    request: Vec<u8>,
+    time: Option<Duration>,
+    copies: u32,
+}
+
+impl Repeats {
+    /// When a run of one request ends, gives whether it was of just two.
+    fn take(&mut self, frame: &Record<'_>) -> Option<bool> {
+        let is_prompt = self
+            .time
+            .zip(frame.time)
+            .is_none_or(|(last, now)| now.saturating_sub(last) < SHORTEST_RETRY);
+        if frame.direction == Direction::Host && frame.bytes == self.request && is_prompt {
+            self.copies += 1;
+            return None;
+        }
+        let copies =
+            std::mem::replace(&mut self.copies, u32::from(frame.direction == Direction::Host));
+        self.time = frame.time;
+        self.request.clear();
+        self.request.extend(frame.bytes);
+        (copies > 0).then_some(copies == 2)
+    }
+}
 
 #[derive(Debug, Default)]
 pub struct Hints {
@@ -25,8 +63,9 @@ pub struct Hints {
     given: Vec<String>,
     /// Hints that are yet to be said.
     pub due: Vec<String>,
-    /// Turnaround noise, unanswered requests, echoes, and replies on the wrong wire.
+    /// How often each pattern has been seen.
     counts: [u32; 4],
+    repeats: Repeats,
     heard_device: bool,
     after_frame: bool,
     /// The last request on the host's wire.
@@ -57,18 +96,30 @@ impl Hints {
         }
         match (record.kind, record.wire, record.direction) {
             (RecordKind::Noise, ..) if is_turnaround && after_frame => {
-                self.count(0, &Hint::MissingBias)
+                self.count(Pattern::TurnaroundNoise, &Hint::MissingBias)
             }
-            (RecordKind::MissingReply, ..) if !self.heard_device => self.count(1, &ONE_SIDED),
+            (RecordKind::MissingReply, ..) if !self.heard_device => {
+                self.count(Pattern::Unanswered, &ONE_SIDED)
+            }
             (RecordKind::Frame, Direction::Device, Direction::Host)
                 if record.bytes == self.request =>
             {
-                self.count(2, &Hint::Echo)
+                self.count(Pattern::Echo, &Hint::Echo)
             }
             (RecordKind::Frame, Direction::Host, Direction::Device)
-                if self.counts[2] < KEEPS_ON =>
+                if self.counts[Pattern::Echo as usize] < KEEPS_ON =>
             {
-                self.count(3, &CROSSED)
+                self.count(Pattern::ReplyOnHostsWire, &CROSSED)
+            }
+            (RecordKind::Frame, ..) if self.heard_device || record.direction == Direction::Host => {
+                match self.repeats.take(record) {
+                    Some(true) if self.heard_device => self.count(Pattern::Echo, &Hint::Echo),
+                    // An echo spares no request.
+                    Some(false) if record.wire == Direction::Unknown => {
+                        self.counts[Pattern::Echo as usize] = 0
+                    }
+                    _ => {}
+                }
             }
             _ => {}
         }
@@ -105,7 +156,7 @@ impl Hints {
                 self.give(&format!(
                     "most bytes are no {} frames as set, but they fit: {}",
                     self.protocol,
-                    flags(&guess)
+                    flags(&guess, detection.format.is_some())
                 ));
             }
             detection.hints.iter().for_each(|hint| self.give(hint));
@@ -114,7 +165,8 @@ impl Hints {
         (self.unread, self.faults) = (0, 0);
     }
 
-    fn count(&mut self, pattern: usize, hint: &dyn Display) {
+    fn count(&mut self, pattern: Pattern, hint: &dyn Display) {
+        let pattern = pattern as usize;
         self.counts[pattern] = self.counts[pattern].saturating_add(1);
         if self.counts[pattern] == KEEPS_ON {
             self.give(hint);

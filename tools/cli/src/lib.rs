@@ -4,8 +4,10 @@
 mod commands;
 mod console;
 mod controls;
+mod descendants;
 mod described;
 mod diagnosis;
+mod files;
 mod filter;
 mod hints;
 mod html;
@@ -15,12 +17,13 @@ mod outlet;
 mod pipeline;
 mod print;
 mod profile;
+mod read_ahead;
 mod recall;
 mod record;
 mod report;
 mod setup;
 mod shell;
-mod signals;
+mod shutdown;
 mod source;
 mod summary;
 mod talk;
@@ -47,7 +50,7 @@ struct Cli {
 
 const EXIT_STATUS: &str = "Start with `linetap demo`, which needs no hardware.
 
-Exit status: 0 fine, 1 findings, 2 could not do the job, 3 conform verified nothing.";
+Exit status: 0 fine, 1 findings, 2 could not do the job, 3 nothing was verified.";
 
 /// How a command that could do its job ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,9 +68,13 @@ pub fn main() -> ExitCode {
         true => wireshark::extcap::run(),
         false => Cli::parse().command.run(),
     };
-    match ran {
+    let ran =
+        ran.or_else(
+            |error| if console::is_reader_gone(&error) { Ok(Outcome::Fine) } else { Err(error) },
+        );
+    let printed = console::finish();
+    match ran.and_then(|outcome| printed.map(|()| outcome)) {
         Ok(outcome) => ExitCode::from(outcome as u8),
-        Err(error) if console::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             console::say(console::Tone::Error, format_args!("{error:#}"));
             ExitCode::from(COULD_NOT)

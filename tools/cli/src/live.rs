@@ -2,10 +2,10 @@
 //! stalled terminal or pipe costs the recording nothing.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use linetap_capture::{Clock, Content, Event, Fault, Recorder, Wire};
@@ -13,7 +13,7 @@ use linetap_capture::{Clock, Content, Event, Fault, Recorder, Wire};
 use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::pipeline::Pipeline;
-use crate::signals::Stop;
+use crate::shutdown;
 
 /// How often a quiet line is looked at, to notice a pause or a request to stop.
 pub const TICK: Duration = Duration::from_millis(50);
@@ -21,8 +21,6 @@ pub const TICK: Duration = Duration::from_millis(50);
 const MAX_BACKLOG: usize = 16 << 20;
 /// What a waiting read takes beyond its bytes.
 const ITEM_COST: usize = 112;
-/// How long a stalled printer is waited for after a signal.
-const LAST_CHANCE: Duration = Duration::from_secs(2);
 
 enum Item {
     Bytes(Wire, Duration, Box<[u8]>),
@@ -43,39 +41,35 @@ pub struct Live {
     backlog: Arc<AtomicUsize>,
     /// Bytes left off the display since the backlog filled.
     skipped: u64,
-    printer: Receiver<(Pipeline, Result<()>)>,
-    printer_ended: Stop,
-    interrupted: Stop,
+    printer: JoinHandle<(Pipeline, Result<()>)>,
+    printer_ended: Arc<AtomicBool>,
 }
 
 impl Live {
-    pub fn start(
-        mut pipeline: Pipeline,
-        recorder: Option<Recorder>,
-        clock: Clock,
-        interrupted: Stop,
-    ) -> Self {
+    pub fn start(mut pipeline: Pipeline, recorder: Option<Recorder>, clock: Clock) -> Self {
         pipeline.keep_summary();
         let (queue, items) = mpsc::channel();
-        let (report, printer) = mpsc::channel();
-        let (backlog, printer_ended) = (Arc::new(AtomicUsize::new(0)), Stop::default());
-        let (taken, ended) = (Arc::clone(&backlog), printer_ended.clone());
-        thread::spawn(move || {
+
+        let (backlog, printer_ended) =
+            (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicBool::new(false)));
+        let (taken, ended) = (Arc::clone(&backlog), Arc::clone(&printer_ended));
+        let printer = thread::spawn(move || {
             let printed = print(&mut pipeline, &items, &taken);
             // The port is let go now, although a terminal view may stay open.
-            ended.raise();
+            ended.store(true, Ordering::Relaxed);
             drop(items);
             let finished = pipeline.finish();
-            let printed = printed.and(finished);
-            let _ = report.send((pipeline, printed));
+            let is_harmless =
+                |it: &Result<()>| it.as_ref().err().is_none_or(console::is_reader_gone);
+            (pipeline, if is_harmless(&finished) { printed.and(finished) } else { finished })
         });
 
-        Self { clock, recorder, queue, backlog, skipped: 0, printer, printer_ended, interrupted }
+        Self { clock, recorder, queue, backlog, skipped: 0, printer, printer_ended }
     }
 
     /// Whether a signal, `--count` or a closed pipe has ended the run.
     pub fn is_over(&self) -> bool {
-        self.interrupted.is_raised() || self.printer_ended.is_raised()
+        shutdown::is_due() || self.printer_ended.load(Ordering::Relaxed)
     }
 
     /// Records an event and then shows it, so that all that was printed is in the file.
@@ -122,36 +116,16 @@ impl Live {
         let closed = self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.record(&end));
         self.report_skipped();
         self.send(Item::Other(end));
-        let Self { queue, printer, interrupted, recorder, .. } = self;
+        let Self { queue, printer, recorder, .. } = self;
         drop((queue, recorder));
         let result = result.and(closed.map_err(Into::into));
         console::foretell(&result);
 
-        // A pager may take as long as it likes, but a signal must end the program.
-        let mut waiting_since = Instant::now();
-        loop {
-            match printer.recv_timeout(TICK) {
-                Ok((pipeline, printed)) => {
-                    let summary = pipeline.unprinted_summary().filter(|_| printed.is_ok());
-                    return (summary, result.and_then(|()| pipeline.conclude(printed)));
-                }
-                Err(RecvTimeoutError::Disconnected) => {
-                    return (None, Err(anyhow!("the printer failed")));
-                }
-                Err(_) if !interrupted.is_raised() => waiting_since = Instant::now(),
-                Err(_) if waiting_since.elapsed() > LAST_CHANCE => {
-                    thread::spawn(|| {
-                        console::say(
-                            Tone::Warning,
-                            "the output is not being read; the rest is not shown",
-                        )
-                    });
-                    thread::sleep(TICK);
-                    return (None, result.map(|()| Outcome::Fine));
-                }
-                Err(_) => {}
-            }
-        }
+        let Ok((pipeline, printed)) = printer.join() else {
+            return (None, Err(anyhow!("the printer failed")));
+        };
+        let summary = pipeline.unprinted_summary().filter(|_| printed.is_ok());
+        (summary, result.and_then(|()| pipeline.conclude(printed)))
     }
 
     fn report_skipped(&mut self) {

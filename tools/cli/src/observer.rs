@@ -8,8 +8,7 @@ use linetap_conformance::{Answer, Question};
 
 use crate::console::{self, Tone};
 use crate::live::TICK;
-use crate::signals::Stop;
-use crate::{shell, typed};
+use crate::{shell, shutdown, typed};
 
 const OPERATOR_PATIENCE: Duration = Duration::from_secs(600);
 
@@ -52,19 +51,17 @@ impl ObserverArgs {
 }
 
 impl Observer {
-    pub fn ask(&mut self, question: &Question, stop: &Stop) -> Answer {
+    pub fn ask(&mut self, question: &Question) -> Answer {
         match self {
             Self::Nobody => Answer::Unknown(
                 "there is no observer; run on a terminal, or give --observer".into(),
             ),
-            Self::Command(command) => ask_command(command, question, stop),
-            Self::Operator(_) => {
-                self.ask_operator(&question.text, question.stimulus.is_some(), stop)
-            }
+            Self::Command(command) => ask_command(command, question),
+            Self::Operator(_) => self.ask_operator(&question.text, question.stimulus.is_some()),
         }
     }
 
-    pub fn ask_operator(&mut self, text: &str, is_task: bool, stop: &Stop) -> Answer {
+    pub fn ask_operator(&mut self, text: &str, is_task: bool) -> Answer {
         let Self::Operator(lines) = self else {
             return Answer::Unknown("there is no operator".into());
         };
@@ -76,7 +73,7 @@ impl Observer {
         };
         prompt();
         let asked = Instant::now();
-        while !stop.is_raised() && asked.elapsed() < OPERATOR_PATIENCE {
+        while !shutdown::is_due() && asked.elapsed() < OPERATOR_PATIENCE {
             match lines.recv_timeout(TICK).map(|line| line.to_lowercase()).as_deref() {
                 Ok("y" | "yes") => return Answer::Yes,
                 Ok("") if is_task => return Answer::Yes,
@@ -92,7 +89,7 @@ impl Observer {
     }
 }
 
-fn ask_command(command: &str, question: &Question, stop: &Stop) -> Answer {
+fn ask_command(command: &str, question: &Question) -> Answer {
     let expected =
         question.expected.iter().map(|(key, value)| (key.clone(), value.as_str().into()));
     let expected = serde_json::Value::Object(expected.collect()).to_string();
@@ -103,7 +100,7 @@ fn ask_command(command: &str, question: &Question, stop: &Stop) -> Answer {
         ("LINETAP_EXPECTED", &expected),
     ];
     // The answer goes into reports, so it does not quote the command, which may hold a password.
-    match shell::run(command, &environment, stop) {
+    match shell::run(command, &environment) {
         Ok((0, _)) => Answer::Yes,
         Ok((1, seen)) if seen.is_empty() => {
             Answer::No("the observer says that it is not so".into())

@@ -1,7 +1,6 @@
 //! Where a pipeline's records go besides the printer.
 
 use std::io;
-use std::path::Path;
 
 use anyhow::{Result, bail};
 use linetap_capture::Event;
@@ -10,11 +9,9 @@ use linetap_parsers::Record;
 use crate::described::Described;
 use crate::html::traffic::Traffic;
 use crate::pipeline::ViewArgs;
-use crate::record::RecordArgs;
-use crate::report::file::is_stdout;
+use crate::record::Outputs;
 use crate::setup::Setup;
 use crate::tui::Tui;
-use crate::wireshark::stream::{Packets, Stream};
 
 pub trait Outlet: Send {
     /// Takes each event before it is decoded.
@@ -67,21 +64,19 @@ impl Origin {
 pub fn all(
     setup: &Setup,
     view: &ViewArgs,
-    files: &RecordArgs,
+    files: &mut Outputs,
     origin: &Origin,
 ) -> Result<Vec<Box<dyn Outlet>>> {
     if view.tui && files.takes_stdout() {
         bail!("--tui needs standard output; give a file in place of -");
     }
-    let (mut outlets, metadata) = (Vec::<Box<dyn Outlet>>::new(), setup.metadata(&origin.name));
-    if files.write.as_deref().is_some_and(is_stdout) {
-        outlets.push(Box::new(Stream::create(Path::new("-"), Packets::Reads, metadata.clone())?));
+    let mut outlets = Vec::<Box<dyn Outlet>>::new();
+    for mut stream in files.streams.drain(..) {
+        stream.start(setup.metadata(&origin.name), view.filter.is_set())?;
+        outlets.push(Box::new(stream));
     }
-    if let Some(path) = &files.export {
-        outlets.push(Box::new(Stream::create(path, Packets::Frames, metadata)?));
-    }
-    if let Some(path) = &files.html {
-        outlets.push(Box::new(Traffic::create(path, setup, origin)?));
+    if let Some(file) = files.html.take() {
+        outlets.push(Box::new(Traffic::new(file, setup, origin)));
     }
     if view.tui {
         outlets.push(Box::new(Tui::open(setup, origin, view.style.time)?));

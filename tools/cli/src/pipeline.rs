@@ -13,7 +13,7 @@ use crate::hints::Hints;
 use crate::outlet::{self, Origin, Outlet};
 use crate::print::{self, Printer, Style};
 use crate::recall::Recall;
-use crate::record::RecordArgs;
+use crate::record::Outputs;
 use crate::setup::Setup;
 use crate::summary::Summary;
 
@@ -30,7 +30,8 @@ pub struct ViewArgs {
     #[arg(long, conflicts_with_all = ["summary", "format"])]
     pub tui: bool,
 
-    /// Exit with 1 on damage, noise, a line error or any finding of severity error
+    /// Exit with 1 on damage, noise, a line error or any finding of severity error, and with 3 if
+    /// there is no frame to check
     #[arg(long)]
     pub strict: bool,
 
@@ -65,6 +66,8 @@ struct View {
     sees_line_errors: bool,
     frames_left: u64,
     saw_damage: bool,
+    saw_frame: bool,
+    strips_parity: bool,
     /// The decoder's callback cannot fail, so the first failure waits here.
     written: io::Result<()>,
 }
@@ -78,9 +81,18 @@ pub fn direction(wire: Wire) -> Direction {
 }
 
 /// Hands one event to a decoder.
-pub fn decode(decoder: &mut Decoder, event: &Event<'_>, sink: &mut dyn FnMut(&Record<'_>)) {
+pub fn decode(
+    decoder: &mut Decoder,
+    event: &Event<'_>,
+    strips_parity: bool,
+    sink: &mut dyn FnMut(&Record<'_>),
+) {
     let wire = direction(event.wire);
     match event.content {
+        Content::Bytes(bytes) if strips_parity => {
+            let stripped: Vec<_> = bytes.iter().map(|byte| byte & 0x7F).collect();
+            decoder.feed(wire, event.time, &stripped, sink)
+        }
         Content::Bytes(bytes) => decoder.feed(wire, event.time, bytes, sink),
         Content::Fault(fault) => {
             let fault = match fault {
@@ -99,9 +111,10 @@ pub fn decode(decoder: &mut Decoder, event: &Event<'_>, sink: &mut dyn FnMut(&Re
 impl Pipeline {
     /// A pipeline to standard output.
     pub fn printing(setup: &Setup, args: &ViewArgs) -> Result<Self> {
-        let (out, coloured) = console::stdout(args.style.color);
+        let (out, coloured) = (Box::new(console::stdout()), console::is_coloured(args.style.color));
         let mut pipeline = Self::writing_to(out, coloured, setup, args)?;
-        pipeline.view.hints = Some(Hints::new(setup));
+        // What a filter has left of a line says nothing about its wiring.
+        pipeline.view.hints = (!setup.is_export).then(|| Hints::new(setup));
         Ok(pipeline)
     }
 
@@ -109,7 +122,7 @@ impl Pipeline {
     pub fn new(
         setup: &Setup,
         args: &ViewArgs,
-        files: &RecordArgs,
+        files: &mut Outputs,
         origin: &Origin,
     ) -> Result<Self> {
         let mut pipeline = Self::printing(setup, args)?;
@@ -138,6 +151,8 @@ impl Pipeline {
             hints: None,
             frames_left: args.count.unwrap_or(u64::MAX),
             saw_damage: false,
+            saw_frame: false,
+            strips_parity: args.strip_parity || setup.has_parity_in_bit_7,
             written: Ok(()),
         };
         Ok(Self { decoder: setup.decoder(), view })
@@ -150,13 +165,9 @@ impl Pipeline {
 
     pub fn feed(&mut self, event: &Event<'_>) -> Result<()> {
         self.view.pass_on(|outlet| outlet.event(event));
-        let stripped: Vec<_>;
-        let mut event = *event;
-        if let (true, Content::Bytes(bytes)) = (self.view.args.strip_parity, event.content) {
-            stripped = bytes.iter().map(|byte| byte & 0x7F).collect();
-            event.content = Content::Bytes(&stripped);
-        }
-        decode(&mut self.decoder, &event, &mut |record| self.view.take(record));
+        decode(&mut self.decoder, event, self.view.strips_parity, &mut |record| {
+            self.view.take(record)
+        });
         if event.content == Content::Idle {
             self.view.advise(Hints::at_rest);
         }
@@ -190,8 +201,11 @@ impl Pipeline {
             .outlets
             .iter_mut()
             .map(|outlet| outlet.finish())
-            .fold(Ok(()), Result::and)
-            .and(printed)
+            .chain([printed])
+            // A reader that has gone must not hide a file that could not be written.
+            .filter_map(Result::err)
+            .min_by_key(console::is_reader_gone)
+            .map_or(Ok(()), Err)
     }
 
     /// Goes on without printing, once the output's reader has gone away.
@@ -210,18 +224,21 @@ impl Pipeline {
         self.view.saw_damage = true;
     }
 
-    pub fn outcome(&self) -> Outcome {
-        if self.view.args.strict && self.view.saw_damage {
-            Outcome::Findings
-        } else {
-            Outcome::Fine
+    fn outcome(&self) -> Outcome {
+        match (self.view.args.strict, self.view.saw_damage, self.view.saw_frame) {
+            (true, true, _) => Outcome::Findings,
+            (true, false, false) => {
+                console::say(Tone::Warning, "nothing was verified: there was no frame to check");
+                Outcome::VerifiedNothing
+            }
+            _ => Outcome::Fine,
         }
     }
 
     /// The outcome of a run that ended with `result`. A closed pipe does not hide damage seen.
     pub fn conclude(&self, result: Result<()>) -> Result<Outcome> {
         match result {
-            Err(error) if !console::is_closed_pipe(&error) => Err(error),
+            Err(error) if !console::is_reader_gone(&error) => Err(error),
             _ => Ok(self.outcome()),
         }
     }
@@ -235,6 +252,7 @@ impl View {
         let described = self.recall.describe(record);
         self.saw_damage |=
             record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
+        self.saw_frame |= record.kind == RecordKind::Frame;
         let is_shown = self.args.filter.passes(record, described);
         for outlet in &mut self.outlets {
             let taken = outlet.record(record, described, is_shown);

@@ -5,10 +5,13 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use bytesize::ByteSize;
-use linetap_capture::{Metadata, Recorder, Rotation, files_of_set};
+use linetap_capture::{Metadata, Recorder, Rotation, check_set, output};
 
-use crate::report::file::{check_apart, check_distinct, is_stdout};
+use crate::console::{self, Tone};
+use crate::files::{self, Generated, Plan, WholeFile, is_pipe, is_stdout};
 use crate::setup::duration;
+use crate::shutdown;
+use crate::wireshark::stream::{Packets, Stream};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Recording", group = clap::ArgGroup::new("rotation").multiple(true).requires("write"))]
@@ -25,11 +28,11 @@ pub struct RecordArgs {
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
 
-    /// Replace a recording or export that exists
+    /// Replace a file that exists, unless this run reads it or another is recording to it
     #[arg(long)]
     pub force: bool,
 
-    /// Record to numbered files of at most this size, such as 100MB
+    /// Record to numbered files of at most this size, such as 100MB; a live run continues its set
     #[arg(long, value_name = "SIZE", group = "rotation", value_parser = size)]
     rotate_size: Option<u64>,
 
@@ -59,64 +62,96 @@ impl RecordArgs {
     }
 
     /// The recording, unless it goes to a pipe.
-    pub fn file(&self) -> Option<&PathBuf> {
-        self.write.as_ref().filter(|path| !is_stdout(path))
+    fn file(&self) -> Option<&Path> {
+        self.write.as_deref().filter(|path| !is_pipe(path))
     }
 
-    fn outputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+    fn paths(&self) -> impl Iterator<Item = &PathBuf> {
         [&self.write, &self.export, &self.html].into_iter().flatten()
     }
 
-    /// Whether one of these goes to standard output, which then carries nothing else.
+    /// Checks every output before a port is touched. Only pipes are opened yet, since their readers wait for that.
+    /// A live run continues a set of numbered files, and a conversion starts one anew.
+    pub fn plan(&self, plan: &mut Plan, is_live: bool) -> Result<Outputs> {
+        plan.prints()?;
+        let is_set = self.rotation().is_some();
+        self.write.iter().try_for_each(|path| plan.writes(path, is_set))?;
+        self.export.iter().try_for_each(|path| plan.writes(path, false))?;
+        let report = Generated::Report { force: self.force };
+        let html =
+            self.html.as_ref().map(|path| WholeFile::plan(plan, path, report)).transpose()?;
+        if is_set {
+            self.check_set(is_live)?;
+        }
+        let captures = self.write.iter().filter(|_| !is_set).chain(&self.export);
+        captures.into_iter().try_for_each(|path| files::check_capture(path, self.force))?;
+        shutdown::catch_signals();
+        let piped =
+            self.write.iter().filter(|path| is_pipe(path)).map(|path| (path, Packets::Reads));
+        let streams = piped.chain(self.export.iter().map(|path| (path, Packets::Frames)));
+        let streams =
+            streams.map(|(path, packets)| Stream::new(path, packets, self.force)).collect();
+        Ok(Outputs { args: self.clone(), is_live, streams, html })
+    }
+
+    fn check_set(&self, is_live: bool) -> Result<()> {
+        let Some(path) = self.file() else { bail!("a pipe cannot be rotated; give -w a file") };
+        check_set(path, is_live || self.force)?;
+        output::check_writable(path)?;
+        if path.exists() {
+            files::check_capture(path, self.force)?;
+            let text = format_args!(
+                "{} is kept, and `decode` reads it in place of the numbered files; rename it",
+                path.display()
+            );
+            console::say(Tone::Warning, text);
+        }
+        Ok(())
+    }
+}
+
+/// The outputs of a run, once they have been checked.
+pub struct Outputs {
+    args: RecordArgs,
+    is_live: bool,
+    pub streams: Vec<Stream>,
+    pub html: Option<WholeFile>,
+}
+
+impl Outputs {
+    /// Whether one of them goes to standard output, which then carries nothing else.
     pub fn takes_stdout(&self) -> bool {
-        self.outputs().any(|path| is_stdout(path))
+        self.args.paths().any(|path| is_stdout(path))
     }
 
     /// Whether a run must go on to the end of its input, whatever becomes of the printing.
     pub fn has_files(&self) -> bool {
-        self.outputs().any(|path| !is_stdout(path))
+        self.args.paths().any(|path| !is_stdout(path))
     }
 
-    /// The files that recording would replace.
-    fn in_the_way(&self) -> Vec<PathBuf> {
-        let files = |path: &PathBuf| {
-            let set = self.rotation().map(|_| files_of_set(path));
-            set.into_iter().flatten().chain([path.clone()])
+    pub fn has_recording(&self) -> bool {
+        self.args.file().is_some()
+    }
+
+    pub fn create_recorder(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
+        let create = |path| match self.args.rotation() {
+            Some(rotation) if self.is_live => Recorder::continue_set(path, metadata, rotation),
+            Some(rotation) => Recorder::create_set(path, self.args.force, metadata, rotation),
+            // What is there may be a device such as /dev/null.
+            None => Recorder::create(
+                path,
+                self.args.force || path.exists() && !path.is_file(),
+                metadata,
+            ),
         };
-        // Wireshark hands an extcap a FIFO to write to.
-        let export = self.export.clone().filter(|path| !is_stdout(path) && path.is_file());
-        self.file().into_iter().flat_map(files).chain(export).collect()
-    }
-
-    /// Refuses a file that is in the way, before a port is touched.
-    pub fn check(&self) -> Result<()> {
-        check_distinct(self.outputs())?;
-        if self.rotation().is_some() && self.file().is_none() {
-            bail!("a pipe cannot be rotated; give -w a file");
-        }
-        Ok(self
-            .in_the_way()
-            .iter()
-            .filter(|_| !self.force)
-            .try_for_each(|path| Recorder::check_free(path))?)
-    }
-
-    pub fn check_apart_from(&self, input: &Path) -> Result<()> {
-        check_apart(self.in_the_way().iter().chain(&self.html), input)
-    }
-
-    pub fn create(&self, metadata: &Metadata) -> Result<Option<Recorder>> {
-        let create = |path: &Path| match self.rotation() {
-            Some(rotation) => Recorder::create_set(path, self.force, metadata, rotation),
-            None => Recorder::create(path, self.force, metadata),
-        };
-        Ok(self.file().map(|path| create(path)).transpose()?)
+        Ok(self.args.file().map(create).transpose()?)
     }
 
     /// `, recording to FILE`
     pub fn remark(&self) -> String {
-        let set = if self.rotation().is_some() { "numbered files like " } else { "" };
-        self.write
+        let set = if self.args.rotation().is_some() { "numbered files like " } else { "" };
+        self.args
+            .write
             .as_ref()
             .map(|path| format!(", recording to {set}{}", path.display()))
             .unwrap_or_default()

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use linetap_capture::{Line, Metadata};
+use linetap_conformance::grants_consent;
 use linetap_parsers::{AnyProtocol, Decoder, Pace, SettingError};
 
 use crate::profile::Profile;
@@ -66,6 +67,13 @@ pub struct Setup {
     pub sees_line_errors: bool,
     /// The order of the two wires among each other is unknown.
     pub is_unordered: bool,
+    /// The reads of the two wires are in the order that they were on the line.
+    pub is_in_order: bool,
+    /// Seven data bits and their parity were read as eight data bits.
+    pub has_parity_in_bit_7: bool,
+    pub is_export: bool,
+    /// Filters have left some of the traffic out.
+    pub is_filtered: bool,
     pub settings: Vec<(String, String)>,
 }
 
@@ -84,7 +92,10 @@ impl SetupArgs {
         }
 
         let is_as_recorded = recorded.protocol.as_deref() == Some(protocol.info().name);
-        let mut settings = if is_as_recorded { recorded.settings.clone() } else { Vec::new() };
+        // A file may describe the device, but only the user can say what is harmless to send.
+        let described =
+            recorded.settings.iter().filter(|(key, _)| is_as_recorded && !grants_consent(key));
+        let mut settings: Vec<_> = described.cloned().collect();
         settings.extend(profile.settings.into_iter().chain(self.settings.iter().cloned()));
         for (key, value) in &settings {
             protocol
@@ -103,6 +114,10 @@ impl SetupArgs {
             latency: self.latency.or(recorded.latency).unwrap_or(Pace::default().latency),
             sees_line_errors: recorded.sees_line_errors,
             is_unordered: recorded.is_unordered,
+            is_in_order: recorded.is_in_order,
+            has_parity_in_bit_7: recorded.has_parity_in_bit_7,
+            is_export: recorded.is_export,
+            is_filtered: recorded.is_filtered,
             protocol,
             line,
             settings,
@@ -146,11 +161,19 @@ impl Setup {
         pace
     }
 
+    /// For traffic that linetap has itself sent or relayed.
+    pub fn in_order(&self) -> Self {
+        Self { is_in_order: true, is_unordered: false, is_filtered: false, ..self.clone() }
+    }
+
     /// Boxed, since its buffers make it too large to move about on a stack.
     pub fn decoder(&self) -> Box<Decoder> {
         let mut decoder = Box::new(Decoder::new(self.protocol.clone(), self.pace()));
-        if self.is_unordered {
+        if self.is_unordered || self.is_filtered {
             decoder.stop_pairing();
+        }
+        if self.is_in_order {
+            decoder.trust_order();
         }
         decoder
     }
@@ -163,8 +186,11 @@ impl Setup {
         metadata.protocol = Some(self.name().to_owned());
         metadata.settings.clone_from(&self.settings);
         metadata.latency = Some(self.latency);
-        (metadata.sees_line_errors, metadata.is_unordered) =
-            (self.sees_line_errors, self.is_unordered);
+        metadata.sees_line_errors = self.sees_line_errors;
+        metadata.is_unordered = self.is_unordered;
+        metadata.is_in_order = self.is_in_order;
+        metadata.has_parity_in_bit_7 = self.has_parity_in_bit_7;
+        metadata.is_filtered = self.is_filtered;
         metadata
     }
 }

@@ -2,26 +2,26 @@
 
 use std::io::Read;
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::signals::Stop;
+use crate::{descendants, shutdown};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 const MAX_OUTPUT_LEN: u64 = 4096;
 
 /// Gives its exit status and output, or why there is none. All else that it should know goes in
 /// `environment`, so no text of a device is ever part of a command line.
-pub fn run(
-    command: &str,
-    environment: &[(&str, &str)],
-    stop: &Stop,
-) -> Result<(i32, String), String> {
+pub fn run(command: &str, environment: &[(&str, &str)]) -> Result<(i32, String), String> {
     let (shell, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
+    static COMMANDS: AtomicU64 = AtomicU64::new(0);
+    let mark = format!("{}.{}", std::process::id(), COMMANDS.fetch_add(1, Ordering::Relaxed));
     let spawned = Command::new(shell)
         .args([flag, command])
         .envs(environment.iter().map(|&(key, value)| (key, value.replace('\0', ""))))
+        .env(descendants::MARK, &mark)
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .spawn();
@@ -38,7 +38,8 @@ pub fn run(
     let started = Instant::now();
     loop {
         match child.try_wait() {
-            Ok(Some(status)) => {
+            // What a finished command leaves running is meant to stay, such as firmware that it has restarted.
+            Ok(Some(status)) if !shutdown::is_due() => {
                 // Something that it left running may hold the pipe open.
                 let output = output.recv_timeout(Duration::from_millis(100)).unwrap_or_default();
                 return status
@@ -46,12 +47,12 @@ pub fn run(
                     .map(|code| (code, output))
                     .ok_or_else(|| format!("it ended with {status}"));
             }
-            Ok(None) if started.elapsed() < PATIENCE && !stop.is_raised() => {
+            Ok(None) if started.elapsed() < PATIENCE && !shutdown::is_due() => {
                 thread::sleep(Duration::from_millis(2))
             }
             _ => {
-                let _ = child.kill().and_then(|()| child.wait());
-                return Err(if stop.is_raised() {
+                descendants::end(&mut child, &mark);
+                return Err(if shutdown::is_due() {
                     "interrupted".into()
                 } else {
                     format!("it took over {PATIENCE:?}")

@@ -16,7 +16,7 @@ use crate::filter::address;
 use crate::live::TICK;
 use crate::observer::{Observer, ObserverArgs};
 use crate::setup::{Setup, duration};
-use crate::signals::Stop;
+use crate::shutdown;
 
 const REOPEN_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -102,19 +102,25 @@ impl TargetArgs {
     }
 
     /// With `--emulated`, a model stands at each of `addresses`, or at the one that is set.
-    pub fn virtual_bench(&self, setup: &Setup, addresses: &[u8]) -> Result<VirtualBench> {
+    pub fn bench(&self, setup: &Setup, addresses: &[u8]) -> Result<Box<dyn Bench>> {
+        if !self.emulated {
+            return Ok(Box::new(self.port_bench(setup)?));
+        }
+        shutdown::catch_signals();
         let faults: Vec<_> = self.fault.iter().map(String::as_str).collect();
-        Ok(VirtualBench::new(
-            Emulator::at_addresses(&setup.protocol, addresses, &faults)?,
-            setup.pace(),
-        ))
+        let emulator = Emulator::at_addresses(&setup.protocol, addresses, &faults)?;
+        Ok(Box::new(Interruptible(VirtualBench::new(emulator, setup.pace()))))
     }
 
-    pub fn bench(&self, setup: &Setup, addresses: &[u8]) -> Result<Box<dyn Bench>> {
-        if self.emulated {
-            return Ok(Box::new(self.virtual_bench(setup, addresses)?));
+    pub fn port_bench(&self, setup: &Setup) -> Result<PortBench> {
+        // The guard allows for the loss of bit 7, and of no other.
+        if setup.line.data_bits() < 7 && !self.allow_actuation {
+            anyhow::bail!(
+                "at {}, a harmless byte could go out as a command; give another --line, or add --allow-actuation",
+                setup.line
+            );
         }
-        Ok(Box::new(PortBench::open(self.name()?, setup, &self.talk, self.observer.observer())?))
+        PortBench::open(self.name()?, setup, &self.talk, self.observer.observer())
     }
 }
 
@@ -129,14 +135,14 @@ pub struct PortBench {
     pub observer: Observer,
     /// Who cycles the power, if not the observer.
     pub reset: Option<Observer>,
-    pub interrupted: Stop,
 }
 
 impl PortBench {
     pub fn open(name: &str, setup: &Setup, talk: &TalkArgs, observer: Observer) -> Result<Self> {
-        let interrupted = Stop::on_signals_and_hangup()?;
+        shutdown::catch_signals();
         let controls = talk.controls.controls();
-        let port = Port::open(name, setup.line, controls)?;
+        let mut port = Port::open(name, setup.line, controls)?;
+        console::warn_of(port.take_remarks());
         if setup.line_is_assumed {
             console::say(
                 Tone::Plain,
@@ -150,7 +156,6 @@ impl PortBench {
             clock: Clock::start(),
             observer,
             reset: None,
-            interrupted,
         })
     }
 
@@ -177,8 +182,7 @@ impl PortBench {
     }
 
     fn reset(&mut self, question: &Question) -> Answer {
-        let answer =
-            self.reset.as_mut().unwrap_or(&mut self.observer).ask(question, &self.interrupted);
+        let answer = self.reset.as_mut().unwrap_or(&mut self.observer).ask(question);
         // The reset may have taken the port away, and may bring it back a little later.
         let _ = self.with_port(|port| port.read(Duration::ZERO));
         let deadline = self.now() + REOPEN_PATIENCE;
@@ -207,7 +211,9 @@ impl Bench for PortBench {
 
     fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
         let wait = deadline.saturating_sub(self.now()).min(TICK);
-        self.with_port(|port| port.read(wait))
+        let received = self.with_port(|port| port.read(wait));
+        self.port.iter_mut().for_each(|port| console::warn_of(port.take_remarks()));
+        received
     }
 
     fn has_observer(&self) -> bool {
@@ -217,12 +223,12 @@ impl Bench for PortBench {
     fn ask(&mut self, question: &Question) -> Answer {
         match question.stimulus.as_deref() {
             Some("power-cycle") => self.reset(question),
-            _ => self.observer.ask(question, &self.interrupted),
+            _ => self.observer.ask(question),
         }
     }
 
     fn is_interrupted(&self) -> bool {
-        self.interrupted.is_raised()
+        shutdown::is_due()
     }
 }
 
@@ -240,8 +246,8 @@ pub fn never_answered(setup: &Setup) -> String {
     )
 }
 
-/// A model's bench that Ctrl-C can stop, for runs long enough to need it.
-pub struct Interruptible(pub VirtualBench, pub Stop);
+/// A model's bench that Ctrl-C can stop.
+struct Interruptible(VirtualBench);
 
 impl Bench for Interruptible {
     fn now(&self) -> Duration {
@@ -265,6 +271,6 @@ impl Bench for Interruptible {
     }
 
     fn is_interrupted(&self) -> bool {
-        self.1.is_raised()
+        shutdown::is_due()
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 /// A longer line comes in parts.
 const MAX_LINE_LEN: u64 = 4096;
 
-/// The channel closes when standard input does.
+/// The channel closes when standard input does. A FIFO never does, since another writer may come.
 pub fn lines() -> Receiver<String> {
     let (sender, lines) = sync_channel(64);
     thread::spawn(move || {
@@ -21,7 +21,9 @@ pub fn lines() -> Receiver<String> {
             let text = String::from_utf8_lossy(&line)
                 .trim_matches(|it: char| it.is_whitespace() || it == '\u{FEFF}')
                 .to_owned();
-            if !matches!(read, Ok(1..)) || sender.send(text).is_err() {
+            if matches!(read, Ok(0)) && crate::files::is_pipe(std::path::Path::new("/dev/stdin")) {
+                thread::sleep(Duration::from_millis(20));
+            } else if !matches!(read, Ok(1..)) || sender.send(text).is_err() {
                 return;
             }
         }

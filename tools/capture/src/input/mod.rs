@@ -29,6 +29,7 @@ use std::time::Duration;
 
 use window::Window;
 
+use crate::error::error;
 use crate::{Content, Error, Event, Fault, Metadata, Wire};
 
 /// A kind of file.
@@ -155,6 +156,8 @@ impl<'r> Input<'r> {
             Format::Sigrok => lines::import(window, sigrok::Text::new)?,
             Format::Docklight => lines::import(window, docklight::Docklight::new)?,
         };
+        metadata.is_in_order |= metadata.is_export
+            || matches!(format, Format::Socat | Format::Saleae | Format::SigrokJson);
         metadata.sees_line_errors |= matches!(format, Format::Saleae);
         Ok(Self { format, metadata, importer: Some(importer), batch, failure: None })
     }
@@ -167,6 +170,15 @@ impl<'r> Input<'r> {
     /// What the file says about itself; empty unless linetap recorded it.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
+    }
+
+    /// Reads only this interface of a pcapng file, given by its name or its number from 0.
+    /// Call it before the first event.
+    pub fn select_interface(&mut self, choice: &str) -> Result<(), Error> {
+        let chosen = self.importer.as_mut().and_then(|importer| importer.select_interface(choice));
+        self.metadata =
+            chosen.ok_or_else(|| error!("only a pcapng file has interfaces to pick from"))??;
+        Ok(())
     }
 
     /// Whether an event or an error is still to come. It reads ahead to tell.
@@ -206,13 +218,18 @@ impl<'r> Input<'r> {
 
     /// Whether the file turned out to end in the middle of a block.
     pub fn is_cut_short(&self) -> bool {
-        self.batch.warnings.iter().any(|(kind, _)| *kind == Oddity::CutShort)
+        self.batch.has_warned(Oddity::CutShort)
     }
 }
 
 trait Importer {
     /// Adds the next few events to `batch`. Gives `false` at the end of the file.
     fn import(&mut self, batch: &mut Batch) -> Result<bool, Error>;
+
+    /// Gives the chosen interface's metadata, or `None` if the format has no interfaces.
+    fn select_interface(&mut self, _choice: &str) -> Option<Result<Metadata, Error>> {
+        None
+    }
 }
 
 impl Importer for Window<'_> {
@@ -237,6 +254,9 @@ enum Oddity {
     ReadAsRaw,
     OtherLinkType,
     SeveralLines,
+    TwoPorts,
+    SeveralPorts,
+    Drops,
     ShortPacket,
     Title,
     Stamps,
@@ -269,8 +289,12 @@ impl Batch {
         self.entries.push_back((Wire::Both, Some(time), Entry::Idle));
     }
 
+    fn has_warned(&self, kind: Oddity) -> bool {
+        self.warnings.iter().any(|(seen, _)| *seen == kind)
+    }
+
     fn warn(&mut self, kind: Oddity, text: impl fmt::Display) {
-        if self.warnings.iter().all(|(seen, _)| *seen != kind) {
+        if !self.has_warned(kind) {
             self.warnings.push((kind, Some(text.to_string())));
         }
     }

@@ -55,6 +55,16 @@ pub(super) fn await_block(
 }
 
 impl Packet<'_> {
+    /// The direction that the packet gives, in its header or its flags.
+    #[inline]
+    pub fn label(&self) -> Wire {
+        let header = self
+            .data
+            .first_chunk()
+            .filter(|_| self.link == DataLink::RTAC_SERIAL && !self.flags_rule);
+        header.and_then(|header| rtac::read(header).1).unwrap_or(self.flagged)
+    }
+
     #[inline]
     pub fn import(self, batch: &mut Batch) {
         let (mut wire, mut time, mut data) = (self.flagged, self.time, self.data);

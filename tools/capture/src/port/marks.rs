@@ -1,7 +1,10 @@
-//! Undoes PARMRK: FF FF is FF, FF 00 00 a break, and FF 00 X the byte X with a line error.
+//! Undoes PARMRK: FF FF is FF, and FF 00 X is the byte X with a line error, or for 00 a break.
+//!
+//! FTDI and PL2303 drivers mark every byte of a USB packet and count one error. So a marked 00 is
+//! a byte like any other, unless the count of breaks has risen.
 
 use super::Received;
-use crate::sys::Counts;
+use crate::sys::{Counts, ErrorReports};
 use crate::{Fault, Line, Parity};
 
 #[derive(Debug, Default)]
@@ -11,15 +14,32 @@ pub(super) struct Marks {
     has_parity: bool,
     /// The driver's counts that have been accounted for.
     told: Option<Counts>,
+    /// The kind of the last error that was counted.
+    last_error: Option<Fault>,
+    /// The driver counts parity and framing errors without marking any byte.
+    only_counts: bool,
 }
 
 impl Marks {
-    pub fn new(line: Line, counts: Option<Counts>) -> Self {
-        Self { matched: 0, has_parity: line.parity() != Parity::None, told: counts }
+    pub fn new(line: Line, counts: Option<Counts>, reports: ErrorReports) -> Self {
+        let (has_parity, only_counts) =
+            (line.parity() != Parity::None, reports == ErrorReports::Counted);
+        Self { has_parity, told: counts, only_counts, ..Self::default() }
     }
 
     /// `counts` are the driver's as of this read.
     pub fn undo(&mut self, raw: &[u8], counts: Option<Counts>, out: &mut Received) {
+        if let Some((told, now)) = self.told.as_mut().zip(counts).filter(|_| self.only_counts) {
+            // The counts do not say which byte it was, so the errors go before the first of this read.
+            for (fault, told, now) in [
+                (Fault::Parity, &mut told.parity, now.parity),
+                (Fault::Framing, &mut told.framing, now.framing),
+            ] {
+                if std::mem::replace(told, now) != now {
+                    out.fault(fault);
+                }
+            }
+        }
         for &byte in raw {
             match (std::mem::take(&mut self.matched), byte) {
                 (0, 0xFF) => self.matched = 1,
@@ -53,14 +73,15 @@ impl Marks {
                 breaks.into_iter().chain(others).find(|(_, told, now)| **told != *now)
             {
                 *told = told.wrapping_add(1);
+                self.last_error = Some(fault).filter(|&it| it != Fault::Break).or(self.last_error);
                 return fault;
             }
         }
-        match (byte, self.has_parity) {
-            (0, _) => Fault::Break,
-            (_, true) => Fault::Parity,
-            (_, false) => Fault::Framing,
-        }
+        self.last_error.unwrap_or(if self.has_parity && byte != 0 {
+            Fault::Parity
+        } else {
+            Fault::Framing
+        })
     }
 }
 
@@ -68,13 +89,39 @@ impl Marks {
 mod tests {
     use super::*;
 
+    fn marks(reports: ErrorReports) -> Marks {
+        Marks::new(Line::default(), Some(Counts::default()), reports)
+    }
+
+    #[test]
+    fn a_packet_that_is_marked_whole_for_one_error_loses_no_zero() {
+        let (packet, mut out) = ([0x02, 0x00, 0x00, 0x41, 0x03], Received::default());
+        let raw = packet.map(|byte| [0xFF, 0x00, byte]).concat();
+        marks(ErrorReports::Marked).undo(
+            &raw,
+            Some(Counts { parity: 1, ..Counts::default() }),
+            &mut out,
+        );
+        assert_eq!(out.bytes, packet);
+        assert!(out.faults.iter().all(|&(_, fault)| fault == Fault::Parity), "{out:?}");
+    }
+
+    #[test]
+    fn errors_that_are_only_counted_become_events() {
+        let (mut marks, mut out) = (marks(ErrorReports::Counted), Received::default());
+        let counts = Some(Counts { framing: 3, ..Counts::default() });
+        marks.undo(b"ab", Some(Counts::default()), &mut out);
+        marks.undo(b"cd", counts, &mut out);
+        marks.undo(b"ef", counts, &mut out);
+        assert_eq!(out.faults, [(2, Fault::Framing)]);
+    }
+
     #[test]
     fn marks_become_faults_at_their_byte_however_the_reads_fall() {
         let raw = [b'a', 0xFF, 0xFF, 0xFF, 0, b'b', 0xFF, 0, 0, 0xFF, 0, 0xFF, 0xFF, 0, 0];
-        let counts = Counts { parity: 1, breaks: 1, framing: 2, overruns: 0 };
+        let counts = Counts { parity: 1, breaks: 1, framing: 2, ..Counts::default() };
         for read_len in 1..=raw.len() {
-            let (mut marks, mut out) =
-                (Marks::new(Line::default(), Some(Counts::default())), Received::default());
+            let (mut marks, mut out) = (marks(ErrorReports::Marked), Received::default());
             raw.chunks(read_len).for_each(|read| marks.undo(read, Some(counts), &mut out));
             marks.undo(&[], Some(Counts { overruns: 3, ..counts }), &mut out);
             assert_eq!(out.bytes, [b'a', 0xFF, b'b', 0xFF, 0]);

@@ -4,7 +4,9 @@ mod adapters;
 mod link;
 mod marks;
 mod memory;
+mod negotiation;
 mod open;
+mod remarks;
 mod rfc2217;
 mod tcp;
 
@@ -17,7 +19,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use crate::error::error;
-use crate::sys::{self, Pin, Serial, Source};
+use crate::sys::{self, ErrorReports, Pin, Serial, Source};
 use crate::{Content, Error, Fault, Line};
 
 /// How long a write may make no progress.
@@ -36,6 +38,8 @@ pub struct Port {
     transmit_enable: Option<bool>,
     raw: Box<[u8]>,
     received: Received,
+    remarks: Vec<String>,
+    watch: remarks::Watch,
 }
 
 #[derive(Debug)]
@@ -79,6 +83,8 @@ impl Port {
             transmit_enable: None,
             raw,
             received,
+            remarks: Vec::new(),
+            watch: remarks::Watch::default(),
         }
     }
 
@@ -100,28 +106,37 @@ impl Port {
         &self.name
     }
 
-    /// Whether it is sure to report line errors. An RFC 2217 server may or may not.
+    /// Whether it is sure to report line errors. An RFC 2217 server and many USB adapters may or may not.
     pub fn sees_line_errors(&self) -> bool {
-        matches!(self.escaping, Escaping::Marks(_))
+        self.serial().is_some_and(|serial| serial.error_reports() == ErrorReports::Marked)
     }
 
-    /// Whether line settings make a difference to it, as they do not to a pty or plain TCP.
+    /// Its line settings. On a shared port they are the other program's.
+    pub fn line(&self) -> Line {
+        self.line
+    }
+
+    fn serial(&self) -> Option<&Serial> {
+        if let Medium::Serial(serial) = &self.medium { Some(serial) } else { None }
+    }
+
+    /// Whether line settings make a difference to it, as they do not to a pty, plain TCP or a
+    /// port that another program has set up.
     pub fn has_line_settings(&self) -> bool {
-        matches!(&self.medium, Medium::Serial(serial) if serial.is_uart())
-            || matches!(self.escaping, Escaping::Telnet(_))
+        self.serial().is_some_and(Serial::is_uart) || matches!(self.escaping, Escaping::Telnet(_))
     }
 
     /// Changes the line settings. What the driver held at the old ones is dropped.
     pub fn set_line(&mut self, line: Line) -> Result<(), Error> {
-        self.line = line;
+        self.line = self.serial().and_then(Serial::line_of_other_program).unwrap_or(line);
         match (&mut self.medium, &mut self.escaping) {
-            (_, Escaping::Telnet(_)) => return self.send_control(&rfc2217::set_line(line)),
+            (_, Escaping::Telnet(_)) => return self.set_remote_line(line),
             (Medium::Serial(serial), escaping) => {
                 serial
                     .set_line(line)
                     .map_err(|cause| error!("{} cannot do {line}: {cause}", self.name))?;
                 if let Escaping::Marks(marks) = escaping {
-                    *marks = marks::Marks::new(line, serial.counts());
+                    *marks = marks::Marks::new(line, serial.counts(), serial.error_reports());
                 }
             }
             _ => {}
@@ -138,6 +153,7 @@ impl Port {
         if self.received == Received::default() {
             self.fetch(timeout)?;
         }
+        self.look_for_remarks();
         let (Received { bytes, faults }, mut start) = (&mut self.received, 0);
         for (end, fault) in
             faults.drain(..).map(|(at, fault)| (at, Some(fault))).chain([(bytes.len(), None)])

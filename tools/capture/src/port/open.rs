@@ -2,17 +2,13 @@
 
 use std::io;
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use super::marks::Marks;
-use super::rfc2217::{self, Telnet};
 use super::{Escaping, Medium, Port, tcp};
 use crate::error::error;
-use crate::sys::{self, Pin, Serial};
+use crate::sys::{ErrorReports, OpenError, Pin, Serial};
 use crate::{Error, Line};
 
-/// A server that has not answered by then is sent the settings all the same.
-const NEGOTIATION_PATIENCE: Duration = Duration::from_secs(1);
 const IN_USE: &str = "close that program, or let it talk through `linetap proxy`";
 
 /// What to do with a port's control lines.
@@ -25,40 +21,65 @@ pub struct Controls {
     pub dtr: Option<bool>,
     /// RTS keys an RS-485 driver, and has this level while sending.
     pub transmit_enable: Option<bool>,
-    /// Open it although another program has it open without a lock.
+    /// Open it although another program has it, and leave all its settings as that one has them.
     pub is_shared: bool,
 }
 
 impl Port {
     /// Opens a port only to listen: writes are refused. `name` is a device's path,
     /// `tcp://HOST:PORT` or `rfc2217://HOST:PORT`.
+    ///
+    /// The kernel itself echoes what arrives while a newly plugged port is being opened.
+    /// [`take_remarks`](Self::take_remarks) tells if it did.
     pub fn tap(name: &str, line: Line, controls: Controls) -> Result<Self, Error> {
-        let (rts, dtr) = (controls.rts.or(Some(false)), controls.dtr.or(Some(false)));
-        let port =
-            Self::open(name, line, Controls { rts, dtr, transmit_enable: None, ..controls })?;
-        Ok(Self { is_tap: true, ..port })
+        let mut port =
+            Self::open_as(name, line, Controls { transmit_enable: None, ..controls }, true)?;
+        port.is_tap = true;
+        port.watch_for_echo();
+        Ok(port)
     }
 
     /// Opens a port to talk on.
     pub fn open(name: &str, line: Line, controls: Controls) -> Result<Self, Error> {
+        Self::open_as(name, line, controls, false)
+    }
+
+    fn open_as(name: &str, line: Line, controls: Controls, is_tap: bool) -> Result<Self, Error> {
         let rts = controls.transmit_enable.map(|level| !level).or(controls.rts);
-        let pins: Vec<_> = [(Pin::Rts, rts), (Pin::Dtr, controls.dtr)]
-            .into_iter()
-            .filter_map(|(pin, level)| Some((pin, level?)))
-            .collect();
+        let pins_with = |default: Option<bool>| -> Vec<_> {
+            let levels = [(Pin::Rts, rts), (Pin::Dtr, controls.dtr)].into_iter();
+            levels.filter_map(|(pin, level)| Some((pin, level.or(default)?))).collect()
+        };
+        let pins = pins_with(is_tap.then_some(false));
         let mut port = match name.split_once("://") {
-            None => open_serial(name, line, &pins, controls.is_shared)?,
+            None => {
+                let mut serial = Serial::open(name, line, &pins, controls.is_shared)
+                    .map_err(|cause| refusal(name, line, &cause))?;
+                // Under another program, only the pins that the user has named are touched.
+                if controls.is_shared {
+                    pins_with(None)
+                        .into_iter()
+                        .for_each(|(pin, is_high)| _ = serial.set_pin(pin, is_high));
+                }
+                Self::of_serial(name, line, serial)
+            }
             Some(("tcp", address)) => {
                 Self::new(name.into(), Medium::Tcp(tcp::Stream::connect(address)?))
             }
-            Some(("rfc2217", address)) => open_rfc2217(name, address, line, &pins)?,
+            Some(("rfc2217", address)) => Self::open_rfc2217(name, address, line, &pins, is_tap)?,
             Some((scheme, _)) => {
                 return Err(error!(
                     "cannot open {name}: {scheme}:// is not known; use tcp:// or rfc2217://"
                 ));
             }
         };
-        port.line = line;
+        port.line = port.serial().and_then(Serial::line_of_other_program).unwrap_or(line);
+        if !port.line.can_read(line) {
+            port.remarks.push(format!(
+                "{name} stays at {}, as another program has set it, and not at {line}",
+                port.line
+            ));
+        }
         if let Some(level) = controls.transmit_enable {
             let has_no_rts = || {
                 error!("{name} has no RTS line that linetap can switch in time; leave out --rs485")
@@ -71,59 +92,26 @@ impl Port {
         }
         Ok(port)
     }
-}
 
-fn open_serial(
-    name: &str,
-    line: Line,
-    pins: &[(Pin, bool)],
-    is_shared: bool,
-) -> Result<Port, Error> {
-    if let Some(user) = sys::other_user(name).filter(|_| !is_shared) {
-        return Err(error!(
-            "cannot open {name}: it is busy, another program has it ({user}); {IN_USE}"
-        ));
+    fn of_serial(name: &str, line: Line, serial: Serial) -> Self {
+        let escaping = match serial.error_reports() {
+            ErrorReports::None => Escaping::None,
+            reports => Escaping::Marks(Marks::new(line, serial.counts(), reports)),
+        };
+        Self { escaping, ..Self::new(name.into(), Medium::Serial(serial)) }
     }
-    let serial = Serial::open(name, line, pins).map_err(|cause| refusal(name, line, &cause))?;
-    let escaping = if serial.marks_errors() {
-        Escaping::Marks(Marks::new(line, serial.counts()))
-    } else {
-        Escaping::None
-    };
-    Ok(Port { escaping, ..Port::new(name.into(), Medium::Serial(serial)) })
 }
 
-fn open_rfc2217(
-    name: &str,
-    address: &str,
-    line: Line,
-    pins: &[(Pin, bool)],
-) -> Result<Port, Error> {
-    let medium = Medium::Tcp(tcp::Stream::connect(address)?);
-    let mut port =
-        Port { escaping: Escaping::Telnet(Telnet::default()), ..Port::new(name.into(), medium) };
-    port.send_control(&rfc2217::GREETING)?;
-    let started = Instant::now();
-    while let Escaping::Telnet(Telnet { is_agreed, .. }) = port.escaping {
-        match (is_agreed, NEGOTIATION_PATIENCE.checked_sub(started.elapsed())) {
-            (Some(false), _) => {
-                return Err(error!(
-                    "{name} refuses RFC 2217; turn that on in the server, or use tcp://"
-                ));
-            }
-            (None, Some(left)) if port.received.bytes.len() < super::READ_LEN => {
-                port.fetch(left)?
-            }
-            _ => break,
-        }
-    }
-    let pins = pins.iter().flat_map(|&(pin, is_high)| rfc2217::set_pin(pin, is_high));
-    port.send_control(&rfc2217::set_line(line).into_iter().chain(pins).collect::<Vec<_>>())?;
-    Ok(port)
-}
-
-fn refusal(name: &str, line: Line, cause: &serialport::Error) -> Error {
+fn refusal(name: &str, line: Line, cause: &OpenError) -> Error {
     use serialport::ErrorKind::{Io, NoDevice};
+    let cause = match cause {
+        OpenError::InUse(user) => {
+            return error!(
+                "cannot open {name}: it is busy, another program has it ({user}); {IN_USE}"
+            );
+        }
+        OpenError::Other(cause) => cause,
+    };
     let (path, text) = (Path::new(name), cause.to_string().to_lowercase());
     let why = match cause.kind() {
         _ if path.is_dir() => "it is a folder; `linetap ports` lists the ports".into(),

@@ -12,33 +12,45 @@ const WILL: u8 = 251;
 const BEGIN: u8 = 250;
 const END: u8 = 240;
 const BINARY: u8 = 0;
+const ECHO: u8 = 1;
 const NO_GO_AHEAD: u8 = 3;
 const COM_PORT: u8 = 44;
+const SET_RATE: u8 = 1;
+const SET_DATA_BITS: u8 = 2;
+const SET_PARITY: u8 = 3;
+const SET_STOP_BITS: u8 = 4;
 const SET_CONTROL: u8 = 5;
 const SET_LINE_STATE_MASK: u8 = 10;
+/// The server's answer to a command has the command's code plus this.
+const ANSWER: u8 = 100;
 const LINE_STATE_NOTICE: u8 = 106;
+/// In the order of their codes, from 1.
+const PARITIES: [Parity; 5] =
+    [Parity::None, Parity::Odd, Parity::Even, Parity::Mark, Parity::Space];
 const LINE_STATES: [(u8, Fault); 4] =
     [(2, Fault::Overrun), (4, Fault::Parity), (8, Fault::Framing), (16, Fault::Break)];
 /// The rest of a longer subnegotiation is skipped; none that we read is.
 const MAX_SUBNEGOTIATION_LEN: usize = 16;
 
-pub(super) const GREETING: [u8; 15] = [
-    IAC,
-    WILL,
-    COM_PORT,
-    IAC,
-    WILL,
-    BINARY,
-    IAC,
-    DO,
-    BINARY,
-    IAC,
-    WILL,
-    NO_GO_AHEAD,
-    IAC,
-    DO,
-    NO_GO_AHEAD,
-];
+pub(super) const OFFER: [u8; 3] = [IAC, WILL, COM_PORT];
+pub(super) const GREETING: [u8; 12] =
+    [IAC, WILL, BINARY, IAC, DO, BINARY, IAC, WILL, NO_GO_AHEAD, IAC, DO, NO_GO_AHEAD];
+
+/// Whether a connection starts with a Telnet negotiation, after a banner of text if it has one.
+/// `None` while that is still open.
+pub(super) fn starts_as_telnet(received: &[u8]) -> Option<bool> {
+    let is_text = |byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+    match received[received.iter().take_while(is_text).count()..] {
+        [IAC, WILL..=DONT, BINARY | ECHO | NO_GO_AHEAD | COM_PORT, ..] => Some(true),
+        [] | [IAC] | [IAC, WILL..=DONT] => None,
+        _ => Some(false),
+    }
+}
+
+/// Whether the server has answered the offer, wherever among the line's bytes.
+pub(super) fn has_answer_to_offer(received: &[u8]) -> bool {
+    received.windows(3).any(|it| matches!(it, [IAC, DO | DONT, COM_PORT]))
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 enum State {
@@ -58,6 +70,29 @@ pub(super) struct Telnet {
     pub is_agreed: Option<bool>,
     /// What is owed to the server, not to its line.
     pub answers: Vec<u8>,
+    /// What the server says that it has set.
+    pub confirmed: Confirmed,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Confirmed {
+    pub rate: Option<u32>,
+    pub data_bits: Option<u8>,
+    pub parity: Option<Parity>,
+}
+
+impl Confirmed {
+    pub fn is_complete(self) -> bool {
+        self.rate.is_some() && self.data_bits.is_some() && self.parity.is_some()
+    }
+
+    /// The settings that the server has, where those that it has not told are as they were asked for.
+    pub fn line(self, asked: Line) -> Line {
+        let (rate, data_bits) =
+            (self.rate.unwrap_or(asked.baud()), self.data_bits.unwrap_or(asked.data_bits()));
+        Line::new(rate, data_bits, self.parity.unwrap_or(asked.parity()), asked.stop_bits())
+            .unwrap_or(asked)
+    }
 }
 
 pub(super) fn escaped(bytes: &[u8]) -> Vec<u8> {
@@ -70,17 +105,16 @@ fn command(code: u8, value: &[u8]) -> Vec<u8> {
 
 /// Also turns flow control off, and asks to be told of line errors.
 pub(super) fn set_line(line: Line) -> Vec<u8> {
-    let parities = [Parity::None, Parity::Odd, Parity::Even, Parity::Mark, Parity::Space];
-    let parity = 1 + parities.iter().position(|&it| it == line.parity()).unwrap_or(0) as u8;
+    let parity = 1 + PARITIES.iter().position(|&it| it == line.parity()).unwrap_or(0) as u8;
     let errors = LINE_STATES.iter().map(|(bit, _)| bit).sum();
     let rest = [
-        (2, line.data_bits()),
-        (3, parity),
-        (4, line.stop_bits()),
+        (SET_DATA_BITS, line.data_bits()),
+        (SET_PARITY, parity),
+        (SET_STOP_BITS, line.stop_bits()),
         (SET_CONTROL, 1),
         (SET_LINE_STATE_MASK, errors),
     ];
-    command(1, &line.baud().to_be_bytes())
+    command(SET_RATE, &line.baud().to_be_bytes())
         .into_iter()
         .chain(rest.into_iter().flat_map(|(code, value)| command(code, &[value])))
         .collect()
@@ -105,15 +139,28 @@ impl Telnet {
                     self.sub.extend((self.sub.len() < MAX_SUBNEGOTIATION_LEN).then_some(byte));
                     self.state = State::Sub;
                 }
-                (State::SubCommand, _) => {
-                    if let [COM_PORT, LINE_STATE_NOTICE, bits] = self.sub[..] {
-                        LINE_STATES
-                            .iter()
-                            .filter(|(bit, _)| bits & bit != 0)
-                            .for_each(|&(_, fault)| out.fault(fault));
-                    }
-                }
+                (State::SubCommand, _) => self.end_subnegotiation(out),
             }
+        }
+    }
+
+    fn end_subnegotiation(&mut self, out: &mut Received) {
+        let [COM_PORT, code, ref value @ ..] = self.sub[..] else { return };
+        match (code.wrapping_sub(ANSWER), value) {
+            (SET_RATE, &[a, b, c, d]) => {
+                self.confirmed.rate = Some(u32::from_be_bytes([a, b, c, d]))
+            }
+            (SET_DATA_BITS, &[bits]) => self.confirmed.data_bits = Some(bits),
+            (SET_PARITY, &[parity]) => {
+                self.confirmed.parity = PARITIES.get(usize::from(parity).wrapping_sub(1)).copied()
+            }
+            (_, &[bits]) if code == LINE_STATE_NOTICE => {
+                LINE_STATES
+                    .iter()
+                    .filter(|(bit, _)| bits & bit != 0)
+                    .for_each(|&(_, fault)| out.fault(fault));
+            }
+            _ => {}
         }
     }
 

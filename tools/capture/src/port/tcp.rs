@@ -4,12 +4,17 @@ use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
+use socket2::{SockRef, TcpKeepalive};
+
 use super::{Medium, Port};
 use crate::Error;
 use crate::error::error;
 use crate::sys::zero_if_timed_out;
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
+const KEEPALIVE_AFTER: Duration = Duration::from_secs(4);
+const KEEPALIVE_EVERY: Duration = Duration::from_secs(2);
+const KEEPALIVE_TRIES: u32 = 4;
 
 #[derive(Debug)]
 pub struct Stream(pub TcpStream);
@@ -31,6 +36,15 @@ impl Stream {
     }
 
     fn new(stream: TcpStream) -> io::Result<Self> {
+        // A server that loses its power says nothing, and a tap sends nothing that could go unanswered.
+        let keepalive = TcpKeepalive::new()
+            .with_time(KEEPALIVE_AFTER)
+            .with_interval(KEEPALIVE_EVERY)
+            .with_retries(KEEPALIVE_TRIES);
+        SockRef::from(&stream).set_tcp_keepalive(&keepalive)?;
+        #[cfg(target_os = "linux")]
+        SockRef::from(&stream)
+            .set_tcp_user_timeout(Some(KEEPALIVE_AFTER + KEEPALIVE_EVERY * KEEPALIVE_TRIES))?;
         stream.set_nodelay(true)?;
         stream.set_nonblocking(false)?;
         Ok(Self(stream))
@@ -42,6 +56,8 @@ impl Stream {
         }
         match self.0.read(buffer) {
             Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+            // On Windows this is the read's own time-out, and elsewhere the keepalive's.
+            Err(cause) if cause.kind() == io::ErrorKind::TimedOut && !cfg!(windows) => Err(cause),
             other => zero_if_timed_out(other),
         }
     }

@@ -1,14 +1,14 @@
 //! The seam between systems: Linux's own calls, or plain serialport elsewhere.
 
 #[cfg(all(target_os = "linux", not(feature = "portable")))]
-#[path = "linux.rs"]
+#[path = "linux/mod.rs"]
 mod system;
 #[cfg(not(all(target_os = "linux", not(feature = "portable"))))]
 #[path = "portable.rs"]
 mod system;
 
-pub use system::is_in_background;
-pub(crate) use system::{Serial, await_any, await_readable, can_list_ports, other_user, symlink};
+pub(crate) use system::{Serial, await_any, await_readable, can_list_ports, symlink};
+pub use system::{ignores_hangup, is_in_background};
 
 use std::io;
 
@@ -18,13 +18,42 @@ pub(crate) enum Pin {
     Dtr,
 }
 
-/// A driver's running counts of line errors.
+/// What a port's driver tells of line errors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(any(not(target_os = "linux"), feature = "portable"), allow(dead_code))]
+pub(crate) enum ErrorReports {
+    /// It marks the bytes, and is known to do so for every kind of error.
+    Marked,
+    /// It marks the bytes if it notices an error, which some adapters never do.
+    PerhapsMarked,
+    /// It counts the errors that the adapter tells it of, without saying where they were.
+    Counted,
+    None,
+}
+
+/// Why a port could not be opened.
+#[derive(Debug)]
+#[cfg_attr(any(not(target_os = "linux"), feature = "portable"), allow(dead_code))]
+pub(crate) enum OpenError {
+    /// Another program has it. This says which, or how that shows.
+    InUse(String),
+    Other(serialport::Error),
+}
+
+impl<E: Into<io::Error>> From<E> for OpenError {
+    fn from(cause: E) -> Self {
+        Self::Other(cause.into().into())
+    }
+}
+
+/// A driver's running counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counts {
     pub framing: i32,
     pub parity: i32,
     pub breaks: i32,
     pub overruns: i32,
+    pub sent: i32,
 }
 
 /// Something to wait for.

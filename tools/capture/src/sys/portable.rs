@@ -5,12 +5,17 @@ use std::time::Duration;
 
 use serialport::{DataBits, SerialPort, StopBits};
 
-use super::{Counts, Pin, Source, zero_if_timed_out};
+use super::{Counts, ErrorReports, OpenError, Pin, Source, zero_if_timed_out};
 use crate::{Line, Parity};
 
 /// Whether reading standard input would stop the program; not known here.
 pub fn is_in_background() -> bool {
     false
+}
+
+/// Whether the program was started so that it outlives its terminal; taken to be so here.
+pub fn ignores_hangup() -> bool {
+    true
 }
 
 pub fn can_list_ports() -> bool {
@@ -21,8 +26,13 @@ pub fn can_list_ports() -> bool {
 pub struct Serial(Box<dyn SerialPort>);
 
 impl Serial {
-    pub fn open(path: &str, line: Line, pins: &[(Pin, bool)]) -> serialport::Result<Self> {
-        let mut serial = Self(serialport::new(path, line.baud()).open()?);
+    pub fn open(
+        path: &str,
+        line: Line,
+        pins: &[(Pin, bool)],
+        _is_shared: bool,
+    ) -> Result<Self, OpenError> {
+        let mut serial = Self(serialport::new(path, line.baud()).open().map_err(OpenError::Other)?);
         // Not every port has these lines.
         pins.iter().for_each(|&(pin, is_high)| _ = serial.set_pin(pin, is_high));
         serial.set_line(line)?;
@@ -33,9 +43,19 @@ impl Serial {
         true
     }
 
-    pub fn marks_errors(&self) -> bool {
+    pub fn error_reports(&self) -> ErrorReports {
+        ErrorReports::None
+    }
+
+    pub fn had_echo_on(&self) -> bool {
         false
     }
+
+    pub fn line_of_other_program(&self) -> Option<Line> {
+        None
+    }
+
+    pub fn keep_reopenable(&mut self) {}
 
     pub fn counts(&self) -> Option<Counts> {
         None
@@ -93,11 +113,6 @@ pub fn await_readable(stream: &std::net::TcpStream, timeout: Duration) -> io::Re
 
 pub fn symlink(_target: &str, _path: &std::path::Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
-}
-
-/// Opening a port that is in use fails by itself here.
-pub fn other_user(_path: &str) -> Option<String> {
-    None
 }
 
 /// With no way to wait for several, it looks at each and waits a moment.

@@ -1,11 +1,12 @@
 //! `linetap completions`
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use anyhow::Result;
 use clap::CommandFactory;
 use clap_complete::Shell;
 
+use crate::console;
 use crate::{Cli, Outcome};
 
 const EXAMPLES: &str = "Examples:
@@ -22,6 +23,6 @@ pub fn run(args: &Args) -> Result<Outcome> {
     // The generator panics on a closed pipe.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "linetap", &mut script);
-    io::stdout().write_all(&script)?;
+    console::stdout().write_all(&script)?;
     Ok(Outcome::Fine)
 }

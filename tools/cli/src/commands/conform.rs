@@ -1,6 +1,6 @@
 //! `linetap conform`
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -12,9 +12,9 @@ use wildmatch::WildMatch;
 
 use super::replay::load_scenario;
 use crate::console::{self, Tone};
+use crate::files::{Generated, Plan, WholeFile, is_stdout};
 use crate::print::json::write_line;
 use crate::print::{Format, csv};
-use crate::report::file::{ReportFile, check_apart, check_distinct, is_stdout};
 use crate::report::{self, Run, text};
 use crate::setup::{Setup, SetupArgs};
 use crate::talk::TargetArgs;
@@ -61,6 +61,9 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
 
+    /// Let a report replace a file that is no earlier report, unless this run reads it
+    #[arg(long)]
+    force: bool,
     /// When to use colour
     #[arg(long, value_name = "WHEN", default_value_t)]
     color: ColorChoice,
@@ -77,36 +80,39 @@ type Render = fn(&Run<'_>) -> Result<Vec<u8>>;
 pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&Metadata::default())?;
     let (suite, left_out) = suite(args, &setup)?;
-    let reports = [&args.html, &args.json, &args.junit].into_iter().flatten();
-    check_distinct(reports.clone())?;
-    for input in args.scenarios.iter().chain(&args.setup.profile) {
-        check_apart(reports.clone(), input)?;
-    }
+    let mut plan = Plan::default();
+    plan.reads(&args.scenarios).reads(&args.setup.profile);
+    let kind = Generated::Report { force: args.force };
+    let mut planned = |path: &Option<PathBuf>| {
+        path.as_ref().map(|path| WholeFile::plan(&mut plan, path, kind)).transpose()
+    };
+    let (html, json, junit) = (planned(&args.html)?, planned(&args.json)?, planned(&args.junit)?);
     if args.list {
-        return list(args, &suite);
+        return list(args, &suite, json);
     }
+    let reports: [(_, Render); 3] = [
+        (html, |run| Ok(html::conformance::report(run)?.into())),
+        (json, |run| json_bytes(&report::json::report(run))),
+        (junit, |run| Ok(report::junit::report(run)?.into())),
+    ];
     let target = args.target.name()?;
     let mut bench = args.target.bench(&setup, &[])?;
-    let renders: [(_, Render); 3] = [
-        (&args.html, |run| Ok(html::conformance::report(run)?.into())),
-        (&args.json, |run| json_bytes(&report::json::report(run))),
-        (&args.junit, |run| Ok(report::junit::report(run)?.into())),
-    ];
-    let renders = renders.iter().filter_map(|(path, render)| Some((path.as_deref()?, render)));
-    let files = renders
-        .clone()
-        .map(|(path, render)| Ok((ReportFile::create(path)?, render)))
-        .collect::<Result<Vec<_>>>()?;
-    let (mut out, coloured) = match renders.clone().any(|(path, _)| is_stdout(path)) {
-        true => (Box::new(io::stderr()) as Box<dyn Write + Send>, false),
-        false => console::stdout(args.color),
+    if args.target.allow_actuation {
+        console::say(Tone::Plain, text::actuation(&suite));
+    }
+    let (mut out, coloured) = match [&args.html, &args.json, &args.junit]
+        .into_iter()
+        .flatten()
+        .any(|path| is_stdout(path))
+    {
+        true => (console::stderr(), false),
+        false => (console::stdout(), console::is_coloured(args.color)),
     };
-    // The device must be put back and the verdict given, even if no one reads on.
-    let mut print = |text: String| _ = writeln!(out, "{text}").and_then(|()| out.flush());
-
+    let mut print =
+        |text: String| console::print_and_go_on(&mut out, |out| writeln!(out, "{text}"));
     let started = Clock::start().now();
     let report = suite.run(&mut *bench, &args.target.options(&setup), &mut |result| {
-        print(text::progress(result, coloured))
+        print(text::progress(result, args.strict, coloured))
     });
     drop(bench);
     let run = Run {
@@ -122,13 +128,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
     print(text::conclusion(&run, coloured));
     advise(args, &run);
     // One report that cannot be written must not cost the others.
-    let written: Vec<_> =
-        files.into_iter().map(|(mut file, render)| file.write(&render(&run)?)).collect();
+    let written: Vec<_> = reports
+        .into_iter()
+        .filter_map(|(file, render)| file.map(|file| file.write(&render(&run)?)))
+        .collect();
     written.into_iter().collect::<Result<()>>()?;
-    match (&report.broken, &report.not_restored) {
-        (Some(error), _) => bail!("the run ended early: {error}"),
-        (None, Some(_)) => Ok(Outcome::Findings),
-        (None, None) => Ok(run.outcome()),
+    match &report.broken {
+        Some(error) => bail!("the run ended early: {error}"),
+        None => Ok(run.outcome()),
     }
 }
 
@@ -165,13 +172,13 @@ fn suite(args: &Args, setup: &Setup) -> Result<(Suite, usize)> {
     Ok((suite, left_out))
 }
 
-fn list(args: &Args, suite: &Suite) -> Result<Outcome> {
-    let out = &mut io::stdout();
-    if let Some(path) = &args.json {
+fn list(args: &Args, suite: &Suite, json_file: Option<WholeFile>) -> Result<Outcome> {
+    let out = &mut console::stdout();
+    if let Some(file) = json_file {
         let cases: Vec<_> = suite.cases().map(report::json::case).collect();
         let list =
             json!({"cases": cases, "untestable": report::json::untestable(suite.untestable())});
-        ReportFile::create(path)?.write(&json_bytes(&list)?)?;
+        file.write(&json_bytes(&list)?)?;
     }
     match args.format {
         _ if args.json.as_deref().is_some_and(is_stdout) => {}

@@ -7,10 +7,12 @@ use linetap_capture::{Content, Event, Recorder};
 
 use crate::Outcome;
 use crate::console::{self, Tone};
+use crate::files::Plan;
 use crate::outlet::{Origin, Supply};
 use crate::pipeline::{Pipeline, ViewArgs};
-use crate::record::RecordArgs;
+use crate::record::{Outputs, RecordArgs};
 use crate::setup::{Setup, SetupArgs};
+use crate::shutdown;
 use crate::source::{Source, SourceArgs};
 
 const EXAMPLES: &str = "Examples:
@@ -36,22 +38,24 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
-    args.record.check()?;
-    args.source.paths().iter().try_for_each(|path| args.record.check_apart_from(path))?;
+    let mut outputs = args
+        .record
+        .plan(Plan::default().reads(&args.source.files).reads(&args.setup.profile), false)?;
     let mut source = Source::open(&args.source, &args.setup)?;
-    let setup = source
+    let mut setup = source
         .setup(&args.setup, args.record.write.is_some())
         .inspect_err(|_| _ = source.warn())?;
-    let (may_block, has_files) = (source.may_block, args.record.has_files());
+    setup.has_parity_in_bit_7 |= args.view.strip_parity;
+    let (may_block, has_files) = (source.may_block, outputs.has_files());
     let supply = match (may_block, has_files) {
         (false, _) => Supply::File,
         (true, false) => Supply::Pipe,
         (true, true) => Supply::Live,
     };
     let origin = Origin { name: source.name.clone(), supply };
-    let mut pipeline = Pipeline::new(&setup, &args.view, &args.record, &origin)?;
+    let mut pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &origin)?;
     let mut copy = Copy {
-        args: &args.record,
+        outputs: &outputs,
         setup: &setup,
         port: source.metadata.port.clone(),
         recorder: None,
@@ -65,8 +69,10 @@ pub fn run(args: &Args) -> Result<Outcome> {
     }
     let mut is_empty = true;
     let mut read = || {
-        // A file is written to the end, whatever becomes of the printing.
+        // A file is written to the end and a verdict covers all, whatever becomes of the printing.
+        let must_finish = has_files || args.view.strict && !may_block;
         while (has_files || !pipeline.is_done())
+            && !shutdown::is_due()
             && let Some(event) = source.next_event()?
         {
             is_empty &= event.content == Content::Idle;
@@ -75,11 +81,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
                 .feed(&event)
                 .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) })
             {
-                Err(error) if has_files && console::is_closed_pipe(&error) => {
+                Err(error) if must_finish && console::is_reader_gone(&error) => {
                     pipeline.stop_printing()
                 }
                 fed => fed?,
             }
+        }
+        if shutdown::was_signalled() && !(args.view.tui && supply == Supply::File && !has_files) {
+            anyhow::bail!("interrupted; the output covers only the input so far");
         }
         copy.finish()
     };
@@ -93,12 +102,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if source.warn() {
         pipeline.note_damage();
     }
-    pipeline.conclude(read).and(pipeline.conclude(finished))
+    let failure =
+        [read, finished].into_iter().filter_map(Result::err).min_by_key(console::is_reader_gone);
+    pipeline.conclude(failure.map_or(Ok(()), Err))
 }
 
 /// The recording that `-w` asks for. It is made at the first event, which shows if there are times.
 struct Copy<'a> {
-    args: &'a RecordArgs,
+    outputs: &'a Outputs,
     setup: &'a Setup,
     port: Option<String>,
     recorder: Option<Recorder>,
@@ -106,7 +117,7 @@ struct Copy<'a> {
 
 impl Copy<'_> {
     fn take(&mut self, event: &Event<'_>) -> Result<()> {
-        if self.recorder.is_none() && self.args.file().is_some() {
+        if self.recorder.is_none() && self.outputs.has_recording() {
             self.create(event.time.is_none())?;
         }
         let is_kept = event.content != Content::Idle || event.time.is_some();
@@ -124,6 +135,6 @@ impl Copy<'_> {
     fn create(&mut self, is_untimed: bool) -> Result<()> {
         let mut metadata = self.setup.metadata("");
         (metadata.port, metadata.is_untimed) = (self.port.take(), is_untimed);
-        self.args.create(&metadata).map(|recorder| self.recorder = recorder)
+        self.outputs.create_recorder(&metadata).map(|recorder| self.recorder = recorder)
     }
 }

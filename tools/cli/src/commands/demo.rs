@@ -1,6 +1,6 @@
 //! `linetap demo`
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -9,13 +9,13 @@ use linetap_capture::{Clock, Controls, Metadata, Port};
 
 use crate::Outcome;
 use crate::console::{self, Tone};
+use crate::files::Plan;
 use crate::live::Live;
 use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::print::Format;
 use crate::record::RecordArgs;
 use crate::setup::SetupArgs;
-use crate::signals::Stop;
 use crate::taps::Taps;
 
 /// The protocol with the most to show on one wire.
@@ -44,16 +44,16 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let speaker = SetupArgs::default().require(&fallback)?;
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
-    args.record.check()?;
-    let pipeline = Pipeline::new(&setup, &args.view, &args.record, &Origin::live("demo"))?;
+    let mut outputs = args.record.plan(Plan::default().reads(&args.setup.profile), true)?;
+    let pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live("demo"))?;
     let (mut line, tap) = match Port::pty() {
         Ok(line) => {
             Port::tap(line.name(), setup.line, Controls::default()).map(|tap| (line, tap))?
         }
         Err(_) => Port::pair(),
     };
-    let recorder = args.record.create(&setup.metadata(tap.name()))?;
-    let mut live = Live::start(pipeline, recorder, Clock::start(), Stop::on_signals()?);
+    let recorder = outputs.create_recorder(&setup.metadata(tap.name()))?;
+    let mut live = Live::start(pipeline, recorder, Clock::start());
     let device = setup.protocol.info().device;
     live.say(
         Tone::Plain,
@@ -79,8 +79,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
     drop(player);
     let (summary, outcome) = live.finish(result);
     match summary {
-        Some(summary) if args.view.style.format == Format::Text && !args.record.takes_stdout() => {
-            writeln!(io::stdout(), "\n{summary}")?
+        Some(summary) if args.view.style.format == Format::Text && !outputs.takes_stdout() => {
+            writeln!(console::stdout(), "\n{summary}")?;
+            console::stdout().flush()?
         }
         Some(summary) => console::say(Tone::Plain, format_args!("\n{summary}")),
         None => return outcome,

@@ -1,6 +1,6 @@
 //! `linetap detect`
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -15,7 +15,7 @@ use crate::controls::ControlArgs;
 use crate::diagnosis::{Sample, flags, survey};
 use crate::print::json::write_line;
 use crate::setup::{SetupArgs, duration};
-use crate::signals::Stop;
+use crate::shutdown;
 use crate::source::{Source, SourceArgs, formats};
 use crate::taps::{SILENCE, Taps};
 
@@ -41,6 +41,9 @@ pub struct Args {
     #[arg(long, value_name = "FORMAT", value_parser = formats())]
     from: Option<Format>,
 
+    /// Of a pcapng file with several serial interfaces, read only this one, by its name or number
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
     /// Listen at these settings only, instead of stepping through them
     #[arg(long, value_name = "SETTINGS")]
     line: Option<Line>,
@@ -80,12 +83,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
         read_at.or(usual.filter(|_| detection.format.is_some())).map(|line| sample.true_line(line));
     let line = line.filter(|_| detection.guess.is_some());
     let line_flag = line.map(|line| format!(" --line {line}")).unwrap_or_default();
-    let flags = detection.guess.as_ref().map(|guess| flags(guess) + &line_flag);
+    // Where no port setting can take the parity bit off, the decoder must.
+    let keeps_parity = detection.format.is_some() && (read_at.is_none() || !is_port(&args.source));
+    let flags = detection.guess.as_ref().map(|guess| flags(guess, keeps_parity) + &line_flag);
     let mut hints: Vec<_> = detection.hints.iter().map(ToString::to_string).collect();
     hints.extend(detection.guess.as_ref().and_then(|guess| guess.caveat).map(String::from));
     hints.extend((sample.len == 0 && is_port(&args.source)).then(|| SILENCE.into()));
 
-    let out = &mut io::stdout();
+    let out = &mut console::stdout();
     if args.format == Output::Json {
         let guess = detection.guess.as_ref();
         let settings = guess
@@ -119,15 +124,17 @@ pub fn run(args: &Args) -> Result<Outcome> {
 }
 
 fn read(args: &Args) -> Result<(Sample, Option<Line>)> {
-    let mut source =
-        Source::open(&SourceArgs::one(Path::new(&args.source), args.from), &SetupArgs::default())?;
+    let mut source = Source::open(
+        &SourceArgs::one(Path::new(&args.source), args.from, args.interface.as_deref()),
+        &SetupArgs::default(),
+    )?;
     let sample = source.sample();
     source.warn();
     source.check().map(|()| (sample, args.line.or(source.metadata.line)))
 }
 
 fn listen(args: &Args) -> Result<(Sample, Option<Line>)> {
-    let interrupted = Stop::on_signals()?;
+    shutdown::catch_signals();
     let mut taps = Taps::open(
         std::slice::from_ref(&args.source),
         args.line.unwrap_or_default(),
@@ -138,7 +145,7 @@ fn listen(args: &Args) -> Result<(Sample, Option<Line>)> {
     console::say(Tone::Plain, format_args!("Listening on {}. Ctrl-C stops.", args.source));
     let started = Instant::now();
     let is_over = |has_heard| {
-        interrupted.is_raised()
+        shutdown::is_due()
             || started.elapsed()
                 > args.duration.unwrap_or(Duration::from_secs(if has_heard { 60 } else { 10 }))
     };

@@ -1,22 +1,22 @@
 //! `linetap fuzz`
 
-use std::fs::{self, File};
-use std::io::{self, IsTerminal, Write};
+use std::fs;
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
-use linetap_capture::{Identity, Metadata, Recorder};
-use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
+use linetap_capture::{Identity, Metadata, Recorder, output};
+use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, Suite, fuzz};
 
 use crate::Outcome;
 use crate::console::{self, Tone, safe};
 use crate::observer::Observer;
 use crate::print::words::count;
 use crate::setup::{Setup, SetupArgs, duration};
-use crate::signals::Stop;
-use crate::talk::{Interruptible, PortBench, TargetArgs, event};
+use crate::shutdown;
+use crate::talk::{TargetArgs, event};
 
 const EXAMPLES: &str = "Examples:
   linetap fuzz -p dp7b /dev/ttyUSB0 --duration 10m --reset ./power-cycle.sh
@@ -64,7 +64,15 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let mut plan = FuzzPlan::default();
     (plan.seed, plan.cases) = (args.seed, args.cases);
     plan.duration = args.duration.or(plan.duration.filter(|_| args.cases.is_none()));
+    // A probe that actuates is refused before the port is opened.
+    Suite::new(&setup.protocol)?;
     let mut bench = bench(args, &setup)?;
+    if args.target.allow_actuation {
+        console::say(
+            Tone::Plain,
+            "With --allow-actuation, any command may go out with any value, undocumented ones too.",
+        );
+    }
 
     let (bar, mut logged) = (ProgressBar::new_spinner(), Instant::now());
     let (mut saved, mut trouble) = (Vec::new(), Ok(()));
@@ -85,14 +93,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
                         |_| scenario(args, &setup, finding),
                         |path| path.display().to_string(),
                     );
-                    bar.suspend(|| {
-                        _ = writeln!(
-                            io::stdout(),
-                            "{}: {}\n  {place}",
-                            finding.kind.name(),
-                            safe(&finding.observed)
-                        )
-                    });
+                    let line =
+                        format!("{}: {}\n  {place}", finding.kind.name(), safe(&finding.observed));
+                    bar.suspend(|| print(&line));
                     saved.push(place);
                     trouble = std::mem::replace(&mut trouble, Ok(())).and(result.map(drop));
                 }
@@ -103,23 +106,25 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let report = report?;
     conclude(args, &setup, &report, &saved);
     trouble?;
-    Ok(if report.findings.is_empty() && !report.never_answered {
-        Outcome::Fine
-    } else {
+    Ok(if !report.findings.is_empty() || report.never_answered {
         Outcome::Findings
+    } else if report.cases <= 1 && shutdown::was_signalled() {
+        Outcome::VerifiedNothing
+    } else {
+        Outcome::Fine
     })
+}
+
+fn print(line: &str) {
+    console::print_and_go_on(&mut console::stdout(), |out| writeln!(out, "{line}"));
 }
 
 fn bench(args: &Args, setup: &Setup) -> Result<Box<dyn Bench>> {
     if args.target.emulated {
-        return Ok(Box::new(Interruptible(
-            args.target.virtual_bench(setup, &[])?,
-            Stop::on_signals()?,
-        )));
+        return args.target.bench(setup, &[]);
     }
     let name = args.target.name()?;
-    let mut bench =
-        PortBench::open(name, setup, &args.target.talk, args.target.observer.observer())?;
+    let mut bench = args.target.port_bench(setup)?;
     bench.reset = args.reset.clone().map(Observer::Command);
     bench.reopen = Some((Identity::of(name), setup.line));
     Ok(Box::new(bench))
@@ -158,13 +163,11 @@ fn save(args: &Args, setup: &Setup, finding: &Finding) -> Result<PathBuf> {
     let mut paths =
         (1..).map(|number| args.out.join(format!("{number:03}-{}.scenario", finding.kind.name())));
     let path = paths.find(|path| !is_taken(path)).with_context(cannot)?;
-    File::create_new(&path)
-        .and_then(|mut file| file.write_all(scenario(args, setup, finding).as_bytes()))
-        .with_context(cannot)?;
+    output::create(&path, false, scenario(args, setup, finding).as_bytes()).with_context(cannot)?;
     let mut recorder = Recorder::create(
         &path.with_extension("pcapng"),
         false,
-        &setup.metadata(args.target.name()?),
+        &setup.in_order().metadata(args.target.name()?),
     )?;
     finding.transcript.iter().try_for_each(|transfer| recorder.record(&event(transfer)))?;
     Ok(path)
@@ -181,17 +184,16 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
         }
         return;
     }
-    let out = &mut io::stdout();
+
     for (finding, place) in
         report.findings.iter().zip(saved).filter(|(finding, _)| finding.duplicates > 0)
     {
-        let _ = writeln!(
-            out,
+        print(&format!(
             "{} like {place}",
             count(finding.duplicates, "more case was", "more cases were")
-        );
+        ));
     }
-    let _ = writeln!(out, "{}, seed {}: {}", setup.name(), args.seed, progress(report));
+    print(&format!("{}, seed {}: {}", setup.name(), args.seed, progress(report)));
     args.target.talk.remark_on_echo(report.saw_echo);
     if !report.was_judged {
         console::say(

@@ -1,11 +1,13 @@
 //! `linetap man`
 
+use std::fs;
 use std::path::PathBuf;
-use std::{fs, io};
 
 use anyhow::{Context, Result};
 use clap::CommandFactory;
 
+use crate::console;
+use crate::files::{Generated, Plan, WholeFile};
 use crate::{Cli, Outcome};
 
 const EXAMPLES: &str = "Examples:
@@ -21,11 +23,23 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
-    match &args.out {
-        Some(folder) => fs::create_dir_all(folder)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
-            .with_context(|| format!("cannot write into {}", folder.display()))?,
-        None => clap_mangen::Man::new(Cli::command()).render(&mut io::stdout())?,
+    let Some(folder) = &args.out else {
+        clap_mangen::Man::new(Cli::command()).render(&mut console::stdout())?;
+        return Ok(Outcome::Fine);
+    };
+    fs::create_dir_all(folder)
+        .with_context(|| format!("cannot write into {}", folder.display()))?;
+    let mut program = Cli::command().disable_help_subcommand(true);
+    program.build();
+    for command in program.get_subcommands().chain([&program]) {
+        let (page, mut text) = (clap_mangen::Man::new(command.clone()), Vec::new());
+        page.render(&mut text)?;
+        WholeFile::plan(
+            &mut Plan::default(),
+            &folder.join(page.get_filename()),
+            Generated::ManPage,
+        )?
+        .write(&text)?;
     }
     Ok(Outcome::Fine)
 }

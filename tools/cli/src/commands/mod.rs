@@ -25,7 +25,10 @@ pub enum Command {
     Demo(demo::Args),
     /// List the serial ports of this machine
     Ports(ports::Args),
-    /// Show a live line's traffic decoded, and record it; never writes to the line
+    /// Show a live line's traffic decoded, and record it
+    ///
+    /// linetap never writes to the line. But Linux echoes what arrives while a newly plugged port is
+    /// being opened, so only a tap with no transmit wire is sure to be silent.
     Sniff(sniff::Args),
     /// Decode a recording, a capture or a log
     Decode(decode::Args),

@@ -1,6 +1,6 @@
 //! `linetap ports`
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use anyhow::Result;
 use linetap_capture::Adapter;
@@ -33,7 +33,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
             "No serial ports found. Plug an adapter in, or try `linetap demo`.",
         );
     }
-    let out = &mut io::stdout();
+    let out = &mut console::stdout();
     let mut table = vec![HEADING.map(String::from).to_vec()];
     table.extend(
         rows.iter().map(|row| row.iter().map(|cell| safe(cell.as_deref().unwrap_or(""))).collect()),

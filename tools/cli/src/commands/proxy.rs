@@ -11,12 +11,13 @@ use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::controls::DriveArgs;
 use crate::diagnosis::{Kept, Sample};
+use crate::files::Plan;
 use crate::live::{Live, TICK};
 use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
 use crate::setup::{SetupArgs, duration};
-use crate::signals::Stop;
+use crate::shutdown;
 
 const EXAMPLES: &str = "Examples:
   linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
@@ -69,8 +70,13 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .or(args.setup.line.as_deref().map(str::parse))
         .transpose()?
         .unwrap_or_default();
-    args.record.check()?;
-    let (interrupted, clock, started) = (Stop::on_signals()?, Clock::start(), Instant::now());
+    let mut plan = Plan::default();
+    plan.reads(&args.setup.profile);
+    if !args.link.is_symlink() {
+        plan.writes(&args.link, false)?;
+    }
+    let mut outputs = args.record.plan(&mut plan, true)?;
+    let (clock, started) = (Clock::start(), Instant::now());
     let device = Port::open(&args.port, line, args.controls.controls())?;
     let (link, program) = Link::to_new_pty(&args.link)?;
     let mut relay = Relay {
@@ -88,14 +94,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
             "Relaying {} to {} at {line}{}. Ctrl-C stops.",
             args.link.display(),
             args.port,
-            args.record.remark()
+            outputs.remark()
         ),
     );
 
     let (mut heard, mut relayed, mut sample) = (Vec::new(), Ok(()), Sample::default());
     while given.is_none()
         && relayed.is_ok()
-        && !interrupted.is_raised()
+        && !shutdown::is_due()
         && !is_done()
         && sample.len + sample.faults < DETECTION_LEN
         && sample.detection.guess.is_none()
@@ -108,20 +114,21 @@ pub fn run(args: &Args) -> Result<Outcome> {
     (found.protocol, found.line, found.sees_line_errors) =
         (Some("raw".into()), Some(line), relay.device.sees_line_errors());
     sample.apply(&mut found);
-    let setup = args.setup.require(&found)?;
+    found.has_parity_in_bit_7 |= args.view.strip_parity;
+    let setup = args.setup.require(&found)?.in_order();
 
-    let recorder = args.record.create(&setup.metadata(&args.port))?;
+    let recorder = outputs.create_recorder(&setup.metadata(&args.port))?;
     let mut live = Live::start(
-        Pipeline::new(&setup, &args.view, &args.record, &Origin::live(&args.port))?,
+        Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?,
         recorder,
         clock,
-        interrupted,
     );
     let mut warning = Some(NOT_READ);
     loop {
         if let Some(warning) = warning.take_if(|_| relay.has_dropped) {
             live.say(Tone::Warning, warning);
         }
+        relay.device.take_remarks().into_iter().for_each(|text| live.say(Tone::Warning, text));
         if heard.is_empty() {
             heard.push(Kept::at(Wire::Both, clock.now(), Content::Idle));
         }

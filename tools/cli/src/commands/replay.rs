@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use linetap_capture::{Format, Input, Metadata, files_of_set, read_text};
-use linetap_conformance::{Difference, Recording, Replay, Scenario};
+use linetap_conformance::{Difference, Recording, Replay, Scenario, Suite, grants_consent};
 use linetap_parsers::{Decoder, Record};
 use serde_json::json;
 use wildmatch::WildMatch;
@@ -50,6 +50,9 @@ pub struct Args {
     #[arg(long, value_name = "FORMAT", value_parser = formats())]
     from: Option<Format>,
 
+    /// Of a pcapng file with several serial interfaces, read only this one, by its name or number
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
     /// How to print differences
     #[arg(long, value_enum, default_value_t)]
     format: print::Format,
@@ -66,23 +69,31 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let may_be_scenario =
         args.from.is_none() && (args.capture.exists() || files_of_set(&args.capture).is_empty());
     let scenario = if may_be_scenario { load_scenario(&args.capture)? } else { None };
-    let (setup, replay) = match scenario {
+    let (setup, replay, files_settings) = match scenario {
         Some(scenario) => from_scenario(args, &scenario),
         None => from_recording(args),
     }?;
     check_ignored(&args.ignore, &setup)?;
     let options = args.target.options(&setup);
-    replay.check_allowed(&options)?;
+    if let Err(refusal) = replay.check_allowed(&options) {
+        match files_settings.iter().find(|(key, _)| grants_consent(key) && !has_probe(&setup)) {
+            Some((key, value)) if !options.allow_actuation => bail!(
+                "{refusal}. The file's own {key}={value} allows nothing; if that command is harmless, say so with --set"
+            ),
+            _ => bail!(refusal),
+        }
+    }
     let mut bench = args.target.bench(&setup, replay.addresses())?;
 
-    let (out, mut differences) = (&mut io::stdout(), 0);
+    let (out, mut differences) = (&mut console::stdout(), 0);
     if args.format == print::Format::Csv {
-        csv::write_row(out, &["place", "field", "expected", "observed"])?;
+        console::print_and_go_on(out, |out| {
+            csv::write_row(out, &["place", "field", "expected", "observed"])
+        });
     }
     let played = replay.run(&mut *bench, &options, &args.ignore, &mut |difference| {
         differences += 1;
-        // The exit status tells of it even if no one reads on.
-        let _ = show(difference, args.format, out);
+        console::print_and_go_on(out, |out| show(difference, args.format, out));
     });
     let (writes, checks) = replay.size();
     let is_unchecked = checks == 0;
@@ -97,6 +108,13 @@ pub fn run(args: &Args) -> Result<Outcome> {
         console::say(Tone::Warning, "only stimulus was sent: nothing in it checks the device");
     }
     Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
+}
+
+/// The set-up, the steps, and the settings that the file itself gives.
+type Loaded = (Setup, Replay, Vec<(String, String)>);
+
+fn has_probe(setup: &Setup) -> bool {
+    setup.settings.iter().any(|(key, _)| grants_consent(key))
 }
 
 /// A misspelt name would quietly ignore nothing.
@@ -145,21 +163,36 @@ pub fn load_scenario(path: &Path) -> Result<Option<Scenario>> {
     text.map(|text| Scenario::parse(&text)).transpose().with_context(cannot_read)
 }
 
-fn from_scenario(args: &Args, scenario: &Scenario) -> Result<(Setup, Replay)> {
+fn from_scenario(args: &Args, scenario: &Scenario) -> Result<Loaded> {
     let mut given = Metadata::default();
     given.protocol =
         scenario.protocol.as_ref().or(args.setup.protocol.as_ref()).map(|name| name.to_lowercase());
     given.line = scenario.line.as_deref().map(str::parse).transpose()?;
     given.settings.clone_from(&scenario.settings);
-    let setup = args.setup.require(&given)?;
+    let mut setup = args.setup.require(&given)?;
+    // Once the user allows everything, the file's probe grants nothing more, and its `alive` may use it.
+    if args.target.allow_actuation && !has_probe(&setup) {
+        let mut with_probe = args.setup.clone();
+        with_probe
+            .settings
+            .extend(given.settings.iter().filter(|(key, _)| grants_consent(key)).cloned());
+        setup = with_probe
+            .require(&given)
+            .ok()
+            .filter(|it| Suite::new(&it.protocol).is_ok())
+            .unwrap_or(setup);
+    }
     let replay = scenario
         .replay(&setup.protocol)
         .with_context(|| format!("cannot read {}", args.capture.display()))?;
-    Ok((setup, replay))
+    Ok((setup, replay, given.settings))
 }
 
-fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
-    let mut source = Source::open(&SourceArgs::one(&args.capture, args.from), &args.setup)?;
+fn from_recording(args: &Args) -> Result<Loaded> {
+    let mut source = Source::open(
+        &SourceArgs::one(&args.capture, args.from, args.interface.as_deref()),
+        &args.setup,
+    )?;
     let (name, setup) = (source.name.clone(), source.setup(&args.setup, false)?);
     let (mut decoder, mut recording) =
         (setup.decoder(), Recording::new(&setup.protocol, !args.fast));
@@ -169,9 +202,12 @@ fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
         {
             None => {
                 while let Some(event) = source.next_event()? {
-                    pipeline::decode(&mut decoder, &event, &mut |record| {
-                        add(args, record, &mut recording)
-                    });
+                    pipeline::decode(
+                        &mut decoder,
+                        &event,
+                        setup.has_parity_in_bit_7,
+                        &mut |record| add(args, record, &mut recording),
+                    );
                 }
             }
             Some(text) => {
@@ -198,7 +234,7 @@ fn from_recording(args: &Args) -> Result<(Setup, Replay)> {
     };
     read()?;
     let replay = recording.finish().with_context(|| format!("cannot replay {name}"))?;
-    Ok((setup, replay))
+    Ok((setup, replay, source.metadata.settings))
 }
 
 fn add_all(
@@ -210,7 +246,7 @@ fn add_all(
     while let Some(event) = input.next_event().with_context(|| {
         format!("cannot read {}, counting lines from a stimulus", args.capture.display())
     })? {
-        pipeline::decode(decoder, &event, &mut |record| add(args, record, recording));
+        pipeline::decode(decoder, &event, false, &mut |record| add(args, record, recording));
     }
     Ok(())
 }

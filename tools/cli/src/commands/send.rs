@@ -1,6 +1,6 @@
 //! `linetap send`
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -8,6 +8,7 @@ use linetap_capture::{Content, Event, Format, Input, Metadata, Wire};
 use linetap_conformance::{Bench, compose, exchange, message_forms};
 
 use crate::Outcome;
+use crate::console;
 use crate::observer::Observer;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::print::{Style, columns};
@@ -62,8 +63,10 @@ pub fn run(args: &Args) -> Result<Outcome> {
         Some(name) => compose(&setup.protocol, name, &args.fields)?,
         None => unhex(&args.hex.join(" ")).context("cannot read --hex")?,
     };
-    let mut pipeline =
-        Pipeline::printing(&setup, &ViewArgs { style: args.style.clone(), ..ViewArgs::default() })?;
+    let mut pipeline = Pipeline::printing(
+        &setup.in_order(),
+        &ViewArgs { style: args.style.clone(), ..ViewArgs::default() },
+    )?;
     let mut bench = PortBench::open(port, &setup, &args.talk, Observer::Nobody)?;
     let exchange = exchange(&mut bench, &setup.protocol, &args.talk.options(&setup), &request)?;
 
@@ -90,7 +93,7 @@ fn list(setup: &Setup) -> Result<Outcome> {
         .iter()
         .map(|&(name, fields)| vec![name.into(), fields.into()])
         .collect();
-    writeln!(io::stdout(), "{}", columns(&rows, 2))?;
+    writeln!(console::stdout(), "{}", columns(&rows, 2))?;
     Ok(Outcome::Fine)
 }
 

@@ -9,13 +9,15 @@ use crate::Outcome;
 use crate::console::{self, Tone};
 use crate::controls::ControlArgs;
 use crate::diagnosis::{Survey, survey};
+use crate::files::Plan;
 use crate::live::Live;
 use crate::outlet::Origin;
 use crate::pipeline::{Pipeline, ViewArgs};
 use crate::record::RecordArgs;
 use crate::setup::{Setup, SetupArgs, duration};
-use crate::signals::Stop;
+use crate::shutdown;
 use crate::taps::Taps;
+use crate::wireshark::stream::Stream;
 
 const EXAMPLES: &str = "Examples:
   linetap sniff /dev/ttyUSB0 -p dp7b -w line.pcapng
@@ -59,8 +61,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .map(|setup| Ok(setup.line))
         .or(args.setup.line.as_deref().map(str::parse))
         .transpose()?;
-    args.record.check()?;
-    let (interrupted, clock) = (Stop::on_signals()?, Clock::start());
+    let mut outputs = args.record.plan(Plan::default().reads(&args.setup.profile), true)?;
+    let clock = Clock::start();
     let mut taps = Taps::open(
         &args.ports,
         fixed.unwrap_or_default(),
@@ -77,17 +79,20 @@ pub fn run(args: &Args) -> Result<Outcome> {
                 Tone::Plain,
                 format_args!("Listening on {ports} to tell the protocol; -p skips this."),
             );
-            let survey =
-                survey(&mut taps, fixed, &clock, &|_| interrupted.is_raised() || is_done());
+            outputs.streams.iter_mut().try_for_each(Stream::greet_reader)?;
+            let survey = survey(&mut taps, fixed, &clock, &|_| shutdown::is_due() || is_done());
             (detected(args, &survey, &mut taps, fixed)?, survey.heard, survey.lost)
         }
     };
     setup.sees_line_errors = taps.ports().all(Port::sees_line_errors);
-    let pipeline = Pipeline::new(&setup, &args.view, &args.record, &Origin::live(&ports))?;
-    let mut live =
-        Live::start(pipeline, args.record.create(&setup.metadata(&ports))?, clock, interrupted);
+    setup.has_parity_in_bit_7 |= args.view.strip_parity;
+    if args.controls.controls().is_shared {
+        setup.line = taps.ports().next().map_or(setup.line, Port::line);
+    }
+    let pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live(&ports))?;
+    let mut live = Live::start(pipeline, outputs.create_recorder(&setup.metadata(&ports))?, clock);
     let assumed = if setup.line_is_assumed { " (assumed; --line changes it)" } else { "" };
-    let (name, line, recording) = (setup.name(), setup.line, args.record.remark());
+    let (name, line, recording) = (setup.name(), setup.line, outputs.remark());
     live.say(
         Tone::Plain,
         format!("Listening to {name} on {ports} at {line}{assumed}{recording}. Ctrl-C stops."),

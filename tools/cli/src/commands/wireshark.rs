@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 
 use crate::Outcome;
 use crate::console::{self, Tone};
+use crate::files::{Generated, Plan, WholeFile};
 use crate::wireshark::plugin;
 
 const EXAMPLES: &str = "Examples:
@@ -51,20 +52,36 @@ fn places() -> Result<(PathBuf, Vec<PathBuf>)> {
 
 pub fn run(args: &Args) -> Result<Outcome> {
     if args.action == Action::Plugin {
-        io::stdout().write_all(plugin::script().as_bytes())?;
+        console::stdout().write_all(plugin::script().as_bytes())?;
         return Ok(Outcome::Fine);
     }
     let ((script, interfaces), program) = (places()?, std::env::current_exe()?);
-    for path in interfaces.iter().chain([&script]).filter(|&path| *path != program) {
+    let paths: Vec<_> =
+        interfaces.iter().chain([&script]).filter(|&path| *path != program).collect();
+    let is_ours = |path: &Path| match *path == script {
+        true => Generated::WiresharkPlugin.is_earlier_one(path),
+        false => cfg!(windows) || path.is_symlink(),
+    };
+    if let Some(other) = paths.iter().find(|path| path.symlink_metadata().is_ok() && !is_ours(path))
+    {
+        anyhow::bail!(
+            "{} exists, and linetap did not put it there; move it away first",
+            other.display()
+        );
+    }
+    for path in paths {
         let cannot = || format!("cannot change {}; check its folder's permissions", path.display());
         let was_there = path.symlink_metadata().is_ok();
-        if was_there {
+        if was_there && (args.action == Action::Uninstall || *path != script) {
             fs::remove_file(path).with_context(cannot)?;
         }
         if args.action == Action::Install {
             path.parent().map_or(Ok(()), fs::create_dir_all).with_context(cannot)?;
-            if *path == script { fs::write(path, plugin::script()) } else { link(&program, path) }
-                .with_context(cannot)?;
+            match *path == script {
+                true => WholeFile::plan(&mut Plan::default(), path, Generated::WiresharkPlugin)?
+                    .write(plugin::script().as_bytes())?,
+                false => link(&program, path).with_context(cannot)?,
+            }
             console::say(Tone::Plain, format_args!("Installed {}", path.display()));
         } else if was_there {
             console::say(Tone::Plain, format_args!("Removed {}", path.display()));

@@ -89,7 +89,11 @@ impl Sample {
             metadata.protocol = Some(guess.protocol.into());
             metadata.settings =
                 guess.settings.iter().map(|(key, value)| ((*key).into(), value.clone())).collect();
-            console::say(Tone::Plain, format_args!("Detected: {}", flags(guess)));
+            metadata.has_parity_in_bit_7 |= self.detection.format.is_some();
+            console::say(
+                Tone::Plain,
+                format_args!("Detected: {}", flags(guess, self.detection.format.is_some())),
+            );
             guess.caveat.into_iter().for_each(|caveat| console::say(Tone::Hint, caveat));
         } else {
             self.detection.hints.iter().for_each(|hint| console::say(Tone::Hint, hint));
@@ -102,9 +106,13 @@ impl Sample {
     }
 }
 
-/// Ready to paste.
-pub fn flags(guess: &Guess) -> String {
-    guess.settings.iter().fold(format!("-p {}", guess.protocol), |flags, (key, value)| {
-        format!("{flags} --set {key}={value}")
-    })
+/// Ready to paste. `has_parity_in_bit_7` is for bytes that have already been read so.
+pub fn flags(guess: &Guess, has_parity_in_bit_7: bool) -> String {
+    let settings: String =
+        guess.settings.iter().map(|(key, value)| format!(" --set {key}={value}")).collect();
+    format!(
+        "-p {}{settings}{}",
+        guess.protocol,
+        if has_parity_in_bit_7 { " --strip-parity" } else { "" }
+    )
 }

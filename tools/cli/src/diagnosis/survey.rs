@@ -111,7 +111,7 @@ fn dwell(
             heard.extend((content != Content::Idle).then(|| Kept::at(wire, now, content)));
             Ok(())
         })?;
-        taps.news.drain(..).for_each(|news| console::say(Tone::Plain, news));
+        taps.news.drain(..).for_each(|(tone, news)| console::say(tone, news));
         if opened.take_if(|opened| opened.elapsed() > SUSPICIOUS_SILENCE).is_some()
             && !taps.has_heard
         {

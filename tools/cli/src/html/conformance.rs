@@ -15,6 +15,7 @@ const TRANSCRIPT_LINES: usize = 60;
 #[derive(Template)]
 #[template(path = "conformance.html")]
 struct Page<'a> {
+    run: &'a Run<'a>,
     title: String,
     facts: Vec<(&'static str, String)>,
     /// A verdict's name for the style, and the verdict in words.
@@ -34,10 +35,9 @@ struct Section<'a> {
     cases: Vec<(&'a CaseResult, String)>,
 }
 
-fn counts(results: &[&CaseResult]) -> Vec<(&'static str, usize)> {
-    Verdict::ALL
-        .map(|verdict| (verdict.name(), results.iter().filter(|it| it.verdict == verdict).count()))
-        .into()
+fn counts(run: &Run<'_>, results: &[&CaseResult]) -> Vec<(&'static str, usize)> {
+    let count = |verdict| results.iter().filter(|it| run.verdict_shown(it) == verdict).count();
+    Verdict::ALL.map(|verdict| (verdict.name(), count(verdict))).into()
 }
 
 /// Sorts 5.10 after 5.9, and names after numbers.
@@ -53,6 +53,7 @@ fn verdict(run: &Run<'_>) -> (&'static str, String) {
     let failed = report.results.iter().filter(|it| run.is_failure(it)).count();
     match run.outcome() {
         _ if report.never_answered => ("fail", "Failed: the device never answered".into()),
+        Outcome::Findings if failed == 0 => ("fail", "Failed: the device was not put back".into()),
         Outcome::Findings => {
             ("fail", format!("Failed: {failed} of the {judged} cases that were judged"))
         }
@@ -75,7 +76,7 @@ pub fn report(run: &Run<'_>) -> Result<String> {
     let sections =
         results.chunk_by(|one, next| one.info.section == next.info.section).map(|cases| Section {
             name: &cases[0].info.section,
-            counts: counts(cases),
+            counts: counts(run, cases),
             cases: cases
                 .iter()
                 .map(|&it| {
@@ -103,6 +104,7 @@ pub fn report(run: &Run<'_>) -> Result<String> {
         "a broken must fails; a broken should warns"
     };
     let page = Page {
+        run,
         title: format!("Conformance report: {}", run.setup.protocol.info().device),
         facts: facts(
             run.setup,
@@ -111,7 +113,7 @@ pub fn report(run: &Run<'_>) -> Result<String> {
         ),
         verdict: verdict(run),
         cautions: cautions.iter().flatten().map(|text| safe(text)).collect(),
-        counts: counts(&results),
+        counts: counts(run, &results),
         sections: sections.collect(),
         unjudged: unjudged
             .map(|it| {

@@ -1,7 +1,7 @@
 //! The report of a capture. Its memory does not grow with the input.
 
 use std::io;
-use std::path::Path;
+
 use std::time::Duration;
 
 use anyhow::Result;
@@ -12,11 +12,11 @@ use linetap_parsers::{Record, RecordKind};
 use super::chart::{Buckets, Chart};
 use super::{date, facts};
 use crate::described::Described;
+use crate::files::WholeFile;
 use crate::outlet::{Origin, Outlet};
 use crate::print::row::{Alarm, Row};
 use crate::print::time::{TimeColumn, TimeStyle};
 use crate::print::{finding_rows, message_rows, totals_text};
-use crate::report::file::ReportFile;
 use crate::setup::Setup;
 use crate::summary::Summary;
 
@@ -25,7 +25,7 @@ const MAX_ROWS: usize = 1000;
 const MAX_HEX_LEN: usize = 3 * 256;
 
 pub struct Traffic {
-    file: ReportFile,
+    file: WholeFile,
     setup: Setup,
     source: String,
     summary: Summary,
@@ -85,9 +85,9 @@ fn spell_micros(micros: u64) -> String {
 }
 
 impl Traffic {
-    pub fn create(path: &Path, setup: &Setup, origin: &Origin) -> Result<Self> {
-        Ok(Self {
-            file: ReportFile::create(path)?,
+    pub fn new(file: WholeFile, setup: &Setup, origin: &Origin) -> Self {
+        Self {
+            file,
             setup: setup.clone(),
             source: origin.name.clone(),
             summary: Summary::new(setup.sees_line_errors),
@@ -100,7 +100,7 @@ impl Traffic {
             frames: Buckets::new(1),
             troubles: Buckets::new(1),
             reply_times: Buckets::new(125),
-        })
+        }
     }
 }
 

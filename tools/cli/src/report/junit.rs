@@ -1,10 +1,11 @@
 //! The run as JUnit XML.
 
 use anyhow::Result;
-use linetap_conformance::Verdict;
+use linetap_conformance::{Error, Verdict};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
 use super::{Run, transcript_text};
+use crate::Outcome;
 use crate::console::safe;
 
 const TRANSCRIPT_LINES: usize = 200;
@@ -42,9 +43,12 @@ pub fn report(run: &Run<'_>) -> Result<String> {
         suite.add_test_case(case);
     }
     // Otherwise such a run would look green.
+    let is_empty = run.outcome() == Outcome::VerifiedNothing && run.report.broken.is_none();
+    let nothing = is_empty.then(|| Error::new("nothing was verified; each case gives its reason"));
     let troubles = [
         ("the run is finished", &run.report.broken),
         ("the device is put back", &run.report.not_restored),
+        ("something is verified", &nothing),
     ];
     for (name, error) in troubles {
         if let Some(error) = error {

@@ -1,6 +1,5 @@
 //! What a conformance run found, as text, JSON and JUnit XML.
 
-pub mod file;
 pub mod json;
 pub mod junit;
 pub mod text;
@@ -32,11 +31,13 @@ pub struct Run<'a> {
 
 impl Run<'_> {
     pub fn is_failure(&self, result: &CaseResult) -> bool {
-        result.verdict == Verdict::Fail || result.verdict == Verdict::Warn && self.strict
+        self.verdict_shown(result) == Verdict::Fail
     }
 
     pub fn outcome(&self) -> Outcome {
-        if self.report.results.iter().any(|result| self.is_failure(result)) {
+        if self.report.results.iter().any(|result| self.is_failure(result))
+            || self.report.not_restored.is_some()
+        {
             Outcome::Findings
         } else if self.report.count(Verdict::Pass) + self.report.count(Verdict::Warn) == 0 {
             Outcome::VerifiedNothing
@@ -45,12 +46,22 @@ impl Run<'_> {
         }
     }
 
+    pub fn verdict_shown(&self, result: &CaseResult) -> Verdict {
+        verdict_shown(result, self.strict)
+    }
+
     /// `41 pass, 0 fail, ...`
     pub fn tally(&self) -> String {
-        Verdict::ALL
-            .map(|verdict| format!("{} {}", self.report.count(verdict), verdict.name()))
-            .join(", ")
+        let count = |verdict| {
+            self.report.results.iter().filter(|it| self.verdict_shown(it) == verdict).count()
+        };
+        Verdict::ALL.map(|verdict| format!("{} {}", count(verdict), verdict.name())).join(", ")
     }
+}
+
+/// With `--strict`, a broken `should` shows as a failure wherever a person reads it.
+pub fn verdict_shown(result: &CaseResult, is_strict: bool) -> Verdict {
+    if is_strict && result.verdict == Verdict::Warn { Verdict::Fail } else { result.verdict }
 }
 
 pub fn each_record(
@@ -58,14 +69,14 @@ pub fn each_record(
     transcript: &[Transfer],
     mut take: impl FnMut(&Record<'_>, &Described),
 ) {
-    let (mut decoder, mut described) = (setup.decoder(), Described::default());
+    let (mut decoder, mut described) = (setup.in_order().decoder(), Described::default());
     let mut sink = |record: &Record<'_>| {
         described.gather(record);
         take(record, &described);
     };
-    transcript
-        .iter()
-        .for_each(|transfer| pipeline::decode(&mut decoder, &talk::event(transfer), &mut sink));
+    transcript.iter().for_each(|transfer| {
+        pipeline::decode(&mut decoder, &talk::event(transfer), false, &mut sink)
+    });
     decoder.finish(&mut sink);
 }
 

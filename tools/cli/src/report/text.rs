@@ -5,7 +5,7 @@ use std::fmt::Write;
 use anstyle::{AnsiColor, Style};
 use linetap_conformance::{CaseInfo, CaseResult, Suite, Verdict};
 
-use super::{Run, transcript_text};
+use super::{Run, transcript_text, verdict_shown};
 use crate::console::{BAD, DOUBTFUL, QUIET, safe};
 use crate::print::columns;
 
@@ -23,12 +23,12 @@ fn label(verdict: Verdict, coloured: bool) -> String {
     format!("{style}{name:<10}{style:#}")
 }
 
-pub fn progress(result: &CaseResult, coloured: bool) -> String {
+pub fn progress(result: &CaseResult, is_strict: bool, coloured: bool) -> String {
     let why = matches!(result.verdict, Verdict::Skip | Verdict::Unverified)
         .then_some(result.observed.as_str());
     let line = format!(
         "{} {:<34} {}",
-        label(result.verdict, coloured),
+        label(verdict_shown(result, is_strict), coloured),
         safe(&result.info.id),
         safe(why.unwrap_or(""))
     );
@@ -48,7 +48,7 @@ pub fn conclusion(run: &Run<'_>, coloured: bool) -> String {
         let _ = writeln!(
             text,
             "\n{} {} ({}, section {section})",
-            label(result.verdict, coloured),
+            label(run.verdict_shown(result), coloured),
             safe(id),
             level.name()
         );
@@ -77,6 +77,10 @@ pub fn needs(case: &CaseInfo) -> &'static str {
     }
 }
 
+pub fn actuation(suite: &Suite) -> String {
+    format!("With --allow-actuation, the suite {}.", suite.actuation())
+}
+
 pub fn list(suite: &Suite) -> String {
     let mut cases =
         vec![["id", "level", "section", "needs", "requirement"].map(String::from).to_vec()];
@@ -88,8 +92,9 @@ pub fn list(suite: &Suite) -> String {
         .iter()
         .map(|it| format!("\n  {} ({}): {}", it.statement, it.section, it.reason));
     format!(
-        "{}\n\nStatements that cannot be tested:{}",
+        "{}\n\n{}\n\nStatements that cannot be tested:{}",
         columns(&cases, 5),
+        actuation(suite),
         rest.collect::<String>()
     )
 }

@@ -6,12 +6,14 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use linetap_capture::{Event, Format, Input, Wire};
+use linetap_capture::{Event, Format, Input, Wire, number_in_set};
 use linetap_conformance::detect;
 use linetap_parsers::{AnyProtocol, Framer, PieceKind};
 
 use crate::console::{self, Tone};
 use crate::diagnosis::Kept;
+use crate::files::is_pipe;
+use crate::read_ahead::ReadAhead;
 
 pub fn formats() -> impl TypedValueParser<Value = Format> {
     PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name())).try_map(|name| {
@@ -30,7 +32,7 @@ pub struct OpenFile {
 impl OpenFile {
     pub fn open(
         path: &Path,
-        format: Option<Format>,
+        (format, interface): (Option<Format>, Option<&str>),
         expected: Option<&AnyProtocol>,
     ) -> Result<Self> {
         let name = if path == Path::new("-") {
@@ -44,10 +46,12 @@ impl OpenFile {
                 .map_or_else(|| detect(bytes, 0).guess.is_some(), |it| is_mostly_frames(it, bytes))
         };
         let (reader, may_block) = reader(path).with_context(cannot_read)?;
-        let input = Input::open(console::progress().wrap_read(reader), format, &makes_sense)
+        let mut input = Input::open(console::progress().wrap_read(reader), format, &makes_sense)
             .with_context(cannot_read)?;
-        let number = path.file_stem().and_then(|stem| Path::new(stem).extension()?.to_str());
-        let number = number.filter(|digits| digits.starts_with('0')).and_then(|it| it.parse().ok());
+        interface
+            .map_or(Ok(()), |choice| input.select_interface(choice))
+            .with_context(cannot_read)?;
+        let number = number_in_set(path);
         Ok(Self { name, input, may_block, number })
     }
 
@@ -71,7 +75,7 @@ impl OpenFile {
 /// The stream, and whether a read from it may have to wait.
 fn reader(path: &Path) -> Result<(Box<dyn Read>, bool)> {
     if path == Path::new("-") {
-        return Ok((Box::new(io::stdin()), true));
+        return Ok((Box::new(ReadAhead::new(|| Ok(io::stdin()))), true));
     }
     let kind = match path.metadata() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -82,9 +86,15 @@ fn reader(path: &Path) -> Result<(Box<dyn Read>, bool)> {
     if kind.is_dir() {
         bail!("it is a folder; name a file in it");
     }
+    if is_pipe(path) {
+        let path = path.to_owned();
+        return Ok((Box::new(ReadAhead::new(|| File::open(path))), true));
+    }
     // Even opening a serial port raises its RTS.
     let looks_like_a_port = !kind.is_file()
-        && path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("tty"));
+        && linetap_capture::output::real_path(path)
+            .file_name()
+            .is_some_and(|name| name.to_string_lossy().starts_with("tty"));
     let file = (!looks_like_a_port)
         .then(|| File::open(path))
         .transpose()?

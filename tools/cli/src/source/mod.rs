@@ -6,9 +6,10 @@ pub use file::formats;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Result, bail};
-use linetap_capture::{Content, Event, Fault, Format, Metadata, Wire, files_of_set};
+use linetap_capture::{Content, Event, Fault, Format, Metadata, Wire, files_of_set, number_in_set};
 use linetap_parsers::AnyProtocol;
 
 use self::file::OpenFile;
@@ -27,6 +28,9 @@ pub struct SourceArgs {
     #[arg(long, value_name = "FORMAT", value_parser = formats())]
     pub from: Option<Format>,
 
+    /// Of a pcapng file with several serial interfaces, read only this one, by its name or number
+    #[arg(long, value_name = "NAME")]
+    pub interface: Option<String>,
     /// Read the files in a row, whatever they are
     #[arg(long)]
     pub join: bool,
@@ -37,8 +41,13 @@ pub struct SourceArgs {
 }
 
 impl SourceArgs {
-    pub fn one(path: &Path, from: Option<Format>) -> Self {
-        Self { files: vec![path.into()], from, ..Self::default() }
+    pub fn one(path: &Path, from: Option<Format>, interface: Option<&str>) -> Self {
+        Self {
+            files: vec![path.into()],
+            from,
+            interface: interface.map(String::from),
+            ..Self::default()
+        }
     }
 
     /// The name that was given to `-w` stands for its numbered files.
@@ -64,6 +73,7 @@ pub struct Source {
     /// The files that follow in a row.
     rest: VecDeque<PathBuf>,
     from: Option<Format>,
+    interface: Option<String>,
     expected: Option<AnyProtocol>,
     /// The device's file, and the next event of each side.
     device: Option<(OpenFile, [Option<Kept>; 2])>,
@@ -72,6 +82,8 @@ pub struct Source {
     failure: Option<anyhow::Error>,
     current: Option<Kept>,
     was_cut_short: bool,
+    /// When the last event of the files in a row was.
+    last_time: Option<Duration>,
 }
 
 impl Source {
@@ -79,10 +91,15 @@ impl Source {
         let expected = setup.resolve(&Metadata::default())?.map(|setup| setup.protocol);
         let mut rest = VecDeque::from(args.paths());
         let open = |path: Option<PathBuf>| {
-            OpenFile::open(&path.unwrap_or_default(), args.from, expected.as_ref())
+            OpenFile::open(
+                &path.unwrap_or_default(),
+                (args.from, args.interface.as_deref()),
+                expected.as_ref(),
+            )
         };
         let mut file = open(rest.pop_front())?;
         let mut metadata = file.input.metadata().clone();
+        remark_on(args, &file);
         let (mut name, mut device) = (file.name.clone(), None);
         if args.two_sided && rest.len() != 1 {
             bail!("--two-sided takes two files: the host's, then the device's");
@@ -103,6 +120,7 @@ impl Source {
                     "without times, the two cannot be merged: each is shown whole, and nothing is paired",
                 );
             }
+            metadata.is_in_order = false;
             name = format!("{name} and {}", other.name);
             device = Some((other, next));
         }
@@ -120,6 +138,8 @@ impl Source {
             failure: None,
             current: None,
             was_cut_short: false,
+            last_time: None,
+            interface: args.interface.clone(),
         })
     }
 
@@ -182,28 +202,48 @@ impl Source {
         while !self.file.input.has_more()
             && let Some(path) = self.rest.pop_front()
         {
-            self.was_cut_short |= self.file.warn();
-            let next = OpenFile::open(&path, self.from, self.expected.as_ref())?;
-            let last = std::mem::replace(&mut self.file, next);
-            if last
-                .number
-                .zip(self.file.number)
-                .is_some_and(|(last, next)| next.saturating_sub(last) > 1)
-            {
-                let text =
-                    format_args!("files are missing between {} and {}", last.name, self.file.name);
-                console::say(Tone::Warning, text);
-                let first = self.file.next()?;
-                let time = first.and_then(|event| event.time);
-                self.ahead.extend(first.as_ref().map(Kept::of));
+            if self.go_on_to(&path)? {
+                // The gap starts where the last file ends, so that its last request is not judged.
                 return Ok(Some(Event {
                     wire: Wire::Both,
-                    time,
+                    time: self.last_time,
                     content: Content::Fault(Fault::Gap),
                 }));
             }
         }
-        self.file.next()
+        let event = self.file.next()?;
+        self.last_time = event.and_then(|event| event.time);
+        Ok(event)
+    }
+
+    /// Opens the next file of the row, and gives whether files are missing before it.
+    fn go_on_to(&mut self, path: &Path) -> Result<bool> {
+        self.was_cut_short |= self.file.warn();
+        let next =
+            OpenFile::open(path, (self.from, self.interface.as_deref()), self.expected.as_ref())?;
+        let last = std::mem::replace(&mut self.file, next);
+        let [before, now] = [&last, &self.file].map(|file| file.input.metadata());
+        if before.protocol.is_some()
+            && now.protocol.is_some()
+            && (&before.protocol, &before.settings) != (&now.protocol, &now.settings)
+        {
+            let text = format_args!(
+                "{} was recorded with other settings than the file before it, but is read with the first file's; decode it by itself",
+                self.file.name
+            );
+            console::say(Tone::Warning, text);
+        }
+        let has_gap = last
+            .number
+            .zip(self.file.number)
+            .is_some_and(|(last, next)| next.saturating_sub(last) > 1);
+        if has_gap {
+            console::say(
+                Tone::Warning,
+                format_args!("files are missing between {} and {}", last.name, self.file.name),
+            );
+        }
+        Ok(has_gap)
     }
 
     /// Says what was odd about the files, and gives whether one was cut short.
@@ -234,5 +274,36 @@ impl Source {
             next,
             read.map_err(|error| self.failure = Some(error)).unwrap_or(None),
         ))
+    }
+}
+
+/// Says where the first file is not what the user may take it for.
+fn remark_on(args: &SourceArgs, first: &OpenFile) {
+    let metadata = first.input.metadata();
+    if metadata.is_export {
+        let lack = if metadata.is_filtered {
+            "Filters left traffic out of it, so nothing is paired"
+        } else {
+            "If filters left traffic out of it, replies may seem to be missing"
+        };
+        console::say(
+            Tone::Warning,
+            format_args!(
+                "{} is an export for Wireshark, not a recording. {lack}; decode the recording (-w) that it was made from",
+                first.name
+            ),
+        );
+    }
+    let has_members = |path: &&PathBuf| {
+        path.is_file() && files_of_set(path).iter().any(|it| number_in_set(it).is_some())
+    };
+    if let Some(path) = args.files.first().filter(has_members) {
+        console::say(
+            Tone::Warning,
+            format_args!(
+                "{} is read, and not the numbered files beside it; to read those, name them or rename it",
+                path.display()
+            ),
+        );
     }
 }

@@ -10,6 +10,7 @@ mod tests;
 pub use app::Workbench;
 
 use std::io::{self, IsTerminal};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -25,16 +26,30 @@ use crate::described::Described;
 use crate::outlet::{Origin, Outlet, Supply};
 use crate::print::time::TimeStyle;
 use crate::setup::Setup;
-use crate::signals::Stop;
+use crate::shutdown;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(80);
 const FLASH_MILLIS: u128 = 500;
 /// How long the run and the view wait for each other, once the view is closed.
 const GRACE: Duration = Duration::from_secs(1);
 
+/// Whether the view is closed, by a key or by the end of the run.
+#[derive(Clone, Default)]
+struct Closed(Arc<AtomicBool>);
+
+impl Closed {
+    fn raise(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    fn is_raised(&self) -> bool {
+        self.0.load(Ordering::Relaxed) || shutdown::is_due()
+    }
+}
+
 pub struct Tui {
     app: Arc<Mutex<App>>,
-    closed: Stop,
+    closed: Closed,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
@@ -48,7 +63,7 @@ impl Tui {
             bail!("--tui needs a terminal, but standard output is none; leave it out");
         }
         let (app, closed) =
-            (Arc::new(Mutex::new(App::new(setup, origin, times))), Stop::on_signals_and_hangup()?);
+            (Arc::new(Mutex::new(App::new(setup, origin, times))), Closed::default());
         // It also restores the terminal on a panic.
         let mut terminal = ratatui::try_init()
             .inspect_err(|_| _ = ratatui::try_restore())
@@ -62,10 +77,7 @@ impl Tui {
             stop.raise();
             if supply == Supply::Pipe {
                 // The run may be stuck in a read from a pipe that has gone quiet.
-                thread::spawn(|| {
-                    thread::sleep(GRACE);
-                    std::process::exit(0)
-                });
+                shutdown::request();
             }
             shown.and(restored)
         });
@@ -93,7 +105,7 @@ impl Tui {
     }
 }
 
-fn show(terminal: &mut DefaultTerminal, app: &Mutex<App>, closed: &Stop) -> io::Result<()> {
+fn show(terminal: &mut DefaultTerminal, app: &Mutex<App>, closed: &Closed) -> io::Result<()> {
     let started = Instant::now();
     while !closed.is_raised() {
         let is_flash_on = (started.elapsed().as_millis() / FLASH_MILLIS).is_multiple_of(2);

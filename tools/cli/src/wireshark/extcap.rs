@@ -1,6 +1,6 @@
 //! The command line that Wireshark calls a capture program with.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use anyhow::{Context, Result};
 use clap::Parser;
@@ -54,7 +54,7 @@ pub fn is_caller() -> bool {
 }
 
 pub fn run() -> Result<Outcome> {
-    let (args, out) = (Args::parse(), &mut io::stdout());
+    let (args, out) = (Args::parse(), &mut console::stdout());
     if args.capture {
         return capture(&args);
     } else if args.extcap_dlts {

@@ -1,16 +1,17 @@
 //! pcapng that is written behind the decoder, so that a slow reader never holds up the port.
 
-use std::io::{self, BufWriter, IsTerminal, Write};
-use std::path::Path;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
-use linetap_capture::{Content, Encoder, Event, Fault, Metadata, Wire};
+use anyhow::{Context, Result};
+use linetap_capture::{Content, Encoder, Event, Fault, Metadata, Wire, output};
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
 use super::plugin;
 use crate::described::Described;
+use crate::files::{is_pipe, open_pipe};
 use crate::outlet::Outlet;
-use crate::report::file::{ReportFile, is_stdout};
+use crate::write_behind::WriteBehind;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Packets {
@@ -25,22 +26,48 @@ pub struct Stream {
     metadata: Metadata,
     /// It is made at the first event, which shows if there are times.
     encoder: Option<Encoder>,
-    out: BufWriter<Box<dyn Write + Send>>,
+    path: PathBuf,
+    force: bool,
+    /// A pipe is opened at once, and a file only when the run starts.
+    out: Option<WriteBehind>,
     end: Option<Event<'static>>,
 }
 
 impl Stream {
-    pub fn create(path: &Path, packets: Packets, metadata: Metadata) -> Result<Self> {
-        if is_stdout(path) && io::stdout().is_terminal() {
-            bail!("pcapng is not text; pipe it into a program, or name a file");
-        }
-        Ok(Self {
+    pub fn new(path: &Path, packets: Packets, force: bool) -> Self {
+        let out = is_pipe(path).then(|| open_pipe(path));
+        Self {
             packets,
-            metadata,
+            metadata: Metadata::default(),
             encoder: None,
-            out: BufWriter::new(ReportFile::replacing(path)?.out),
+            path: path.into(),
+            force,
+            out,
             end: None,
-        })
+        }
+    }
+
+    /// Wireshark waits for the header, and cannot be stopped while it does. So where the protocol is
+    /// still to be detected, an export's pipe gets a header without it.
+    pub fn greet_reader(&mut self) -> io::Result<()> {
+        if self.packets == Packets::Frames && self.out.is_some() {
+            self.write(None, &[])?;
+        }
+        self.out.iter().try_for_each(|out| out.flush_within(std::time::Duration::ZERO))
+    }
+
+    pub fn start(&mut self, metadata: Metadata, is_filtered: bool) -> Result<()> {
+        if self.out.is_none() {
+            let file = output::create(
+                &self.path,
+                self.force || self.path.exists() && !self.path.is_file(),
+                &[],
+            )?;
+            self.out = Some(WriteBehind::new(move || Ok(file)));
+        }
+        self.metadata = metadata;
+        self.metadata.is_filtered |= is_filtered && self.packets == Packets::Frames;
+        Ok(())
     }
 
     fn write(&mut self, event: Option<&Event<'_>>, comments: &[&str]) -> io::Result<()> {
@@ -49,7 +76,7 @@ impl Stream {
             none => none.insert(Encoder::new(&self.metadata).map_err(io::Error::other)?),
         };
         event.map_or(Ok(()), |event| encoder.add(event, comments)).map_err(io::Error::other)?;
-        encoder.write_to(&mut self.out).map(drop)
+        self.out.iter_mut().try_for_each(|out| encoder.write_to(out).map(drop))
     }
 }
 
@@ -90,13 +117,13 @@ impl Outlet for Stream {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
+        self.out.iter_mut().try_for_each(Write::flush)
     }
 
     fn finish(&mut self) -> Result<()> {
         let end = self.end.take().filter(|end| end.time.is_some());
         self.write(end.as_ref(), &[])
-            .and_then(|()| self.out.flush())
-            .context("cannot write the pcapng stream")
+            .and_then(|()| self.flush())
+            .with_context(|| format!("cannot write {}", self.path.display()))
     }
 }

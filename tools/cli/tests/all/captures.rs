@@ -114,3 +114,54 @@ fn tshark_reads_a_recording() {
         "{times:?}"
     );
 }
+
+/// Big-endian pcapng of link type 147. Each interface has this `if_tsresol`. A packet is its
+/// interface, time, original length, data and options.
+fn pcapng_of(resolutions: &[u8], packets: &[(u32, u64, u32, &[u8], &[u8])]) -> Vec<u8> {
+    let mut file = block(0x0A0D_0D0A, &[b"\x1A\x2B\x3C\x4D\0\x01\0\0", &[0xFF; 8][..]].concat());
+    for &resolution in resolutions {
+        // The two bytes after the link type are reserved, and readers must ignore them.
+        file.extend(block(1, &[0, 147, 0xAB, 0xCD, 0, 0, 0, 0, 0, 9, 0, 1, resolution, 0, 0, 0]));
+    }
+    for &(interface, time, original_len, data, options) in packets {
+        let head = [interface, (time >> 32) as u32, time as u32, data.len() as u32, original_len];
+        let mut body = [&head.map(u32::to_be_bytes).concat(), data].concat();
+        body.resize(body.len().next_multiple_of(4), 0);
+        file.extend(block(6, &[&body, options].concat()));
+    }
+    file
+}
+
+#[test]
+fn pcapng_that_wireshark_reads_is_read() {
+    for (resolution, second) in [(10, 10_u64.pow(10)), (0x80 | 32, 1 << 32)] {
+        let file = pcapng_of(
+            &[resolution],
+            &[(0, second, 0, Q, &[]), (0, second + second / 8, 0, R, &[])],
+        );
+        let times = pipe(DECODE, file).exits(0).column("time");
+        assert_eq!(times, ["1970-01-01T00:00:01.000000Z", "1970-01-01T00:00:01.125000Z"]);
+    }
+}
+
+#[test]
+fn packets_that_the_capture_dropped_are_a_gap_and_no_missing_reply() {
+    let dropped_one = b"\0\x04\0\x08\0\0\0\0\0\0\0\x01";
+    let file =
+        pcapng_of(&[3], &[(0, 0, 5, Q, &[]), (0, 900, 5, Q, dropped_one), (0, 909, 7, R, &[])]);
+    let messages = pipe(DECODE, file).exits(0).column("message");
+    assert_eq!(messages, ["status-query", "gap", "status-query", "status-reply"]);
+}
+
+#[test]
+fn two_interfaces_are_two_wires_or_a_choice() {
+    let packets = [
+        (0, 0, 3, &Q[..3], &[][..]),
+        (1, 5, 3, &R[..3], &[]),
+        (0, 6, 2, &Q[3..], &[]),
+        (1, 9, 4, &R[3..], &[]),
+    ];
+    let file = pcapng_of(&[3, 3], &packets);
+    assert_eq!(pipe(DECODE, &file).says("--interface").column("hex"), [Q, R].map(hex));
+    assert_eq!(pipe(&format!("{DECODE} --interface 1"), &file).column("hex"), [hex(R)]);
+}

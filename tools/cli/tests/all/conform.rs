@@ -100,8 +100,12 @@ fn a_report_replaces_neither_another_nor_a_scenario() {
 
 #[test]
 fn a_probe_that_moves_or_stores_is_refused() {
-    for probe in ["+100", "-x", "M", "E", "Po"] {
-        run(&format!("conform -p gsc200 --emulated --set probe={probe}")).exits(2).says("harmless");
+    for probe in ["+100", "-x", "M", "E", "Po", "A1", "M1", "E1", "X1", "P1", "Px", "L"] {
+        for command in ["conform", "fuzz"] {
+            run(&format!("{command} -p gsc200 --emulated --set probe={probe}"))
+                .exits(2)
+                .says("harmless");
+        }
     }
 }
 
@@ -112,4 +116,30 @@ fn a_device_that_was_not_put_back_shows_in_every_report() {
     let flags = "--allow-actuation --fault hang-empty --scenario s --case s.on --json j --junit x";
     scratch.run(&format!("conform -p dp7b --emulated {flags}")).exits(1).says("did not confirm");
     assert!(["j", "x"].iter().all(|name| scratch.read(name).contains("did not confirm")));
+}
+
+#[test]
+fn a_run_that_verified_nothing_is_an_error_in_junit() {
+    let scratch = Scratch::new();
+    scratch.run("conform -p nd48 --emulated --junit x").exits(3);
+    assert!(scratch.read("x").contains("<error") && scratch.read("x").contains(r#"errors="1""#));
+}
+
+#[test]
+fn with_strict_every_count_agrees_with_the_verdict() {
+    let scratch = Scratch::new();
+    scratch
+        .run("conform -p dp7b --emulated --fault slow --strict --html h")
+        .exits(1)
+        .prints(" 1 fail, 0 warn");
+    assert!(["Failed: 1 ", ">1 fail<", ">0 warn<"].iter().all(|it| scratch.read("h").contains(it)));
+}
+
+#[test]
+fn undocumented_codes_are_announced_before_they_are_sent() {
+    for protocol in ["dp7b", "st400"] {
+        run(&format!("conform -p {protocol} --emulated --allow-actuation")).says("undocumented");
+        let list = run(&format!("conform -p {protocol} --list"));
+        assert!((list.out + &list.err).contains("undocumented"));
+    }
 }

@@ -230,3 +230,24 @@ fn the_demo_ends_with_a_summary_and_what_to_try() {
         .says("Try next");
     assert!(ran.out.lines().count() > 40);
 }
+
+#[test]
+fn strict_verifies_nothing_without_a_frame() {
+    pipe("decode - -p dp7b --strict", "").exits(3).says("nothing was verified");
+    pipe("decode - -p dp7b", "").exits(0);
+}
+
+#[test]
+fn a_filtered_export_is_named_as_one_and_blames_no_wiring() {
+    let scratch = Scratch::new();
+    let capture = pcap(
+        u32::to_le_bytes,
+        &Vec::from_iter((0..20).flat_map(|at| [(at * 50_000, 1, Q), (at * 50_000 + 9_000, 2, R)])),
+    );
+    scratch
+        .write("in", capture)
+        .run("decode in -p dp7b --message status-query --export e")
+        .exits(0);
+    let said = scratch.run("decode e").says("export").err;
+    assert!(!said.contains("hint"), "{said}");
+}

@@ -42,7 +42,7 @@ fn other_traffic_is_unknown_and_gives_no_frames() {
         b"\x01\x03\x00\x6B\x00\x03\x74\x17\x01\x03\x06\x02\x2B\x00\x00\x00\x64\x05\x7A".repeat(10);
     assert_eq!(detect(&modbus)["protocol"], Value::Null);
     pipe("decode -", &modbus).exits(2).says("name it with -p");
-    let ran = pipe("decode - -p dp7b --format jsonl", &modbus).says("baud rate").says("A and B");
+    let ran = pipe("decode - -p dp7b --format jsonl", &modbus).says("Modbus RTU");
     assert!(!ran.column("valid").contains(&"true".into()));
 }
 
@@ -73,4 +73,36 @@ fn a_layout_that_the_wire_cannot_settle_comes_with_a_caveat() {
     let frames = "\x020412345\x03".repeat(10);
     pipe("detect -", &frames).prints("fc01=04").prints("the display's menu");
     pipe("decode -", &frames).says("the display's menu");
+}
+
+#[test]
+fn a_hint_names_the_true_cause_and_no_other() {
+    let exchanges = [Q, R].concat().repeat(10);
+    let with_parity: Vec<u8> =
+        exchanges.iter().map(|byte| byte | (byte.count_ones() as u8) << 7).collect();
+    let as_latin_1 = String::from_iter(with_parity.iter().map(|&byte| char::from(byte)));
+    let garbage = Vec::from_iter((0..200_u32).map(|at| (at * at * 37 + at * 11) as u8));
+    for (bytes, cause) in [
+        ([Q, Q, R].concat().repeat(6), "echoes what it sends"),
+        (as_latin_1.into_bytes(), "saved as UTF-8"),
+        (String::from_utf8_lossy(&with_parity).as_bytes().to_vec(), "saved as UTF-8"),
+        (vec![0; 100], "held low"),
+        (b"7.01 pH 25.0 C ATC\r\n".repeat(10), "readable text"),
+        (garbage, "baud rate"),
+    ] {
+        let hints = pipe("decode - --from raw -p dp7b", bytes).says(cause).err;
+        assert!(
+            !hints.contains("Modem") && hints.contains("baud") == (cause == "baud rate"),
+            "{hints}"
+        );
+    }
+}
+
+#[test]
+fn a_parity_bit_in_bit_7_is_decoded_with_no_flags_and_with_those_of_detect() {
+    let bytes = [Q, R].concat().repeat(10);
+    let bytes = Vec::from_iter(bytes.iter().map(|byte| byte | (byte.count_ones() as u8) << 7));
+    for flags in ["", detect(&bytes)["flags"].as_str().unwrap()] {
+        pipe(&format!("decode - --summary {flags}"), &bytes).exits(0).prints("20 valid frames");
+    }
 }

@@ -6,6 +6,7 @@ mod corpus;
 mod decode;
 mod detect;
 mod docs;
+mod files;
 mod fuzz;
 mod html;
 mod logs;

@@ -104,3 +104,33 @@ fn nothing_is_opened_for_a_replay_that_would_reach_a_neighbour() {
         Scratch::new().write("s", steps).run(&command).exits(2).says("line 2 would reach");
     }
 }
+
+#[test]
+fn a_file_grants_nothing_and_the_user_does() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "s",
+        "protocol gsc200\nset probe=Q\nset checksum=off\ncase a\nsend hex 51 0D\ndrain\n",
+    );
+    scratch
+        .write("log", "51 0D\n")
+        .run("decode log -p gsc200 --set probe=Q --set checksum=off -w r")
+        .exits(0);
+    for file in ["s", "r"] {
+        scratch.run(&format!("replay {file} no-such-port")).exits(2).says("nothing was sent");
+        scratch
+            .run(&format!("replay {file} no-such-port --set probe=Q"))
+            .exits(2)
+            .says("no-such-port");
+    }
+    scratch.run("conform -p gsc200 --emulated --scenario s --case s.a").exits(3).prints("1 skip");
+}
+
+#[test]
+fn a_command_in_a_frame_that_only_a_faulty_panel_would_take_is_refused() {
+    for bytes in ["06 51 32 42 03 24", "02 51 00 32 42 03 20", "02 51 B2 42 03 20"] {
+        let scratch = Scratch::new();
+        scratch.write("s", format!("send hex {bytes}\n"));
+        scratch.run("replay s no-such-port -p dp7b").exits(2).says("nothing was sent");
+    }
+}

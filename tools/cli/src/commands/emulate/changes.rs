@@ -12,7 +12,7 @@ use crate::console::{self, Tone, safe};
 use crate::print::time::{TimeColumn, TimeStyle, utc};
 use crate::print::words::hex;
 use crate::print::{Format, csv, json};
-use crate::signals::Stop;
+use crate::shutdown;
 
 /// While more than this many wait to be printed, later changes are merged.
 const MAX_WAITING: usize = 4096;
@@ -30,12 +30,20 @@ pub struct Changes {
 }
 
 impl Changes {
-    /// Raises `stop` if the output's reader goes away.
-    pub fn start(format: Format, stop: Stop) -> Self {
+    /// The device outlives the output's reader, but an output that fails ends the run.
+    pub fn start(format: Format) -> Self {
         let ((queue, items), (is_done, done)) = (sync_channel(MAX_WAITING), channel());
         thread::spawn(move || {
-            if print(&items, format).is_err() {
-                stop.raise();
+            match print(&items, format) {
+                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
+                    items.iter().for_each(|item| {
+                        if let Item::Complaint(text) = item {
+                            console::say(Tone::Warning, text)
+                        }
+                    })
+                }
+                Err(_) => shutdown::request(),
+                Ok(()) => {}
             }
             let _ = is_done.send(());
         });
@@ -71,7 +79,7 @@ impl Changes {
 }
 
 fn print(items: &Receiver<Item>, format: Format) -> io::Result<()> {
-    let (out, mut times) = (&mut io::stdout(), TimeColumn::new(TimeStyle::Clock));
+    let (out, mut times) = (&mut console::stdout(), TimeColumn::new(TimeStyle::Clock));
     if format == Format::Csv {
         csv::write_row(out, &["time", "address", "key", "value"])?;
     }
@@ -88,6 +96,7 @@ fn print(items: &Receiver<Item>, format: Format) -> io::Result<()> {
                 out,
                 &json!({"type": "state", "time": utc(time), "address": address, "changes": change}),
             )?;
+            out.flush()?;
             continue;
         }
         let address = hex(address.as_slice());

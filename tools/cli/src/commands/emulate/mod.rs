@@ -4,7 +4,7 @@ mod changes;
 mod server;
 mod view;
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -18,7 +18,7 @@ use crate::console::{self, Tone};
 use crate::filter::address;
 use crate::print::{Format, columns, csv, json};
 use crate::setup::{Setup, SetupArgs};
-use crate::signals::Stop;
+use crate::shutdown;
 use crate::{Outcome, typed};
 
 const EXAMPLES: &str = "Examples:
@@ -80,7 +80,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if args.list {
         return list(args.format, &setup, &emulator);
     }
-    let stop = Stop::on_signals()?;
+    shutdown::catch_signals();
     let stimuli: Vec<_> = emulator.stimuli().into_iter().map(|(form, _)| form).collect();
     let mut server = Server::open(args, &setup, emulator)?;
     let device = setup.protocol.info().device;
@@ -94,11 +94,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
     );
 
     if args.tui {
-        return view::serve(server, &setup, &stop);
+        return view::serve(server, &setup);
     }
-    let (mut changes, typed) = (Changes::start(args.format, stop.clone()), typed::lines());
+    let (mut changes, typed) = (Changes::start(args.format), typed::lines());
     let mut has_changed = true;
-    while !stop.is_raised() {
+    while !shutdown::is_due() {
         if has_changed {
             changes.note(server.clock.now(), server.emulator.states());
         }
@@ -124,7 +124,7 @@ fn list(format: Format, setup: &Setup, emulator: &Emulator) -> Result<Outcome> {
     let stimuli = emulator.stimuli().into_iter().map(|(form, about)| ["stimulus", form, about]);
     let rows: Vec<_> =
         [["kind", "name", "about"]].into_iter().chain(quirks).chain(stimuli).collect();
-    let out = &mut io::stdout();
+    let out = &mut console::stdout();
     match format {
         Format::Text => writeln!(
             out,

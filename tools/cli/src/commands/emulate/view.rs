@@ -11,14 +11,14 @@ use crate::described::Described;
 use crate::outlet::{Origin, Outlet};
 use crate::print::time::TimeStyle;
 use crate::setup::Setup;
-use crate::signals::Stop;
+
 use crate::tui::Tui;
 
-pub fn serve(mut server: Server, setup: &Setup, stop: &Stop) -> Result<Outcome> {
+pub fn serve(mut server: Server, setup: &Setup) -> Result<Outcome> {
     let mut tui = Tui::open(setup, &Origin::live(&server.place), TimeStyle::Clock)?;
     let (mut decoder, mut described, mut has_changed) =
-        (setup.decoder(), Described::default(), true);
-    while !stop.is_raised() && !tui.is_closed() {
+        (setup.in_order().decoder(), Described::default(), true);
+    while !tui.is_closed() {
         if has_changed {
             let pictures = Picture::of_states(&setup.protocol, server.emulator.states());
             tui.workbench(|workbench| workbench.pictures = pictures);

@@ -32,8 +32,8 @@ fn line_settings_reach_the_chips() {
     let (out, trace) = in_guest(
         "tap /dev/ttyS1 -p dp7b; stop; tap /dev/ttyS1 -p st400; stop
          tap /dev/ttyS1 -p raw --line 14400-8N2; stop; tap /dev/ttyUSB0 -p raw --line 4800-8E1; stop
-         tap /dev/ttyS1 -p raw --line 2400-8M1; stop; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'
-         tap /dev/ttyS1 -p raw --line 2400-8O1; stop; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'",
+         tap /dev/ttyS1 -p raw --line 2400-8M1; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'; stop
+         tap /dev/ttyS1 -p raw --line 2400-8O1; stty -aF /dev/ttyS1 2>/dev/null | grep -o -- '-*cmspar'; stop",
     );
     for setting in [
         "baudrate=9600 parity='E' data=7 stop=1",
@@ -104,4 +104,69 @@ fn a_user_without_permission_is_told_of_the_group() {
  su user -c '/bin/linetap sniff /dev/ttyS1 -p dp7b'; echo status $?",
     );
     assert!(out.contains("dialout") && out.contains("status 2"), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_port_is_left_in_plain_raw_mode_with_its_lock_gone() {
+    let (out, _) = in_guest(
+        r"mkdir -p /var/lock; tap /dev/ttyS1 -p raw --line 14400-8E1
+          [ $(cat /var/lock/LCK..ttyS1) = $tap ] || exit 7; stop; [ -e /var/lock/LCK..ttyS1 ] && exit 8
+          stty -F /dev/ttyS1 19200 || exit 6
+          exec 5</dev/ttyS1; printf 'A\377B' >&3; head -c 3 <&5 | xxd -p; uart 1",
+    );
+    assert!(out.starts_with("41ff42\n") && out.contains(" tx:0 "), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_lock_of_a_living_program_is_honoured_and_a_stale_one_cleared() {
+    let (out, _) = in_guest(
+        r"mkdir -p /var/lock; printf '%10d\n' 1 >/var/lock/LCK..ttyS1
+          linetap sniff /dev/ttyS1 -p dp7b; echo status $?
+          printf '%10d\n' 32000 >/var/lock/LCK..ttyS1; tap /dev/ttyS1 -p dp7b; stop",
+    );
+    assert!(out.contains("process 1 has locked it") && out.contains("status 2"), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn sharing_changes_nothing_under_the_other_program() {
+    let (out, _) = in_guest(
+        r"mkdir -p /etc; echo user:x:1000:1000::/:/bin/sh >/etc/passwd; chmod 755 /; chmod 666 /dev/ttyS2
+          stty -F /dev/ttyS2 19200; show() { echo $(su user -c 'stty -gF /dev/ttyS2') $(uart 2); }
+          show; tap /dev/ttyS2 -p dp7b --share; show; stop; show; cat err",
+    );
+    let lines: Vec<_> = out.lines().collect();
+    assert!(lines[0].contains("RTS") && lines[1..3] == [lines[0]; 2], "{out}");
+    assert!(out.contains("stays at 19200"), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn bytes_that_the_kernel_echoed_before_a_tap_began_are_reported() {
+    let (out, _) = in_guest(
+        r"(exec 5</dev/ttyS1; printf abc >&3; head -c 3 <&3 >/dev/null); tap /dev/ttyS1 -p dp7b; stop; cat err",
+    );
+    assert!(out.contains("counts 3 bytes as sent"), "{out}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn two_ports_are_recorded_in_rotation_across_a_restart_and_decode_paired() {
+    let (out, _) = in_guest(
+        r#"stty -F /dev/ttyUSB0 raw -echo
+          for run in 1 2; do
+            tap /dev/ttyS1 /dev/ttyUSB0 -p dp7b --line 8N1 -w line.pcapng --rotate-size 1kB --keep 99
+            for i in $(seq 20); do
+              printf '\002\121\061\003\141' >&3; printf '\006\121\061\100\120\003\165' >&4; sleep 0.05
+            done
+            for i in $(seq 99); do [ $(grep -c status-reply out) = 20 ] && break; sleep 0.1; done; stop
+          done
+          [ -e line.000006.pcapng ] && linetap decode line.pcapng --format jsonl"#,
+    );
+    let messages = column(&out, "message");
+    let runs: Vec<_> = messages.split(|message| message == "gap").collect();
+    assert_eq!(runs, vec![["status-query", "status-reply"].repeat(20); 2]);
+    assert!(!out.contains("unexpected"), "{out}");
 }

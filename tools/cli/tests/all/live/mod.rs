@@ -1,6 +1,9 @@
 //! Tests through real ptys and sockets. They wait for what they expect, and never time it.
 
 mod drivers;
+mod endings;
+mod rotation;
+mod servers;
 mod sniff;
 mod talk;
 mod tui;

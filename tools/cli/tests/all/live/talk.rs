@@ -7,7 +7,7 @@ use std::thread;
 use rustix::process::Signal;
 
 use super::{Job, Pty, eventually};
-use crate::support::{Q, R, Ran, Scratch, records};
+use crate::support::{Q, R, Ran, Scratch, records, root};
 
 pub fn emulate<'a>(scratch: &'a Scratch, flags: &str) -> Job<'a> {
     Job::start(
@@ -19,7 +19,7 @@ pub fn emulate<'a>(scratch: &'a Scratch, flags: &str) -> Job<'a> {
 }
 
 /// The latest value that the emulator has printed for a key.
-fn state(device: &Job<'_>, key: &str) -> Option<String> {
+pub fn state(device: &Job<'_>, key: &str) -> Option<String> {
     let out = device.out();
     let whole_lines = &out[..out.rfind('\n').unwrap_or(0)];
     records(whole_lines)
@@ -203,4 +203,46 @@ fn send_does_not_take_an_old_reply_for_its_own() {
     eventually("the switch", || state(&device, "mode").as_deref() == Some("manual"));
     let ran = scratch.run("send tty -p dp7b status-query").exits(0).prints("mode manual");
     assert_eq!(ran.out.lines().count(), 2, "{}", ran.out);
+}
+
+#[test]
+fn the_recipe_for_stimuli_through_a_fifo_works_as_printed() {
+    let guide = std::fs::read_to_string(root().join("docs/ci.md")).unwrap();
+    let recipe = guide.split("```sh\n").find(|block| block.contains("mkfifo")).unwrap();
+    let recipe = recipe.split("```").next().unwrap();
+    let scratch = Scratch::new();
+    let status = "linetap send panel -p dp7b status-query";
+    let tests = format!(
+        "#!/bin/sh\nfor i in $(seq 300); do {status} | grep 'system on' && exit; done; exit 1"
+    );
+    let script =
+        format!("trap 'kill $emulator || true' EXIT; set -e; chmod +x run-driver-tests\n{recipe}");
+    scratch.write("run-driver-tests", tests).sh(&script).exits(0).prints("deice on");
+}
+
+#[test]
+fn each_writer_of_a_fifo_is_heard() {
+    let scratch = Scratch::new();
+    let script = "mkfifo fifo; (echo snow on >fifo) & exec linetap emulate -p dp7b --link tty --format jsonl <fifo >device.out";
+    let device = Job::of(&scratch, "device", &mut scratch.shell(script), "Emulating");
+    for level in ["on", "off", "on"] {
+        scratch.sh(&format!("echo snow {level} >fifo")).exits(0);
+        eventually(level, || state(&device, "snow").as_deref() == Some(level));
+    }
+}
+
+#[test]
+#[ignore = "needs pyserial"]
+fn pyserial_opens_a_link_again_and_again_with_parity() {
+    let scratch = Scratch::new();
+    let _device = emulate(&scratch, "-p dp7b");
+    let host = "
+import serial
+for bits, parity in [(7, 'E'), (8, 'O')] * 10:
+    for _ in range(2):
+        with serial.Serial('tty', 9600, bits, parity, timeout=30) as port:
+            port.write(bytes.fromhex('0251310361'))
+            assert port.read(7).hex() == '06513140500375'
+";
+    scratch.write("host.py", host).sh("/usr/bin/python3 host.py").exits(0);
 }

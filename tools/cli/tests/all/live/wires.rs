@@ -1,10 +1,7 @@
-//! Two taps, adapters that come and go, rotation, the proxy, serial servers, and live fuzzing.
+//! Two taps, adapters that come and go, the proxy, and live fuzzing.
 
 use std::fs::File;
-use std::io::{Read, Write};
-use std::net::TcpListener;
 use std::os::unix::fs::symlink;
-use std::process::Command;
 
 use rustix::process::Signal;
 
@@ -83,31 +80,6 @@ fn a_device_is_not_blamed_while_its_adapter_is_away() {
 }
 
 #[test]
-fn a_rotated_set_is_capped_and_decodes_as_one() {
-    let scratch = Scratch::new();
-    let exchange = |second| {
-        format!(
-            "14.03.2026 09:15:{second:02}.100 [TX] - 02 51 31\n14.03.2026 09:15:{second:02}.101 [TX] - 03 61\n"
-        )
-    };
-    scratch.write("log", (0..40).map(exchange).collect::<String>());
-    let whole = scratch.run("decode log -p dp7b -w size.pcapng --rotate-size 1kB").exits(0);
-    assert!(scratch.path("size.000005.pcapng").metadata().unwrap().len() <= 1000);
-    assert_eq!(scratch.run("decode size.pcapng").exits(0).out, whole.out);
-    scratch.run("decode log -p dp7b -w size.pcapng --rotate-size 1kB").exits(2).says("--force");
-    scratch.run("replay size.pcapng no-such-port").exits(2).says("no-such-port");
-    std::fs::remove_file(scratch.path("size.000003.pcapng")).unwrap();
-    scratch.run("decode size.pcapng").says("files are missing").prints(" gap ");
-    scratch.write("time.pcapng", "an older recording");
-    scratch.run("decode log -p dp7b -w time.pcapng --rotate-time 10s").exits(2).says("--force");
-
-    scratch.run("decode log -p dp7b -w time.pcapng --rotate-time 10s --keep 2 --force").exits(0);
-    let kept = [1, 2, 3, 4, 5].map(|n| scratch.path(&format!("time.00000{n}.pcapng")).exists());
-    assert_eq!(kept, [false, false, true, true, false]);
-    scratch.run("decode time.pcapng --summary").prints("20 valid frames");
-}
-
-#[test]
 fn the_proxy_relays_both_ways_and_takes_its_link_away() {
     let scratch = Scratch::new();
     let _panel = panel(&scratch, "");
@@ -130,62 +102,6 @@ fn the_proxy_says_when_its_program_misses_bytes() {
         device.send(&R.repeat(500));
         proxy.err().contains("the program is not reading")
     });
-}
-
-#[test]
-fn rfc2217_undoes_a_doubled_ff_cut_in_two_and_tcp_keeps_both() {
-    for (scheme, expected) in [("rfc2217", "41ff42"), ("tcp", "41ffff42")] {
-        let (scratch, server) = (Scratch::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-        let flags =
-            format!("sniff {scheme}://{} -p dp7b --format jsonl", server.local_addr().unwrap());
-        let job = Job::start(&scratch, "sniff", &flags, "Listening");
-        let (mut client, _) = server.accept().unwrap();
-        client.write_all(b"A\xFF").unwrap();
-        job.await_out("41");
-        client.write_all(b"\xFFB").unwrap();
-        job.await_out("42\"");
-        assert_eq!(job.signal(Signal::INT).column("hex").concat(), expected);
-        let mut sent = Vec::new();
-        client.read_to_end(&mut sent).unwrap();
-        // Set baud rate to 9600, from RFC 2217.
-        let asks_for_rate =
-            sent.windows(10).any(|it| it == b"\xFF\xFA\x2C\x01\0\0\x25\x80\xFF\xF0");
-        assert_eq!((asks_for_rate, sent.is_empty()), (scheme != "tcp", scheme == "tcp"));
-    }
-}
-
-#[test]
-#[ignore = "needs ser2net"]
-fn both_kinds_of_server_carry_all_256_values_each_way() {
-    for (scheme, accepter) in [("rfc2217", "telnet(rfc2217),tcp"), ("tcp", "tcp")] {
-        let (scratch, mut pty) = (Scratch::new(), Pty::new());
-        // The master reads an error while no one has the other end.
-        let _held = File::open(&pty.path).unwrap();
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let connector = format!("serialdev,{},9600n81,local", pty.path);
-        scratch.write("ser2net.yaml", format!("connection: &one\n  accepter: {accepter},127.0.0.1,{port}\n  connector: {connector}\n"));
-        let mut server = Command::new("/usr/sbin/ser2net");
-        server.args(["-n", "-u", "-c"]).arg(scratch.path("ser2net.yaml"));
-        let _server = Job::of(&scratch, "server", &mut server, "");
-        eventually("the server", || TcpListener::bind(("127.0.0.1", port)).is_err());
-
-        let flags = format!("proxy {scheme}://127.0.0.1:{port} --link near -p raw");
-        let _proxy = Job::start(&scratch, "proxy", &flags, "Relaying");
-        let near = File::options().read(true).write(true).open(scratch.path("near")).unwrap();
-        rustix::io::ioctl_fionbio(&near, true).unwrap();
-        let (all, mut there, mut back) = (Vec::from_iter(0..=255), Vec::new(), Vec::new());
-        (&near).write_all(&all).unwrap();
-        eventually("the bytes at the device", || {
-            there.extend(pty.received());
-            there.len() >= 256
-        });
-        pty.send(&all);
-        eventually("the bytes at the program", || {
-            let _ = (&near).read_to_end(&mut back);
-            back.len() >= 256
-        });
-        assert_eq!((&there, &back), (&all, &all), "{scheme}");
-    }
 }
 
 #[test]
@@ -222,4 +138,12 @@ fn tshark_captures_live_through_the_extcap() {
         job.out().contains("status-reply\tauto")
     });
     assert!(!job.signal(Signal::INT).exits(0).err.contains("rror"));
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_ends_by_itself_on_a_quiet_line_that_is_still_to_be_detected() {
+    let (scratch, pty) = (Scratch::new(), Pty::new());
+    let capture = format!("tshark -i linetap -o extcap.linetap.port:{} -a duration:2", pty.path);
+    scratch.sh(&format!("linetap wireshark install && {capture}")).exits(0).says("0 packets");
 }

@@ -2,12 +2,16 @@
 
 use std::io;
 use std::os::fd::OwnedFd;
+use std::path::PathBuf;
+
+use rustix::fs::{major, minor};
 
 use super::raw::{Ints, Request, ioctl};
-use crate::sys::{Counts, Pin};
+use crate::sys::{Counts, ErrorReports, Pin};
 
 const SERIAL_FLAGS: usize = 4;
 const LOW_LATENCY: i32 = 1 << 13;
+const RS485_FLAGS: usize = 0;
 const RS485_ENABLED: i32 = 1;
 const RS485_RTS_ON_SEND: i32 = 1 << 1;
 const RS485_RTS_AFTER_SEND: i32 = 1 << 2;
@@ -40,9 +44,28 @@ pub fn set_pin(port: &OwnedFd, pin: Pin, is_high: bool) -> io::Result<()> {
 }
 
 pub fn counts(port: &OwnedFd) -> Option<Counts> {
-    let [_, _, _, _, _, _, framing, overruns, parity, breaks, dropped, ..] =
+    let [_, _, _, _, _, sent, framing, overruns, parity, breaks, dropped, ..] =
         get(port, Request::GetCounts)?.0;
-    Some(Counts { framing, parity, breaks, overruns: overruns.wrapping_add(dropped) })
+    Some(Counts { sent, framing, parity, breaks, overruns: overruns.wrapping_add(dropped) })
+}
+
+/// Goes by the driver's name, since a driver that sees no errors cannot be told from a clean line.
+pub fn error_reports(device: u64) -> ErrorReports {
+    let folder = PathBuf::from(format!("/sys/dev/char/{}:{}", major(device), minor(device)));
+    let driver = folder.join("device/driver").read_link().unwrap_or_default();
+    reports_of_driver(
+        &driver.file_name().unwrap_or_default().to_string_lossy(),
+        folder.join("uartclk").exists(),
+    )
+}
+
+fn reports_of_driver(name: &str, is_on_board_uart: bool) -> ErrorReports {
+    match name {
+        _ if is_on_board_uart => ErrorReports::Marked,
+        "ftdi_sio" | "pl2303" => ErrorReports::Marked,
+        "cdc_acm" => ErrorReports::Counted,
+        _ => ErrorReports::PerhapsMarked,
+    }
 }
 
 pub fn is_exclusive(port: &OwnedFd) -> bool {
@@ -64,14 +87,31 @@ pub fn lower_latency(port: &OwnedFd) -> Option<Undo> {
 
 /// Has the driver switch RTS around each write. `None` if it cannot.
 pub fn enable_rs485(port: &OwnedFd, is_high_to_send: bool) -> Option<Undo> {
-    let (before, mut after) = (get(port, Request::GetRs485)?, Ints::default());
-    after.0[0] =
+    let before = get(port, Request::GetRs485)?;
+    let wanted =
         RS485_ENABLED | if is_high_to_send { RS485_RTS_ON_SEND } else { RS485_RTS_AFTER_SEND };
+    // The delays and the termination belong to the board, and stay as they are.
+    let mut after = before;
+    after.0[RS485_FLAGS] =
+        before.0[RS485_FLAGS] & !(RS485_RTS_ON_SEND | RS485_RTS_AFTER_SEND) | wanted;
     let taken = ioctl(port, Request::SetRs485, after).ok()?;
     // A driver quietly drops the flags that it lacks.
-    if taken.0[0] & after.0[0] == after.0[0] {
+    if taken.0[RS485_FLAGS] & wanted == wanted {
         return Some(Undo::Rs485(before));
     }
     Undo::Rs485(before).apply(port);
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_driver_that_is_known_to_see_line_errors_is_trusted_to() {
+        let reports =
+            ["ftdi_sio", "ch341-uart", "cdc_acm", ""].map(|name| reports_of_driver(name, false));
+        use ErrorReports::{Counted, Marked, PerhapsMarked};
+        assert_eq!(reports, [Marked, PerhapsMarked, Counted, PerhapsMarked]);
+    }
 }

@@ -1,15 +1,19 @@
-//! The only unsafe code in linetap: the serial ioctls that rustix does not wrap.
+//! The only unsafe code in linetap: the system calls that rustix does not wrap.
 
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
 use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 
-/// serialport gives out only a raw descriptor.
-pub fn take_descriptor(port: serialport::TTYPort) -> OwnedFd {
-    // SAFETY: `into_raw_fd` hands over an open descriptor that nothing else will close.
-    unsafe { OwnedFd::from_raw_fd(port.into_raw_fd()) }
+/// Whether the program was started so that it outlives its terminal, as by `nohup`.
+pub fn ignores_hangup() -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// Room for the largest structure below, `serial_icounter_struct`. All start with plain ints.
