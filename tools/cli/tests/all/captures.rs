@@ -115,9 +115,11 @@ fn tshark_reads_a_recording() {
     );
 }
 
-/// Big-endian pcapng of link type 147. Each interface has this `if_tsresol`. A packet is its
-/// interface, time, original length, data and options.
-fn pcapng_of(resolutions: &[u8], packets: &[(u32, u64, u32, &[u8], &[u8])]) -> Vec<u8> {
+/// Its interface, time, original length, data and options.
+type Packet<'a> = (u32, u64, u32, &'a [u8], &'a [u8]);
+
+/// Big-endian pcapng of link type 147, with an interface for each `if_tsresol`.
+fn pcapng_of(resolutions: &[u8], packets: &[Packet<'_>]) -> Vec<u8> {
     let mut file = block(0x0A0D_0D0A, &[b"\x1A\x2B\x3C\x4D\0\x01\0\0", &[0xFF; 8][..]].concat());
     for &resolution in resolutions {
         // The two bytes after the link type are reserved, and readers must ignore them.

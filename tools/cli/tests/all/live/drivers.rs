@@ -154,10 +154,11 @@ fn bytes_that_the_kernel_echoed_before_a_tap_began_are_reported() {
 #[test]
 #[ignore = "needs QEMU"]
 fn two_ports_are_recorded_in_rotation_across_a_restart_and_decode_paired() {
+    // An emulated guest on a busy machine delivers later than any adapter.
     let (out, _) = in_guest(
         r#"stty -F /dev/ttyUSB0 raw -echo
           for run in 1 2; do
-            tap /dev/ttyS1 /dev/ttyUSB0 -p dp7b --line 8N1 -w line.pcapng --rotate-size 1kB --keep 99
+            tap /dev/ttyS1 /dev/ttyUSB0 -p dp7b --line 8N1 --latency 200ms -w line.pcapng --rotate-size 1kB --keep 99
             for i in $(seq 20); do
               printf '\002\121\061\003\141' >&3; printf '\006\121\061\100\120\003\165' >&4; sleep 0.05
             done
