@@ -41,6 +41,6 @@ pub use port::{Identity, Link, Listener, unescape_for_fuzzing};
 pub use recorder::Recorder;
 pub use rotation::{Rotation, files_of_set};
 #[doc(hidden)]
-pub use rotation::{check_set, number_by_name, number_in_set};
+pub use rotation::{check_set, number_by_name, number_in_set, unmarked_member};
 #[doc(hidden)]
 pub use sys::{ignores_hangup, is_in_background};

@@ -96,6 +96,11 @@ pub fn files_of_set(path: &Path) -> Vec<PathBuf> {
     numbers.into_iter().map(|number| member(path, number)).collect()
 }
 
+/// The oldest member of the set that linetap will not delete, such as one that the first release wrote.
+pub fn unmarked_member(path: &Path) -> Option<PathBuf> {
+    numbers(path).1.into_iter().map(|number| member(path, number)).find(|file| !is_ours(file))
+}
+
 /// Fails if another run is recording to this set. Otherwise gives the numbers of its members, and a
 /// lock on the newest, which keeps other runs out until the next one is made.
 pub(crate) fn claim(path: &Path) -> Result<(Vec<u64>, Option<File>), Error> {

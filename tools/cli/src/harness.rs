@@ -6,9 +6,10 @@ use anyhow::Result;
 use clap::Parser;
 use linetap_capture::{Event, Metadata};
 
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::profile::Profile;
-use crate::setup::SetupArgs;
+use crate::config::profile::Profile;
+use crate::config::setup::SetupArgs;
+use crate::decode::pipeline::{Pipeline, ViewArgs};
+use crate::output::print;
 
 #[derive(Parser)]
 struct Flags {
@@ -25,8 +26,9 @@ pub fn print<'a>(
     out: impl Write + Send + 'static,
 ) -> Result<()> {
     let Flags { setup, view } = Flags::try_parse_from(["linetap"].iter().chain(flags))?;
-    let mut pipeline =
-        Pipeline::writing_to(Box::new(out), false, &setup.require(&Metadata::default())?, &view)?;
+    let setup = setup.require(&Metadata::default())?;
+    let printer = print::printer(&view.style, setup.name(), false);
+    let mut pipeline = Pipeline::new(&setup, &view, printer, Box::new(out))?;
     events.into_iter().try_for_each(|event| pipeline.feed(&event))?;
     pipeline.finish()
 }

@@ -6,8 +6,9 @@ use anyhow::Result;
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::console;
-use crate::{Cli, Outcome};
+use crate::commands::Cli;
+use crate::term::Outcome;
+use crate::term::console;
 
 const EXAMPLES: &str = "Examples:
   linetap completions bash > ~/.local/share/bash-completion/completions/linetap

@@ -11,14 +11,16 @@ use serde_json::json;
 use wildmatch::WildMatch;
 
 use super::replay::load_scenario;
-use crate::console::{self, Tone};
-use crate::files::{Generated, Plan, WholeFile, is_stdout};
-use crate::print::json::write_line;
-use crate::print::{Format, csv};
-use crate::report::{self, Run, text};
-use crate::setup::{Setup, SetupArgs};
-use crate::talk::TargetArgs;
-use crate::{Outcome, html};
+use crate::config::setup::{Setup, SetupArgs};
+use crate::output::files::{Generated, Plan, WholeFile};
+use crate::output::html;
+use crate::output::print::json::write_line;
+use crate::output::print::{Format, csv};
+use crate::output::report::{self, Run, text};
+use crate::target::connection::TargetArgs;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::pipes::is_stdout;
 
 const EXAMPLES: &str = "Examples:
   linetap conform -p dp7b /dev/ttyUSB0
@@ -202,7 +204,7 @@ fn list(args: &Args, suite: &Suite, json_file: Option<WholeFile>) -> Result<Outc
 fn advise(args: &Args, run: &Run<'_>) {
     let (report, setup) = (run.report, run.setup);
     if report.never_answered {
-        return console::say(Tone::Error, crate::talk::never_answered(setup));
+        return console::say(Tone::Error, crate::target::connection::never_answered(setup));
     }
     args.target.talk.remark_on_echo(report.saw_echo);
     let held_back =

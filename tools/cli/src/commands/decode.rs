@@ -5,15 +5,16 @@ use std::io::{self, IsTerminal};
 use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::files::Plan;
-use crate::outlet::{Origin, Supply};
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::record::{Outputs, RecordArgs};
-use crate::setup::{Setup, SetupArgs};
-use crate::shutdown;
-use crate::source::{Source, SourceArgs};
+use crate::commands::assemble;
+use crate::commands::recording_args::{Outputs, RecordArgs};
+use crate::config::setup::{Setup, SetupArgs};
+use crate::decode::pipeline::ViewArgs;
+use crate::decode::sink::{InputKind, Origin};
+use crate::input::source::{Source, SourceArgs};
+use crate::output::files::Plan;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::shutdown;
 
 const EXAMPLES: &str = "Examples:
   linetap decode line.pcapng --summary
@@ -47,14 +48,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .inspect_err(|_| _ = source.warn())?;
     setup.has_parity_in_bit_7 |= args.view.strip_parity;
     let (may_block, has_files) = (source.may_block, outputs.has_files());
-    let supply = match (may_block, has_files) {
-        (false, _) => Supply::File,
-        (true, false) => Supply::Pipe,
-        (true, true) => Supply::Live,
+    let kind = match (may_block, has_files) {
+        (false, _) => InputKind::File,
+        (true, false) => InputKind::Pipe,
+        (true, true) => InputKind::Live,
     };
-    let origin = Origin { name: source.name.clone(), supply };
-    let mut pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &origin)?;
-    let mut copy = Copy {
+    let origin = Origin { name: source.name.clone(), kind };
+    let mut pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
+    let mut recording = LazyRecorder {
         outputs: &outputs,
         setup: &setup,
         port: source.metadata.port.clone(),
@@ -76,7 +77,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
             && let Some(event) = source.next_event()?
         {
             is_empty &= event.content == Content::Idle;
-            copy.take(&event)?;
+            recording.take(&event)?;
             match pipeline
                 .feed(&event)
                 .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) })
@@ -87,13 +88,13 @@ pub fn run(args: &Args) -> Result<Outcome> {
                 fed => fed?,
             }
         }
-        if shutdown::was_signalled() && !(args.view.tui && supply == Supply::File && !has_files) {
+        if shutdown::was_signalled() && !(args.view.tui && kind == InputKind::File && !has_files) {
             anyhow::bail!("interrupted; the output covers only the input so far");
         }
-        copy.finish()
+        recording.finish()
     };
     let read = read();
-    console::foretell(&read);
+    console::show_error_in_tui(&read);
     console::progress().finish_and_clear();
     let finished = pipeline.finish();
     if is_empty && read.is_ok() {
@@ -108,14 +109,14 @@ pub fn run(args: &Args) -> Result<Outcome> {
 }
 
 /// The recording that `-w` asks for. It is made at the first event, which shows if there are times.
-struct Copy<'a> {
+struct LazyRecorder<'a> {
     outputs: &'a Outputs,
     setup: &'a Setup,
     port: Option<String>,
     recorder: Option<Recorder>,
 }
 
-impl Copy<'_> {
+impl LazyRecorder<'_> {
     fn take(&mut self, event: &Event<'_>) -> Result<()> {
         if self.recorder.is_none() && self.outputs.has_recording() {
             self.create(event.time.is_none())?;

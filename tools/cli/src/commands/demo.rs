@@ -7,16 +7,17 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use linetap_capture::{Clock, Controls, Metadata, Port};
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::files::Plan;
-use crate::live::Live;
-use crate::outlet::Origin;
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::print::Format;
-use crate::record::RecordArgs;
-use crate::setup::SetupArgs;
-use crate::taps::Taps;
+use crate::commands::assemble;
+use crate::commands::recording_args::RecordArgs;
+use crate::config::setup::SetupArgs;
+use crate::decode::pipeline::ViewArgs;
+use crate::decode::sink::Origin;
+use crate::input::live::Live;
+use crate::input::taps::Taps;
+use crate::output::files::Plan;
+use crate::output::print::Format;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
 
 /// The protocol with the most to show on one wire.
 const DEFAULT_PROTOCOL: &str = "dp7b";
@@ -45,7 +46,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
     let mut outputs = args.record.plan(Plan::default().reads(&args.setup.profile), true)?;
-    let pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live("demo"))?;
+    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live("demo"))?;
     let (mut line, tap) = match Port::pty() {
         Ok(line) => {
             Port::tap(line.name(), setup.line, Controls::default()).map(|tap| (line, tap))?

@@ -9,15 +9,16 @@ use linetap_capture::{Clock, Format, Line};
 use linetap_parsers::AnyProtocol;
 use serde_json::{Map, json};
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::controls::ControlArgs;
-use crate::diagnosis::{Sample, flags, survey};
-use crate::print::json::write_line;
-use crate::setup::{SetupArgs, duration};
-use crate::shutdown;
-use crate::source::{Source, SourceArgs, formats};
-use crate::taps::{SILENCE, Taps};
+use crate::config::controls::ControlArgs;
+use crate::config::setup::{SetupArgs, duration};
+use crate::decode::hints::flags;
+use crate::input::diagnosis::{Sample, survey};
+use crate::input::source::{Source, SourceArgs, formats};
+use crate::input::taps::{SILENCE, Taps};
+use crate::output::print::json::write_line;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::shutdown;
 
 const EXAMPLES: &str = "Examples:
   linetap detect /dev/ttyUSB0

@@ -10,13 +10,14 @@ use indicatif::ProgressBar;
 use linetap_capture::{Identity, Metadata, Recorder, output};
 use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, Suite, fuzz};
 
-use crate::Outcome;
-use crate::console::{self, Tone, safe};
-use crate::observer::Observer;
-use crate::print::words::count;
-use crate::setup::{Setup, SetupArgs, duration};
-use crate::shutdown;
-use crate::talk::{TargetArgs, event};
+use crate::config::setup::{Setup, SetupArgs, duration};
+use crate::decode::pipeline::event_of;
+use crate::output::print::words::count;
+use crate::target::connection::TargetArgs;
+use crate::target::observer::Observer;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone, safe};
+use crate::term::shutdown;
 
 const EXAMPLES: &str = "Examples:
   linetap fuzz -p dp7b /dev/ttyUSB0 --duration 10m --reset ./power-cycle.sh
@@ -169,13 +170,13 @@ fn save(args: &Args, setup: &Setup, finding: &Finding) -> Result<PathBuf> {
         false,
         &setup.in_order().metadata(args.target.name()?),
     )?;
-    finding.transcript.iter().try_for_each(|transfer| recorder.record(&event(transfer)))?;
+    finding.transcript.iter().try_for_each(|transfer| recorder.record(&event_of(transfer)))?;
     Ok(path)
 }
 
 fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     if report.never_answered {
-        console::say(Tone::Error, crate::talk::never_answered(setup));
+        console::say(Tone::Error, crate::target::connection::never_answered(setup));
         if args.target.observer.observer.is_some() {
             console::say(
                 Tone::Hint,

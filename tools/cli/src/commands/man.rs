@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::CommandFactory;
 
-use crate::console;
-use crate::files::{Generated, Plan, WholeFile};
-use crate::{Cli, Outcome};
+use crate::commands::Cli;
+use crate::output::files::{Generated, Plan, WholeFile};
+use crate::term::Outcome;
+use crate::term::console;
 
 const EXAMPLES: &str = "Examples:
   linetap man | man -l -

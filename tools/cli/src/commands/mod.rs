@@ -1,15 +1,18 @@
-//! The commands, one to a file.
+//! The commands, one to a file, and the two files that put their shared outputs together.
 
+mod assemble;
 mod completions;
 mod conform;
 mod decode;
 mod demo;
 mod detect;
 mod emulate;
+pub mod extcap;
 mod fuzz;
 mod man;
 mod ports;
 mod proxy;
+mod recording_args;
 mod replay;
 mod send;
 mod sniff;
@@ -17,7 +20,19 @@ mod wireshark;
 
 use anyhow::Result;
 
-use crate::Outcome;
+use crate::term::Outcome;
+
+/// A protocol analyzer for five serial devices: st400, gsc200, dp7b, fdan and nd48.
+#[derive(Debug, clap::Parser)]
+#[command(name = "linetap", version, max_term_width = 100, after_help = EXIT_STATUS)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+const EXIT_STATUS: &str = "Start with `linetap demo`, which needs no hardware.
+
+Exit status: 0 fine, 1 findings, 2 could not do the job, 3 nothing was verified.";
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {

@@ -6,9 +6,9 @@ use anyhow::Result;
 use linetap_capture::Adapter;
 use serde_json::json;
 
-use crate::Outcome;
-use crate::console::{self, Tone, safe};
-use crate::print::{Format, columns, csv, json};
+use crate::output::print::{Format, columns, csv, json};
+use crate::term::Outcome;
+use crate::term::console::{self, Tone, safe};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:\n  linetap ports\n  linetap ports --format jsonl")]

@@ -7,17 +7,19 @@ use anyhow::Result;
 use linetap_capture::{Clock, Content, Line, Link, Metadata, Port, Wire};
 use linetap_conformance::EchoFilter;
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::controls::DriveArgs;
-use crate::diagnosis::{Kept, Sample};
-use crate::files::Plan;
-use crate::live::{Live, TICK};
-use crate::outlet::Origin;
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::record::RecordArgs;
-use crate::setup::{SetupArgs, duration};
-use crate::shutdown;
+use crate::commands::assemble;
+use crate::commands::recording_args::RecordArgs;
+use crate::config::controls::DriveArgs;
+use crate::config::setup::{SetupArgs, duration};
+use crate::decode::pipeline::ViewArgs;
+use crate::decode::sink::Origin;
+use crate::input::diagnosis::{OwnedEvent, Sample};
+use crate::input::live::Live;
+use crate::output::files::Plan;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::shutdown;
+use crate::term::shutdown::TICK;
 
 const EXAMPLES: &str = "Examples:
   linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
@@ -119,7 +121,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
 
     let recorder = outputs.create_recorder(&setup.metadata(&args.port))?;
     let mut live = Live::start(
-        Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?,
+        assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?,
         recorder,
         clock,
     );
@@ -130,11 +132,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
         }
         relay.device.take_remarks().into_iter().for_each(|text| live.say(Tone::Warning, text));
         if heard.is_empty() {
-            heard.push(Kept::at(Wire::Both, clock.now(), Content::Idle));
+            heard.push(OwnedEvent::at(Wire::Both, clock.now(), Content::Idle));
         }
         let taken = heard
             .iter()
-            .map(Kept::event)
+            .map(OwnedEvent::event)
             .try_for_each(|it| live.take(it.wire, it.time.unwrap_or_default(), it.content));
         relayed = relayed.and(taken);
         if relayed.is_err() || live.is_over() || is_done() {
@@ -158,7 +160,7 @@ struct Relay {
 
 impl Relay {
     /// Waits a moment, passes on what either side has sent, and adds that to `heard`.
-    fn step(&mut self, heard: &mut Vec<Kept>) -> Result<()> {
+    fn step(&mut self, heard: &mut Vec<OwnedEvent>) -> Result<()> {
         Port::await_any([&self.device, &self.program], TICK);
         let (now, echo) = (self.clock.now(), &mut self.echo);
         let mut reply = echo
@@ -167,15 +169,16 @@ impl Relay {
             .map(EchoFilter::give_up)
             .unwrap_or_default();
         heard.extend(
-            (!reply.is_empty()).then(|| Kept::at(Wire::Device, now, Content::Bytes(&reply))),
+            (!reply.is_empty()).then(|| OwnedEvent::at(Wire::Device, now, Content::Bytes(&reply))),
         );
         self.device.receive(Duration::ZERO, &mut |content| {
             let Content::Bytes(bytes) = content else {
-                return heard.push(Kept::at(Wire::Device, now, content));
+                return heard.push(OwnedEvent::at(Wire::Device, now, content));
             };
             let bytes = echo.as_mut().map_or(bytes.into(), |echo| echo.filter(bytes));
             heard.extend(
-                (!bytes.is_empty()).then(|| Kept::at(Wire::Device, now, Content::Bytes(&bytes))),
+                (!bytes.is_empty())
+                    .then(|| OwnedEvent::at(Wire::Device, now, Content::Bytes(&bytes))),
             );
             reply.extend(bytes);
         })?;
@@ -184,7 +187,7 @@ impl Relay {
 
         let request = self.program.read(Duration::ZERO)?;
         if !request.is_empty() {
-            heard.push(Kept::at(Wire::Host, now, Content::Bytes(&request)));
+            heard.push(OwnedEvent::at(Wire::Host, now, Content::Bytes(&request)));
             echo.iter_mut().for_each(|echo| echo.sent(&request));
             self.echo_until = now + ECHO_PATIENCE;
             self.device.write(&request)?;

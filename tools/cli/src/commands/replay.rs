@@ -11,14 +11,15 @@ use linetap_parsers::{Decoder, Record};
 use serde_json::json;
 use wildmatch::WildMatch;
 
-use crate::console::{self, Tone, safe};
-use crate::filter::address;
-use crate::print::words::count;
-use crate::print::{self, csv, json};
-use crate::setup::{Setup, SetupArgs};
-use crate::source::{Source, SourceArgs, formats};
-use crate::talk::TargetArgs;
-use crate::{Outcome, pipeline};
+use crate::config::address;
+use crate::config::setup::{Setup, SetupArgs};
+use crate::decode::pipeline;
+use crate::input::source::{Source, SourceArgs, formats};
+use crate::output::print::words::count;
+use crate::output::print::{self, csv, json};
+use crate::target::connection::TargetArgs;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone, safe};
 
 const EXAMPLES: &str = "Examples:
   linetap replay good.pcapng /dev/ttyUSB0 --ignore deice_on,system_on

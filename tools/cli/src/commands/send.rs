@@ -7,13 +7,15 @@ use anyhow::{Context, Result, bail};
 use linetap_capture::{Content, Event, Format, Input, Metadata, Wire};
 use linetap_conformance::{Bench, compose, exchange, message_forms};
 
-use crate::Outcome;
-use crate::console;
-use crate::observer::Observer;
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::print::{Style, columns};
-use crate::setup::{Setup, SetupArgs, key_value};
-use crate::talk::{PortBench, TalkArgs, event};
+use crate::commands::assemble;
+use crate::config::setup::{Setup, SetupArgs, key_value};
+use crate::decode::pipeline::ViewArgs;
+use crate::decode::pipeline::event_of;
+use crate::output::print::{Style, columns};
+use crate::target::connection::{PortBench, TalkArgs};
+use crate::target::observer::Observer;
+use crate::term::Outcome;
+use crate::term::console;
 
 const EXAMPLES: &str = "Examples:
   linetap send /dev/ttyUSB0 -p dp7b status-query address=52
@@ -63,7 +65,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         Some(name) => compose(&setup.protocol, name, &args.fields)?,
         None => unhex(&args.hex.join(" ")).context("cannot read --hex")?,
     };
-    let mut pipeline = Pipeline::printing(
+    let mut pipeline = assemble::printing_pipeline(
         &setup.in_order(),
         &ViewArgs { style: args.style.clone(), ..ViewArgs::default() },
     )?;
@@ -79,7 +81,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let printed = exchange
         .transcript
         .iter()
-        .map(event)
+        .map(event_of)
         .chain([end])
         .try_for_each(|event| pipeline.feed(&event));
     let printed = printed.and_then(|()| pipeline.finish());

@@ -5,18 +5,19 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use linetap_capture::{Clock, Line, Metadata, Port};
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::controls::ControlArgs;
-use crate::diagnosis::{Survey, survey};
-use crate::files::Plan;
-use crate::live::Live;
-use crate::outlet::Origin;
-use crate::pipeline::{Pipeline, ViewArgs};
-use crate::record::RecordArgs;
-use crate::setup::{Setup, SetupArgs, duration};
-use crate::shutdown;
-use crate::taps::Taps;
+use crate::commands::assemble;
+use crate::commands::recording_args::RecordArgs;
+use crate::config::controls::ControlArgs;
+use crate::config::setup::{Setup, SetupArgs, duration};
+use crate::decode::pipeline::ViewArgs;
+use crate::decode::sink::Origin;
+use crate::input::diagnosis::{Survey, survey};
+use crate::input::live::Live;
+use crate::input::taps::Taps;
+use crate::output::files::Plan;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::shutdown;
 use crate::wireshark::stream::Stream;
 
 const EXAMPLES: &str = "Examples:
@@ -89,7 +90,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if args.controls.controls().is_shared {
         setup.line = taps.ports().next().map_or(setup.line, Port::line);
     }
-    let pipeline = Pipeline::new(&setup, &args.view, &mut outputs, &Origin::live(&ports))?;
+    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&ports))?;
     let mut live = Live::start(pipeline, outputs.create_recorder(&setup.metadata(&ports))?, clock);
     let assumed = if setup.line_is_assumed { " (assumed; --line changes it)" } else { "" };
     let (name, line, recording) = (setup.name(), setup.line, outputs.remark());

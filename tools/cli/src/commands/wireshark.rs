@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::files::{Generated, Plan, WholeFile};
+use crate::output::files::{Generated, Plan, WholeFile};
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
 use crate::wireshark::plugin;
 
 const EXAMPLES: &str = "Examples:

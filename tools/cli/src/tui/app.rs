@@ -5,13 +5,13 @@ use linetap_parsers::Record;
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::history::{Entry, History};
-use crate::console::{is_unsafe, safe};
-use crate::described::Described;
-use crate::outlet::{Origin, Supply};
-use crate::print::row::{Alarm, Row};
-use crate::print::time::{TimeColumn, TimeStyle};
-use crate::setup::Setup;
-use crate::summary::Summary;
+use crate::config::setup::Setup;
+use crate::decode::described::Described;
+use crate::decode::sink::{InputKind, Origin};
+use crate::decode::summary::Summary;
+use crate::output::print::row::{Alarm, Row};
+use crate::output::print::time::{TimeColumn, TimeStyle};
+use crate::term::console::{is_unsafe, safe};
 
 const MAX_TYPED_LEN: usize = 200;
 
@@ -46,7 +46,7 @@ pub struct Workbench {
 
 pub struct App {
     pub title: String,
-    supply: Supply,
+    kind: InputKind,
     pub history: History,
     pub summary: Summary,
     times: TimeColumn,
@@ -80,7 +80,7 @@ impl App {
     pub fn new(setup: &Setup, origin: &Origin, times: TimeStyle) -> Self {
         Self {
             title: safe(&format!("{} on {}", setup.name(), origin.name)),
-            supply: origin.supply,
+            kind: origin.kind,
             history: History::new(&setup.protocol),
             summary: Summary::new(setup.sees_line_errors),
             times: TimeColumn::new(times),
@@ -91,14 +91,14 @@ impl App {
                 .map(|&(key, stimuli)| (key, stimuli, 0))
                 .collect(),
             selected: None,
-            follows: origin.supply != Supply::File,
+            follows: origin.kind != InputKind::File,
             seeking: None,
             filter: String::new(),
             only_trouble: false,
             search: String::new(),
             prompt: None,
             notice: "",
-            pane: if origin.supply == Supply::Live { Pane::Device } else { Pane::Fields },
+            pane: if origin.kind == InputKind::Live { Pane::Device } else { Pane::Fields },
             is_zoomed: false,
             shows_help: false,
             depth: 0,
@@ -110,7 +110,7 @@ impl App {
     /// A file is read on only as the user nears the end of what is held.
     pub fn has_room(&self) -> bool {
         let held = self.history.numbers();
-        self.supply == Supply::Live
+        self.kind == InputKind::Live
             || self.follows
             || self.seeking.is_some()
             || !self.history.is_nearly_full()

@@ -10,8 +10,8 @@ use ratatui::widgets::{Block, Borders};
 
 use super::app::{App, Pane, Prompt};
 use super::panes;
-use crate::console::{Tone, safe};
-use crate::print::row::{Alarm, Row};
+use crate::output::print::row::{Alarm, Row};
+use crate::term::console::{Tone, safe};
 
 /// From this width on, the device stands beside the list.
 const WIDE: u16 = 150;

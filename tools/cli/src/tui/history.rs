@@ -6,8 +6,8 @@ use std::ops::Range;
 use linetap_conformance::{Mirror, Picture, Sighting};
 use linetap_parsers::AnyProtocol;
 
-use crate::described::Described;
-use crate::print::row::Row;
+use crate::decode::described::Described;
+use crate::output::print::row::Row;
 
 /// Roughly the memory that the records may take. Past it, the oldest go.
 const BUDGET: usize = 12 << 20;

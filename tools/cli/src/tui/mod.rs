@@ -21,12 +21,12 @@ use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyEventKind};
 
 use self::app::App;
-use crate::console;
-use crate::described::Described;
-use crate::outlet::{Origin, Outlet, Supply};
-use crate::print::time::TimeStyle;
-use crate::setup::Setup;
-use crate::shutdown;
+use crate::config::setup::Setup;
+use crate::decode::described::Described;
+use crate::decode::sink::{InputKind, Origin, RecordSink};
+use crate::output::print::time::TimeStyle;
+use crate::term::console;
+use crate::term::shutdown;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(80);
 const FLASH_MILLIS: u128 = 500;
@@ -69,13 +69,13 @@ impl Tui {
             .inspect_err(|_| _ = ratatui::try_restore())
             .context("cannot start the terminal view")?;
         console::hold();
-        let (shared, stop, supply) = (Arc::clone(&app), closed.clone(), origin.supply);
+        let (shared, stop, kind) = (Arc::clone(&app), closed.clone(), origin.kind);
         let thread = thread::spawn(move || {
             let shown = show(&mut terminal, &shared, &stop);
             let restored = terminal.show_cursor().and(ratatui::try_restore());
             console::release().into_iter().for_each(|(tone, message)| console::say(tone, message));
             stop.raise();
-            if supply == Supply::Pipe {
+            if kind == InputKind::Pipe {
                 // The run may be stuck in a read from a pipe that has gone quiet.
                 shutdown::request();
             }
@@ -125,7 +125,7 @@ fn show(terminal: &mut DefaultTerminal, app: &Mutex<App>, closed: &Closed) -> io
     Ok(())
 }
 
-impl Outlet for Tui {
+impl RecordSink for Tui {
     fn record(
         &mut self,
         record: &Record<'_>,

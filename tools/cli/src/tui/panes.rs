@@ -11,10 +11,10 @@ use ratatui::style::{Modifier, Style, Stylize};
 use ratatui::text::{Line, Span, Text};
 
 use super::app::{App, Pane};
-use crate::console::safe;
-use crate::described::Described;
-use crate::print::words::push_value;
-use crate::print::{columns, finding_rows, message_rows, totals_text};
+use crate::decode::described::Described;
+use crate::output::print::words::push_value;
+use crate::output::print::{columns, finding_rows, message_rows, totals_text};
+use crate::term::console::safe;
 
 /// Each line of the tree, with the bytes that it stands for. Findings come first.
 fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {

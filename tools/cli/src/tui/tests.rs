@@ -10,10 +10,10 @@ use ratatui::crossterm::event::KeyCode;
 use ratatui::style::Modifier;
 
 use super::app::App;
-use crate::described::Described;
-use crate::outlet::{Origin, Supply};
-use crate::print::time::TimeStyle;
-use crate::setup::{Setup, SetupArgs};
+use crate::config::setup::{Setup, SetupArgs};
+use crate::decode::described::Described;
+use crate::decode::sink::{InputKind, Origin};
+use crate::output::print::time::TimeStyle;
 
 const QUERY: &[u8] = b"\x02Q1\x03a";
 
@@ -23,17 +23,17 @@ struct Screen {
 }
 
 impl Screen {
-    fn new(protocol: &str, supply: Supply) -> Self {
+    fn new(protocol: &str, kind: InputKind) -> Self {
         let args = SetupArgs { protocol: Some(protocol.into()), ..SetupArgs::default() };
         let setup = args.require(&Metadata::default()).unwrap();
         Self {
-            app: App::new(&setup, &Origin { name: "line".into(), supply }, TimeStyle::Elapsed),
+            app: App::new(&setup, &Origin { name: "line".into(), kind }, TimeStyle::Elapsed),
             setup,
         }
     }
 
     fn of_demo(protocol: &str) -> Self {
-        let mut screen = Self::new(protocol, Supply::Live);
+        let mut screen = Self::new(protocol, InputKind::Live);
         screen
             .hear(linetap_conformance::demo(&screen.setup.protocol, screen.setup.pace()).unwrap());
         screen.app.end();
@@ -100,7 +100,7 @@ fn the_device_is_shown_as_of_the_selected_frame() {
 
 #[test]
 fn the_selected_field_has_its_bytes_highlighted() {
-    let mut screen = Screen::new("dp7b", Supply::File);
+    let mut screen = Screen::new("dp7b", InputKind::File);
     screen.hear([(Duration::ZERO, QUERY.into())]);
     let drawn = screen.press("→").drawn(80, 24);
     let dump = (0..80).map(|column| &drawn.buffer()[(column, 13)]);
@@ -120,13 +120,13 @@ fn filters_and_next_error_pick_frames() {
 #[test]
 fn endless_traffic_is_held_within_bounds_and_a_file_waits_for_its_reader() {
     let queries = |count| (0..count).map(|index| (Duration::from_millis(index), QUERY.to_vec()));
-    let mut live = Screen::new("dp7b", Supply::Live);
+    let mut live = Screen::new("dp7b", InputKind::Live);
     live.hear(queries(1));
     live.press(" ").hear(queries(20_000));
     let held = live.app.history.numbers();
     assert!(held.len() < 20_000 && live.app.selected == Some(held.start) && live.app.has_room());
 
-    let mut file = Screen::new("dp7b", Supply::File);
+    let mut file = Screen::new("dp7b", InputKind::File);
     file.hear(queries(20_000));
     assert!(!file.app.has_room() && file.press("/type-query\n").app.has_room());
     file.hear([(Duration::ZERO, b"\x02Q0\x03`".into())]);
@@ -135,7 +135,7 @@ fn endless_traffic_is_held_within_bounds_and_a_file_waits_for_its_reader() {
 
 #[test]
 fn device_text_stays_text_at_any_size() {
-    let mut screen = Screen::new("nd48", Supply::File);
+    let mut screen = Screen::new("nd48", InputKind::File);
     screen.hear([(Duration::ZERO, b"\x02\x1B[2J\x9B\x03".into())]);
     for (width, height) in [(0, 0), (1, 1), (7, 5), (40, 9), (80, 24), (200, 60)] {
         for keys in ["\t", "\t→→", "\t", "z"] {

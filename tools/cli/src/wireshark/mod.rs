@@ -1,5 +1,4 @@
-//! Wireshark: streams of pcapng, the extcap interface, and the plug-in that shows our fields.
+//! Wireshark: streams of pcapng, and the plug-in that shows our fields.
 
-pub mod extcap;
 pub mod plugin;
 pub mod stream;

@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use linetap_parsers::{AnyProtocol, Record, RecordKind};
 
-use crate::console::safe;
-use crate::described::{Described, Value};
-use crate::print::row::words;
-use crate::print::words::{hex, packed_hex};
+use crate::decode::described::{Described, Value};
+use crate::output::print::row::words;
+use crate::output::print::words::{hex, packed_hex};
+use crate::term::console::safe;
 
 const KINDS: [&str; 4] = ["number", "code", "flag", "text"];
 

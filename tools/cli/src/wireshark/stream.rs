@@ -8,10 +8,10 @@ use linetap_capture::{Content, Encoder, Event, Fault, Metadata, Wire, output};
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
 use super::plugin;
-use crate::described::Described;
-use crate::files::{is_pipe, open_pipe};
-use crate::outlet::Outlet;
-use crate::write_behind::WriteBehind;
+use crate::decode::described::Described;
+use crate::decode::sink::RecordSink;
+use crate::term::pipes::{is_pipe, open_pipe};
+use crate::term::write_behind::WriteBehind;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Packets {
@@ -80,7 +80,7 @@ impl Stream {
     }
 }
 
-impl Outlet for Stream {
+impl RecordSink for Stream {
     fn event(&mut self, event: &Event<'_>) -> io::Result<()> {
         self.metadata.is_untimed = event.time.is_none();
         let is_idle = event.content == Content::Idle;

@@ -43,3 +43,21 @@ fn each_command_has_examples_a_man_page_and_completions() {
         assert!(script.contains(&format!("linetap,{command})")), "{command}");
     }
 }
+
+#[test]
+fn each_folder_of_the_program_uses_only_those_below_it() {
+    let layers =
+        ["commands", "target", "input", "tui", "wireshark", "output", "decode", "config", "term"];
+    for (index, layer) in layers.iter().enumerate() {
+        let mut paths = vec![root().join("tools/cli/src").join(layer)];
+        while let Some(path) = paths.pop() {
+            if path.is_dir() {
+                paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+                continue;
+            }
+            let source = std::fs::read_to_string(&path).unwrap();
+            let above = layers[..index].iter().find(|it| source.contains(&format!("crate::{it}")));
+            assert_eq!(above, None, "{}", path.display());
+        }
+    }
+}

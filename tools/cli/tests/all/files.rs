@@ -62,6 +62,8 @@ fn a_file_that_the_shell_has_redirected_counts_too() {
     scratch.sh("linetap decode capture -p dp7b >>capture").exits(2).says("being read");
     scratch.sh("linetap decode capture -p dp7b --html out >out").exits(2).says("two outputs");
     assert_eq!(std::fs::read(scratch.path("capture")).unwrap(), inputs[0].1);
+    scratch.sh("linetap conform -p dp7b --emulated --junit /dev/stderr 2>err").exits(0);
+    assert!(scratch.read("err").contains("</testsuites>"));
 }
 
 #[test]

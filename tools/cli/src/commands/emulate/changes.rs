@@ -8,11 +8,11 @@ use std::time::Duration;
 use linetap_conformance::State;
 use serde_json::json;
 
-use crate::console::{self, Tone, safe};
-use crate::print::time::{TimeColumn, TimeStyle, utc};
-use crate::print::words::hex;
-use crate::print::{Format, csv, json};
-use crate::shutdown;
+use crate::output::print::time::{TimeColumn, TimeStyle, utc};
+use crate::output::print::words::hex;
+use crate::output::print::{Format, csv, json};
+use crate::term::console::{self, Tone, safe};
+use crate::term::shutdown;
 
 /// While more than this many wait to be printed, later changes are merged.
 const MAX_WAITING: usize = 4096;

@@ -14,12 +14,13 @@ use serde_json::json;
 
 use self::changes::Changes;
 use self::server::Server;
-use crate::console::{self, Tone};
-use crate::filter::address;
-use crate::print::{Format, columns, csv, json};
-use crate::setup::{Setup, SetupArgs};
-use crate::shutdown;
-use crate::{Outcome, typed};
+use crate::config::address;
+use crate::config::setup::{Setup, SetupArgs};
+use crate::output::print::{Format, columns, csv, json};
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+use crate::term::shutdown;
+use crate::term::stdin_lines;
 
 const EXAMPLES: &str = "Examples:
   linetap emulate -p dp7b --link /tmp/panel --address 51,52
@@ -70,7 +71,7 @@ pub struct Args {
     setup: SetupArgs,
 
     #[command(flatten)]
-    controls: crate::controls::DriveArgs,
+    controls: crate::config::controls::DriveArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
@@ -96,7 +97,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if args.tui {
         return view::serve(server, &setup);
     }
-    let (mut changes, typed) = (Changes::start(args.format), typed::lines());
+    let (mut changes, typed) = (Changes::start(args.format), stdin_lines::lines());
     let mut has_changed = true;
     while !shutdown::is_due() {
         if has_changed {

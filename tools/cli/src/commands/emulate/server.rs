@@ -8,7 +8,7 @@ use linetap_capture::{Clock, Link, Listener, Port};
 use linetap_conformance::{EchoFilter, Emulator};
 
 use super::Args;
-use crate::setup::Setup;
+use crate::config::setup::Setup;
 
 /// How soon a stimulus or a new client is noticed.
 const POLL: Duration = Duration::from_millis(20);
@@ -71,7 +71,7 @@ impl Server {
         if self.port.is_none() {
             self.port = self.listener.as_ref().and_then(Listener::accept);
         }
-        self.port.iter_mut().for_each(|port| crate::console::warn_of(port.take_remarks()));
+        self.port.iter_mut().for_each(|port| crate::term::console::warn_of(port.take_remarks()));
         let due = self.emulator.next_due();
         let most = if std::mem::take(&mut self.is_hurried) { Duration::ZERO } else { POLL };
         let wait = due.map_or(most, |due| due.saturating_sub(self.clock.now()).min(most));

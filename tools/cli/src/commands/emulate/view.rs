@@ -5,12 +5,12 @@ use linetap_conformance::Picture;
 use linetap_parsers::{Direction, Record};
 
 use super::server::Server;
-use crate::Outcome;
-use crate::console::{self, Tone};
-use crate::described::Described;
-use crate::outlet::{Origin, Outlet};
-use crate::print::time::TimeStyle;
-use crate::setup::Setup;
+use crate::config::setup::Setup;
+use crate::decode::described::Described;
+use crate::decode::sink::{Origin, RecordSink};
+use crate::output::print::time::TimeStyle;
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
 
 use crate::tui::Tui;
 

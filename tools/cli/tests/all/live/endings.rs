@@ -92,6 +92,7 @@ fn output_that_cannot_be_written_is_exit_2_with_the_cause() {
         "fuzz -p dp7b --emulated --cases 5",
         "emulate -p dp7b --link tty",
         "completions bash",
+        "--help",
     ] {
         scratch.sh(&format!("linetap {command} >/dev/full")).exits(2).says("No space left");
     }

@@ -72,6 +72,7 @@ fn only_the_files_that_linetap_wrote_for_a_set_are_ever_deleted() {
     for _ in 0..2 {
         record(&scratch, "-w site.pcapng --rotate-size 1kB --keep 1 --force", 20, Signal::INT);
     }
+    assert!(scratch.read("sniff.err").contains("--keep leaves site.000001.pcapng"));
     for (name, content) in others {
         assert_eq!(std::fs::read(scratch.path(name)).unwrap(), content, "{name}");
     }

@@ -1,0 +1,10 @@
+//! The set-up of a run: profiles, and the flags that commands share.
+
+pub mod controls;
+pub mod profile;
+pub mod setup;
+pub mod style;
+
+pub fn address(text: &str) -> Result<u8, &'static str> {
+    u8::from_str_radix(text.trim_start_matches("0x"), 16).map_err(|_| "write it in hex, 00 to FF")
+}

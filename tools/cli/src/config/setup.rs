@@ -1,0 +1,196 @@
+//! The protocol, its settings and the line: from flags, a profile and a recording, in that rank.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail};
+use clap::builder::{PossibleValue, PossibleValuesParser};
+use linetap_capture::{Line, Metadata};
+use linetap_conformance::grants_consent;
+use linetap_parsers::{AnyProtocol, Decoder, Pace, SettingError};
+
+use crate::config::profile::Profile;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Device")]
+pub struct SetupArgs {
+    /// The device's protocol; to listen or decode, it may be left to detection
+
+    #[arg(short, long, value_name = "P", value_parser = protocol_names(), ignore_case = true)]
+    pub protocol: Option<String>,
+
+    /// A device setting, such as address=52; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_value)]
+    pub settings: Vec<(String, String)>,
+
+    /// A TOML file of device settings; --set overrides it
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
+
+    /// Rate and character format, such as 9600-7E1 [default: the protocol's]
+    #[arg(long, value_name = "SETTINGS")]
+    pub line: Option<String>,
+
+    /// How late the adapter may deliver a byte; timing rules allow for it [default: 20ms]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub latency: Option<Duration>,
+}
+
+pub fn protocol_names() -> PossibleValuesParser {
+    let value = |protocol: AnyProtocol| {
+        PossibleValue::new(protocol.info().name).help(protocol.info().device)
+    };
+    PossibleValuesParser::new(AnyProtocol::all().map(value))
+}
+
+pub fn key_value(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
+    Ok((key.trim().to_owned(), value.to_owned()))
+}
+
+/// A time such as `10s` or `250ms`; a bare number is seconds.
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    const TEN_YEARS: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let time = seconds.or_else(|| humantime::parse_duration(text).ok());
+    time.filter(|&time| time <= TEN_YEARS).ok_or("write a time like 250ms, 10s or 2h")
+}
+
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub protocol: AnyProtocol,
+    pub line: Line,
+    /// Neither the user nor the document gave the line settings.
+    pub line_is_assumed: bool,
+    pub latency: Duration,
+    /// The source is sure to report line errors.
+    pub sees_line_errors: bool,
+    /// The order of the two wires among each other is unknown.
+    pub is_unordered: bool,
+    /// The reads of the two wires are in the order that they were on the line.
+    pub is_in_order: bool,
+    /// Seven data bits and their parity were read as eight data bits.
+    pub has_parity_in_bit_7: bool,
+    pub is_export: bool,
+    /// Filters have left some of the traffic out.
+    pub is_filtered: bool,
+    pub settings: Vec<(String, String)>,
+}
+
+impl SetupArgs {
+    /// `None` if nothing names a protocol.
+    pub fn resolve(&self, recorded: &Metadata) -> Result<Option<Setup>> {
+        let profile = self.profile.as_deref().map(Profile::load).transpose()?.unwrap_or_default();
+        let names = [&self.protocol, &profile.protocol, &recorded.protocol];
+        let Some(name) = names.into_iter().flatten().next() else { return Ok(None) };
+        let mut protocol = AnyProtocol::by_name(name)
+            .ok_or_else(|| anyhow!("there is no protocol {name:?}; {}", choose_a_protocol()))?;
+        if let Some(other) =
+            profile.protocol.as_ref().filter(|other| !other.eq_ignore_ascii_case(name))
+        {
+            bail!("the profile is for {other}, but -p says {name}; leave one of them out");
+        }
+
+        let is_as_recorded = recorded.protocol.as_deref() == Some(protocol.info().name);
+        // A file may describe the device, but only the user can say what is harmless to send.
+        let described =
+            recorded.settings.iter().filter(|(key, _)| is_as_recorded && !grants_consent(key));
+        let mut settings: Vec<_> = described.cloned().collect();
+        settings.extend(profile.settings.into_iter().chain(self.settings.iter().cloned()));
+        for (key, value) in &settings {
+            protocol
+                .set(key, value.trim())
+                .map_err(|error| bad_setting(&protocol, key, value, error))?;
+        }
+        protocol.check_settings().map_err(|error| anyhow!("the settings disagree: {error}"))?;
+
+        let mut line = recorded.line.map_or_else(|| protocol.info().line.parse(), Ok)?;
+        let changes = [&profile.line, &self.line];
+        for change in changes.into_iter().flatten() {
+            line = line.changed_by(change)?;
+        }
+        Ok(Some(Setup {
+            line_is_assumed: protocol.info().line_is_assumed && changes == [&None; 2],
+            latency: self.latency.or(recorded.latency).unwrap_or(Pace::default().latency),
+            sees_line_errors: recorded.sees_line_errors,
+            is_unordered: recorded.is_unordered,
+            is_in_order: recorded.is_in_order,
+            has_parity_in_bit_7: recorded.has_parity_in_bit_7,
+            is_export: recorded.is_export,
+            is_filtered: recorded.is_filtered,
+            protocol,
+            line,
+            settings,
+        }))
+    }
+
+    pub fn require(&self, recorded: &Metadata) -> Result<Setup> {
+        self.resolve(recorded)?
+            .ok_or_else(|| anyhow!("no protocol is named; {}", choose_a_protocol()))
+    }
+}
+
+fn choose_a_protocol() -> String {
+    let names: Vec<_> = AnyProtocol::all().map(|protocol| protocol.info().name).collect();
+    format!("choose one with -p: {}", names.join(", "))
+}
+
+fn bad_setting(
+    protocol: &AnyProtocol,
+    key: &str,
+    value: &str,
+    error: SettingError,
+) -> anyhow::Error {
+    let info = protocol.info();
+    if error != SettingError::UnknownKey {
+        return anyhow!("cannot set {key}={value} for {}: {error}", info.name);
+    }
+    let known: String =
+        info.settings.iter().map(|it| format!("\n  {}: {}", it.key, it.values)).collect();
+    anyhow!("{} has no setting {key:?}; it has:{known}", info.name)
+}
+
+impl Setup {
+    pub fn name(&self) -> &'static str {
+        self.protocol.info().name
+    }
+
+    pub fn pace(&self) -> Pace {
+        let mut pace = Pace::default();
+        (pace.character, pace.latency) = (self.line.character_time(), self.latency);
+        pace
+    }
+
+    /// For traffic that linetap has itself sent or relayed.
+    pub fn in_order(&self) -> Self {
+        Self { is_in_order: true, is_unordered: false, is_filtered: false, ..self.clone() }
+    }
+
+    /// Boxed, since its buffers make it too large to move about on a stack.
+    pub fn decoder(&self) -> Box<Decoder> {
+        let mut decoder = Box::new(Decoder::new(self.protocol.clone(), self.pace()));
+        if self.is_unordered || self.is_filtered {
+            decoder.stop_pairing();
+        }
+        if self.is_in_order {
+            decoder.trust_order();
+        }
+        decoder
+    }
+
+    /// What a recording needs, to be decoded the same way again.
+    pub fn metadata(&self, port: &str) -> Metadata {
+        let mut metadata = Metadata::default();
+        metadata.port = Some(port.to_owned());
+        metadata.line = Some(self.line);
+        metadata.protocol = Some(self.name().to_owned());
+        metadata.settings.clone_from(&self.settings);
+        metadata.latency = Some(self.latency);
+        metadata.sees_line_errors = self.sees_line_errors;
+        metadata.is_unordered = self.is_unordered;
+        metadata.is_in_order = self.is_in_order;
+        metadata.has_parity_in_bit_7 = self.has_parity_in_bit_7;
+        metadata.is_filtered = self.is_filtered;
+        metadata
+    }
+}

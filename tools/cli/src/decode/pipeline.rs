@@ -1,0 +1,288 @@
+//! From events to output. Live and offline runs share it, so they cannot disagree.
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+use linetap_capture::{Content, Event, Fault, Wire};
+use linetap_conformance::Transfer;
+use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severity};
+
+use crate::config::style::Style;
+use crate::decode::filter::Filter;
+use crate::decode::hints::Hints;
+use crate::decode::recall::Recall;
+use crate::decode::sink::{Printer, RecordSink};
+use crate::term::Outcome;
+use crate::term::console::{self, Tone};
+
+use crate::config::setup::Setup;
+use crate::decode::summary::Summary;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct ViewArgs {
+    #[command(flatten)]
+    pub style: Style,
+
+    /// Print counts, errors and reply times for each address and message, instead of the frames
+    #[arg(long)]
+    pub summary: bool,
+
+    /// Browse the frames, their fields and a picture of the device in the terminal
+    #[arg(long, conflicts_with_all = ["summary", "format"])]
+    pub tui: bool,
+
+    /// Exit with 1 on damage, noise, a line error or any finding of severity error, and with 3 if
+    /// there is no frame to check
+    #[arg(long)]
+    pub strict: bool,
+
+    /// Clear bit 7 of each byte, for a 7E1 or 7O1 line that was captured as 8N1
+    #[arg(long)]
+    pub strip_parity: bool,
+
+    /// Stop after this many frames have been shown
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub count: Option<u64>,
+
+    #[command(flatten)]
+    pub filter: Filter,
+}
+
+pub struct Pipeline {
+    decoder: Box<Decoder>,
+    view: View,
+}
+
+/// All that happens to a record.
+struct View {
+    args: ViewArgs,
+    out: Box<dyn Write + Send>,
+    printer: Box<dyn Printer + Send>,
+    sinks: Vec<Box<dyn RecordSink>>,
+    /// Standard output is not taken by something else.
+    prints: bool,
+    recall: Recall,
+    summary: Option<Summary>,
+    hints: Option<Hints>,
+    sees_line_errors: bool,
+    frames_left: u64,
+    saw_damage: bool,
+    saw_frame: bool,
+    strips_parity: bool,
+    /// The decoder's callback cannot fail, so the first failure waits here.
+    written: io::Result<()>,
+}
+
+pub fn direction(wire: Wire) -> Direction {
+    match wire {
+        Wire::Host => Direction::Host,
+        Wire::Device => Direction::Device,
+        Wire::Both => Direction::Unknown,
+    }
+}
+
+pub fn event_of(transfer: &Transfer) -> Event<'_> {
+    let wire = if transfer.sender == Direction::Host { Wire::Host } else { Wire::Device };
+    Event { wire, time: Some(transfer.time), content: Content::Bytes(&transfer.bytes) }
+}
+
+/// Hands one event to a decoder.
+pub fn decode(
+    decoder: &mut Decoder,
+    event: &Event<'_>,
+    strips_parity: bool,
+    sink: &mut dyn FnMut(&Record<'_>),
+) {
+    let wire = direction(event.wire);
+    match event.content {
+        Content::Bytes(bytes) if strips_parity => {
+            let stripped: Vec<_> = bytes.iter().map(|byte| byte & 0x7F).collect();
+            decoder.feed(wire, event.time, &stripped, sink)
+        }
+        Content::Bytes(bytes) => decoder.feed(wire, event.time, bytes, sink),
+        Content::Fault(fault) => {
+            let fault = match fault {
+                Fault::Parity => LineEvent::ParityError,
+                Fault::Framing => LineEvent::FramingError,
+                Fault::Break => LineEvent::Break,
+                Fault::Overrun => LineEvent::Overrun,
+                _ => LineEvent::Gap,
+            };
+            decoder.line_event(wire, event.time, fault, sink);
+        }
+        _ => event.time.into_iter().for_each(|now| decoder.advance(now, sink)),
+    }
+}
+
+impl Pipeline {
+    pub fn new(
+        setup: &Setup,
+        args: &ViewArgs,
+        printer: Box<dyn Printer + Send>,
+        out: Box<dyn Write + Send>,
+    ) -> Result<Self> {
+        args.filter.check(setup.protocol.info())?;
+        let view = View {
+            args: args.clone(),
+            out,
+            printer,
+            sinks: Vec::new(),
+            prints: true,
+            recall: Recall::new(),
+            summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
+            sees_line_errors: setup.sees_line_errors,
+            hints: None,
+            frames_left: args.count.unwrap_or(u64::MAX),
+            saw_damage: false,
+            saw_frame: false,
+            strips_parity: args.strip_parity || setup.has_parity_in_bit_7,
+            written: Ok(()),
+        };
+        Ok(Self { decoder: setup.decoder(), view })
+    }
+
+    /// Gives hints on standard error.
+    pub fn give_hints(&mut self, setup: &Setup) {
+        // What a filter has left of a line says nothing about its wiring.
+        self.view.hints = (!setup.is_export).then(|| Hints::new(setup));
+    }
+
+    pub fn add_sink(&mut self, sink: impl RecordSink + 'static) {
+        self.view.sinks.push(Box::new(sink));
+    }
+
+    /// Keeps a summary although the frames are printed.
+    pub fn keep_summary(&mut self) {
+        self.view.summary.get_or_insert_with(|| Summary::new(self.view.sees_line_errors));
+    }
+
+    pub fn feed(&mut self, event: &Event<'_>) -> Result<()> {
+        self.view.pass_on(|sink| sink.event(event));
+        decode(&mut self.decoder, event, self.view.strips_parity, &mut |record| {
+            self.view.take(record)
+        });
+        if event.content == Content::Idle {
+            self.view.advise(Hints::at_rest);
+        }
+        self.view.check()
+    }
+
+    /// Whether `--count` has been reached, or the user has left the terminal view.
+    pub fn is_done(&self) -> bool {
+        self.view.frames_left == 0 || self.view.sinks.iter().any(|sink| sink.is_closed())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.view.written = self.view.out.flush();
+        self.view.pass_on(|sink| sink.flush());
+        self.view.check()
+    }
+
+    /// Gives out the last bytes, and the summary if that was asked for.
+    pub fn finish(&mut self) -> Result<()> {
+        self.decoder.finish(&mut |record| self.view.take(record));
+        self.view.advise(Hints::at_rest);
+        let printed = self.view.check();
+        let View { args, out, printer, summary, written, prints, .. } = &mut self.view;
+        *written = match summary.as_ref().filter(|_| args.summary) {
+            _ if !*prints => Ok(()),
+            Some(summary) => printer.summary(summary, out),
+            None => printer.finish(out),
+        };
+        let printed = printed.and(self.view.check()).and_then(|()| self.flush());
+        self.view
+            .sinks
+            .iter_mut()
+            .map(|sink| sink.finish())
+            .chain([printed])
+            // A reader that has gone must not hide a file that could not be written.
+            .filter_map(Result::err)
+            .min_by_key(console::is_reader_gone)
+            .map_or(Ok(()), Err)
+    }
+
+    /// Goes on without printing, because standard output is taken or its reader has gone away.
+    pub fn stop_printing(&mut self) {
+        (self.view.prints, self.view.out) = (false, Box::new(io::sink()));
+    }
+
+    /// The protocol's name and the summary, unless that has been printed already.
+    pub fn unprinted_summary(&self) -> Option<(&'static str, &Summary)> {
+        let summary =
+            self.view.summary.as_ref().filter(|_| !self.view.args.summary || !self.view.prints)?;
+        Some((self.decoder.protocol().info().name, summary))
+    }
+
+    pub fn note_damage(&mut self) {
+        self.view.saw_damage = true;
+    }
+
+    fn outcome(&self) -> Outcome {
+        match (self.view.args.strict, self.view.saw_damage, self.view.saw_frame) {
+            (true, true, _) => Outcome::Findings,
+            (true, false, false) => {
+                console::say(Tone::Warning, "nothing was verified: there was no frame to check");
+                Outcome::VerifiedNothing
+            }
+            _ => Outcome::Fine,
+        }
+    }
+
+    /// The outcome of a run that ended with `result`. A closed pipe does not hide damage seen.
+    pub fn conclude(&self, result: Result<()>) -> Result<Outcome> {
+        match result {
+            Err(error) if !console::is_reader_gone(&error) => Err(error),
+            _ => Ok(self.outcome()),
+        }
+    }
+}
+
+impl View {
+    fn take(&mut self, record: &Record<'_>) {
+        if self.frames_left == 0 {
+            return;
+        }
+        let described = self.recall.describe(record);
+        self.saw_damage |=
+            record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
+        self.saw_frame |= record.kind == RecordKind::Frame;
+        let is_shown = self.args.filter.passes(record, described);
+        for sink in &mut self.sinks {
+            let taken = sink.record(record, described, is_shown);
+            self.written = std::mem::replace(&mut self.written, Ok(())).and(taken);
+        }
+        if is_shown {
+            self.frames_left -=
+                u64::from(matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
+            if let Some(summary) = &mut self.summary {
+                summary.add(record, described);
+            }
+            if self.prints && !self.args.summary && self.written.is_ok() {
+                self.written = self.printer.record(record, described, &mut self.out);
+            }
+        }
+        self.advise(|hints| hints.consider(record));
+    }
+
+    fn pass_on(&mut self, mut call: impl FnMut(&mut dyn RecordSink) -> io::Result<()>) {
+        if self.written.is_ok() {
+            self.written = self.sinks.iter_mut().try_for_each(|sink| call(&mut **sink));
+        }
+    }
+
+    fn advise(&mut self, ask: impl FnOnce(&mut Hints)) {
+        let Some(hints) = &mut self.hints else { return };
+        ask(hints);
+        for hint in hints.due.drain(..) {
+            self.written =
+                std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.out.flush());
+            if self.written.is_ok() {
+                console::say(Tone::Hint, hint);
+            }
+        }
+    }
+
+    fn check(&mut self) -> Result<()> {
+        std::mem::replace(&mut self.written, Ok(())).context("cannot write the output")
+    }
+}

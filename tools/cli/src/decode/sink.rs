@@ -1,0 +1,74 @@
+//! Where a pipeline's records go: to one printer, and to any number of other sinks.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use linetap_capture::Event;
+use linetap_parsers::Record;
+
+use super::described::Described;
+use super::summary::Summary;
+
+pub trait Printer {
+    fn record(
+        &mut self,
+        record: &Record<'_>,
+        described: &Described,
+        out: &mut dyn Write,
+    ) -> io::Result<()>;
+
+    /// Called after the last record.
+    fn finish(&mut self, _out: &mut dyn Write) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Called instead of the other two.
+    fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()>;
+}
+
+pub trait RecordSink: Send {
+    /// Takes each event before it is decoded.
+    fn event(&mut self, _event: &Event<'_>) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Takes every record. `is_shown` says that it passed the filters.
+    fn record(
+        &mut self,
+        record: &Record<'_>,
+        described: &Described,
+        is_shown: bool,
+    ) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()>;
+
+    /// The user wants no more.
+    fn is_closed(&self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InputKind {
+    /// It cannot be kept waiting.
+    Live,
+    /// A read may wait for ever, and nothing is lost if the program ends in one.
+    Pipe,
+    File,
+}
+
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub name: String,
+    pub kind: InputKind,
+}
+
+impl Origin {
+    pub fn live(name: &str) -> Self {
+        Self { name: name.into(), kind: InputKind::Live }
+    }
+}

@@ -1,0 +1,135 @@
+//! The report of `conform`.
+
+use anyhow::Result;
+use askama::Template;
+use linetap_conformance::{CaseResult, Untestable, Verdict};
+
+use super::{date, facts};
+use crate::output::report::{Run, transcript_text};
+use crate::term::Outcome;
+use crate::term::console::safe;
+
+/// A passed sweep has hundreds of lines that no one reads.
+const TRANSCRIPT_LINES: usize = 60;
+
+#[derive(Template)]
+#[template(path = "conformance.html")]
+struct Page<'a> {
+    run: &'a Run<'a>,
+    title: String,
+    facts: Vec<(&'static str, String)>,
+    /// A verdict's name for the style, and the verdict in words.
+    verdict: (&'static str, String),
+    cautions: Vec<String>,
+    counts: Vec<(&'static str, usize)>,
+    sections: Vec<Section<'a>>,
+    /// Why cases were not judged, each reason with its cases.
+    unjudged: Vec<(&'static str, String, Vec<&'a str>)>,
+    failed: Vec<&'a CaseResult>,
+    untestable: &'static [Untestable],
+}
+
+struct Section<'a> {
+    name: &'a str,
+    counts: Vec<(&'static str, usize)>,
+    cases: Vec<(&'a CaseResult, String)>,
+}
+
+fn counts(run: &Run<'_>, results: &[&CaseResult]) -> Vec<(&'static str, usize)> {
+    let count = |verdict| results.iter().filter(|it| run.verdict_shown(it) == verdict).count();
+    Verdict::ALL.map(|verdict| (verdict.name(), count(verdict))).into()
+}
+
+/// Sorts 5.10 after 5.9, and names after numbers.
+fn order(section: &str) -> (bool, Vec<u32>, &str) {
+    let numbers = section.split(|it: char| !it.is_ascii_digit()).map_while(|it| it.parse().ok());
+    (!section.starts_with(|it: char| it.is_ascii_digit()), numbers.collect(), section)
+}
+
+fn verdict(run: &Run<'_>) -> (&'static str, String) {
+    let (report, count) = (run.report, |verdict| run.report.count(verdict));
+    let (total, judged) =
+        (report.results.len(), count(Verdict::Pass) + count(Verdict::Warn) + count(Verdict::Fail));
+    let failed = report.results.iter().filter(|it| run.is_failure(it)).count();
+    match run.outcome() {
+        _ if report.never_answered => ("fail", "Failed: the device never answered".into()),
+        Outcome::Findings if failed == 0 => ("fail", "Failed: the device was not put back".into()),
+        Outcome::Findings => {
+            ("fail", format!("Failed: {failed} of the {judged} cases that were judged"))
+        }
+        _ if report.broken.is_some() => {
+            ("warn", format!("Incomplete: {judged} of {total} cases were judged"))
+        }
+        Outcome::VerifiedNothing => ("warn", "Nothing was verified".into()),
+        Outcome::Fine if count(Verdict::Pass) == total => {
+            ("pass", format!("Passed all {total} cases that were run"))
+        }
+        Outcome::Fine => {
+            ("pass", format!("No failure in the {judged} of {total} cases that were judged"))
+        }
+    }
+}
+
+pub fn report(run: &Run<'_>) -> Result<String> {
+    let mut results: Vec<_> = run.report.results.iter().collect();
+    results.sort_by_key(|result| order(&result.info.section));
+    let sections =
+        results.chunk_by(|one, next| one.info.section == next.info.section).map(|cases| Section {
+            name: &cases[0].info.section,
+            counts: counts(run, cases),
+            cases: cases
+                .iter()
+                .map(|&it| {
+                    (it, transcript_text(run.setup, &it.transcript, TRANSCRIPT_LINES, false))
+                })
+                .collect(),
+        });
+    let mut unjudged: Vec<_> = results
+        .iter()
+        .filter(|it| matches!(it.verdict, Verdict::Skip | Verdict::Unverified))
+        .collect();
+    unjudged.sort_by_key(|it| (it.verdict.name(), &it.observed));
+    let unjudged = unjudged
+        .chunk_by(|one, next| (one.verdict, &one.observed) == (next.verdict, &next.observed));
+    let cautions = [
+        run.is_emulated.then(|| "This run judged linetap's own model, not a real device.".into()),
+        (run.left_out > 0)
+            .then(|| format!("{} cases of the suite were left out with --case.", run.left_out)),
+        run.report.broken.as_ref().map(|why| format!("The run ended early: {why}")),
+        run.report.not_restored.as_ref().map(ToString::to_string),
+    ];
+    let rule = if run.strict {
+        "a broken must or should fails"
+    } else {
+        "a broken must fails; a broken should warns"
+    };
+    let page = Page {
+        run,
+        title: format!("Conformance report: {}", run.setup.protocol.info().device),
+        facts: facts(
+            run.setup,
+            ("Tested on", run.target),
+            [("Date", date(run.started)), ("Rule", rule.into())],
+        ),
+        verdict: verdict(run),
+        cautions: cautions.iter().flatten().map(|text| safe(text)).collect(),
+        counts: counts(run, &results),
+        sections: sections.collect(),
+        unjudged: unjudged
+            .map(|it| {
+                (
+                    it[0].verdict.name(),
+                    safe(&it[0].observed),
+                    it.iter().map(|it| &*it.info.id).collect(),
+                )
+            })
+            .collect(),
+        failed: results
+            .iter()
+            .copied()
+            .filter(|it| matches!(it.verdict, Verdict::Fail | Verdict::Warn))
+            .collect(),
+        untestable: run.untestable,
+    };
+    Ok(page.render()?)
+}

@@ -1,0 +1,6 @@
+//! What a run prints and writes.
+
+pub mod files;
+pub mod html;
+pub mod print;
+pub mod report;

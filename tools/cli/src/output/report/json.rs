@@ -1,0 +1,60 @@
+//! The run as JSON.
+
+use linetap_conformance::{CaseInfo, Untestable, Verdict};
+use serde_json::{Map, Value, json};
+
+use super::{Run, each_record};
+use crate::output::print::{self, time};
+
+pub fn case(info: &CaseInfo) -> Value {
+    json!({
+        "id": info.id,
+        "level": info.level.name(),
+        "section": info.section,
+        "requirement": info.requirement,
+        "actuates": info.actuates,
+        "needs_observer": info.needs_observer,
+    })
+}
+
+pub fn untestable(statements: &[Untestable]) -> Value {
+    statements
+        .iter()
+        .map(|it| json!({"section": it.section, "statement": it.statement, "reason": it.reason}))
+        .collect()
+}
+
+pub fn report(run: &Run<'_>) -> Value {
+    let cases = run.report.results.iter().map(|result| {
+        let (mut transcript, mut printer) =
+            (Vec::<Value>::new(), print::json::Jsonl::new(run.setup.name()));
+        each_record(run.setup, &result.transcript, |record, described| {
+            transcript.extend(serde_json::from_str(printer.line(record, described)).ok());
+        });
+        let mut case = case(&result.info);
+        case["verdict"] = result.verdict.name().into();
+        case["expected"] = result.expected.as_str().into();
+        case["observed"] = result.observed.as_str().into();
+        case["seconds"] = result.duration.as_secs_f64().into();
+        case["transcript"] = transcript.into();
+        case
+    });
+    let counts =
+        Verdict::ALL.map(|verdict| (verdict.name().to_owned(), run.report.count(verdict).into()));
+    let settings =
+        run.setup.settings.iter().map(|(key, value)| (key.clone(), value.as_str().into()));
+    json!({
+        "linetap": env!("CARGO_PKG_VERSION"),
+        "protocol": run.setup.name(),
+        "target": run.target,
+        "line": run.setup.line.to_string(),
+        "settings": settings.collect::<Map<_, _>>(),
+        "started": time::utc(run.started),
+        "strict": run.strict,
+        "ended_early": run.report.broken.as_ref().map(ToString::to_string),
+        "not_restored": run.report.not_restored.as_ref().map(ToString::to_string),
+        "counts": Map::from_iter(counts),
+        "cases": cases.collect::<Vec<_>>(),
+        "untestable": untestable(run.untestable),
+    })
+}

@@ -1,0 +1,63 @@
+//! The run as JUnit XML.
+
+use anyhow::Result;
+use linetap_conformance::{Error, Verdict};
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+
+use super::{Run, transcript_text};
+use crate::term::Outcome;
+use crate::term::console::safe;
+
+const TRANSCRIPT_LINES: usize = 200;
+
+pub fn report(run: &Run<'_>) -> Result<String> {
+    let mut suite = TestSuite::new(run.setup.name());
+    suite
+        .add_property(("target", safe(run.target).as_str()))
+        .add_property(("line", run.setup.line.to_string().as_str()));
+    for result in &run.report.results {
+        let [expected, observed] = [&result.expected, &result.observed].map(|text| safe(text));
+        let transcript = || transcript_text(run.setup, &result.transcript, TRANSCRIPT_LINES, false);
+        let account = || {
+            format!(
+                "required: {}\nexpected: {expected}\nobserved: {observed}\n{}",
+                safe(&result.info.requirement),
+                transcript()
+            )
+        };
+        let mut status = TestCaseStatus::success();
+        if run.is_failure(result) {
+            status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+            status
+                .set_message(format!("expected {expected}, got {observed}"))
+                .set_description(account());
+        } else if matches!(result.verdict, Verdict::Skip | Verdict::Unverified) {
+            status = TestCaseStatus::skipped();
+            status.set_message(format!("{}: {observed}", result.verdict.name()));
+        }
+        let mut case = TestCase::new(safe(&result.info.id), status);
+        case.set_classname(format!("linetap.{}", run.setup.name())).set_time(result.duration);
+        if result.verdict == Verdict::Warn && !run.strict {
+            case.set_system_out(format!("warning\n{}", account()));
+        }
+        suite.add_test_case(case);
+    }
+    // Otherwise such a run would look green.
+    let is_empty = run.outcome() == Outcome::VerifiedNothing && run.report.broken.is_none();
+    let nothing = is_empty.then(|| Error::new("nothing was verified; each case gives its reason"));
+    let troubles = [
+        ("the run is finished", &run.report.broken),
+        ("the device is put back", &run.report.not_restored),
+        ("something is verified", &nothing),
+    ];
+    for (name, error) in troubles {
+        if let Some(error) = error {
+            let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
+            status.set_message(safe(&error.to_string()));
+            suite.add_test_case(TestCase::new(name, status));
+        }
+    }
+    let mut report = Report::new("linetap");
+    report.add_test_suite(suite);
+    Ok(report.to_string()?)
+}

@@ -1,0 +1,64 @@
+//! Runs a command that the user gave.
+
+use std::io::Read;
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::target::descendants;
+use crate::term::shutdown;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+const MAX_OUTPUT_LEN: u64 = 4096;
+
+/// Gives its exit status and output, or why there is none. All else that it should know goes in
+/// `environment`, so no text of a device is ever part of a command line.
+pub fn run(command: &str, environment: &[(&str, &str)]) -> Result<(i32, String), String> {
+    let (shell, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
+    static COMMANDS: AtomicU64 = AtomicU64::new(0);
+    let mark = format!("{}.{}", std::process::id(), COMMANDS.fetch_add(1, Ordering::Relaxed));
+    let spawned = Command::new(shell)
+        .args([flag, command])
+        .envs(environment.iter().map(|&(key, value)| (key, value.replace('\0', ""))))
+        .env(descendants::MARK, &mark)
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .spawn();
+    let mut child = spawned.map_err(|cause| format!("{shell} did not start: {cause}"))?;
+    let (sender, output) = mpsc::channel();
+    if let Some(mut pipe) = child.stdout.take() {
+        thread::spawn(move || {
+            let mut start = Vec::new();
+            let _ = pipe.by_ref().take(MAX_OUTPUT_LEN).read_to_end(&mut start);
+            let _ = sender.send(String::from_utf8_lossy(&start).trim().to_owned());
+            let _ = std::io::copy(&mut pipe, &mut std::io::sink());
+        });
+    }
+    let started = Instant::now();
+    loop {
+        match child.try_wait() {
+            // What a finished command leaves running is meant to stay, such as firmware that it has restarted.
+            Ok(Some(status)) if !shutdown::is_due() => {
+                // Something that it left running may hold the pipe open.
+                let output = output.recv_timeout(Duration::from_millis(100)).unwrap_or_default();
+                return status
+                    .code()
+                    .map(|code| (code, output))
+                    .ok_or_else(|| format!("it ended with {status}"));
+            }
+            Ok(None) if started.elapsed() < PATIENCE && !shutdown::is_due() => {
+                thread::sleep(Duration::from_millis(2))
+            }
+            _ => {
+                descendants::end(&mut child, &mark);
+                return Err(if shutdown::is_due() {
+                    "interrupted".into()
+                } else {
+                    format!("it took over {PATIENCE:?}")
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The program's surroundings: its standard streams, signals and exit status.
+
+pub mod console;
+pub mod pipes;
+pub mod read_ahead;
+pub mod shutdown;
+pub mod stdin_lines;
+pub mod write_behind;
+
+/// How a command that could do its job ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Fine = 0,
+    Findings = 1,
+    VerifiedNothing = 3,
+}
