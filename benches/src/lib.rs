@@ -1,6 +1,7 @@
 //! What the benchmarks share: data from the corpus, and the loops that are timed.
 
 pub mod bare;
+pub mod traffic;
 
 use std::hint::black_box;
 use std::io::{self, Write};
@@ -95,33 +96,9 @@ pub const EXCHANGE: [&[u8]; 2] = [b"\x02Q1\x03a", b"\x06Q1@P\x03u"];
 
 /// A pcap of link type 250: those two in turn, one to a packet, 10 ms apart.
 pub fn write_pcap(frames: u64, out: &mut impl Write) -> io::Result<()> {
-    write_packets((0..frames).map(|index| (index as u8 % 2, EXCHANGE[index as usize % 2])), out)
-}
-
-/// The same of an ND48 that counts, so that no frame is like a recent one.
-pub fn write_counting_pcap(frames: u64, out: &mut impl Write) -> io::Result<()> {
-    write_packets((0..frames).map(|index| (0, format!("\x02{:05}\x03", index % 100_000))), out)
-}
-
-fn write_packets(
-    packets: impl Iterator<Item = (u8, impl AsRef<[u8]>)>,
-    out: &mut impl Write,
-) -> io::Result<()> {
-    out.write_all(
-        &[0xA1B2_C3D4_u32, 0x0004_0002, 0, 0, 65535, 250].map(u32::to_le_bytes).concat(),
-    )?;
-    for (index, (side, frame)) in packets.enumerate() {
-        let frame = frame.as_ref();
-        let (seconds, micros, len) = (
-            1_700_000_000 + (index / 100) as u32,
-            (index % 100) as u32 * 10_000,
-            12 + frame.len() as u32,
-        );
-        out.write_all([seconds, micros, len, len].map(u32::to_le_bytes).as_flattened())?;
-        out.write_all(
-            [seconds.to_be_bytes(), micros.to_be_bytes(), [1 + side, 0, 0, 0]].as_flattened(),
-        )?;
-        out.write_all(frame)?;
-    }
-    out.flush()
+    let sides = [traffic::HOST, traffic::DEVICE].into_iter().zip(EXCHANGE).cycle();
+    traffic::write_packets(
+        (0..frames).zip(sides).map(|(index, (side, frame))| (index * 10_000, side, frame)),
+        out,
+    )
 }

@@ -1,17 +1,17 @@
 //! The side-by-side figures of docs/performance.md. `benches/compare` builds and runs it.
 
+mod decode;
 mod live;
 
-use std::fs::File;
 use std::hint::black_box;
-use std::io::{BufRead, BufReader, BufWriter};
+use std::io::BufWriter;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use linetap_benches::{SUBJECTS, write_counting_pcap, write_pcap};
+use linetap_benches::{SUBJECTS, write_pcap};
 
 const FRAMES: usize = 1_000_000;
 const READ_LEN: usize = 4096;
@@ -21,7 +21,7 @@ const PACKET_LEN: u64 = 34;
 fn main() -> Result<()> {
     let mut parts: Vec<_> = std::env::args().skip(1).collect();
     if parts.is_empty() {
-        parts = ["framing", "tshark", "memory", "live"].map(String::from).into();
+        parts = ["framing", "tshark", "instructions", "memory", "live"].map(String::from).into();
     }
     let (linetap, scratch) =
         (std::env::current_exe()?.with_file_name("linetap"), tempfile::tempdir()?);
@@ -29,10 +29,13 @@ fn main() -> Result<()> {
         println!("\n== {part}");
         match part.as_str() {
             "framing" => framing()?,
-            "tshark" => against_tshark(&linetap, scratch.path())?,
+            "tshark" => decode::against_tshark(&linetap)?,
+            "instructions" => decode::instructions(&linetap, scratch.path())?,
             "memory" => memory(&linetap)?,
             "live" => live::all(&linetap, scratch.path())?,
-            _ => bail!("there is no part {part:?}; there are framing, tshark, memory and live"),
+            _ => bail!(
+                "there is no part {part:?}; there are framing, tshark, instructions, memory and live"
+            ),
         }
     }
     Ok(())
@@ -91,45 +94,6 @@ fn framing() -> Result<()> {
             worst(1 << 20)?
         );
     }
-    Ok(())
-}
-
-fn against_tshark(linetap: &Path, scratch: &Path) -> Result<()> {
-    let (capture, text) = (scratch.join("line.pcap"), scratch.join("out.txt"));
-    write_pcap(FRAMES as u64, &mut BufWriter::new(File::create(&capture)?))?;
-    let time = |runs, program: PathBuf, words: &[&str], lines| {
-        let seconds = (0..runs).try_fold(f64::MAX, |least, _| {
-            // Emptying the last run's file is not the program's work.
-            let out = File::create(&text)?;
-            let mut command = Command::new(&program);
-            command.args(words).arg(&capture).stdout(out).stderr(Stdio::null());
-            let run = || {
-                ensure!(
-                    command
-                        .status()
-                        .with_context(|| format!("cannot run {}", program.display()))?
-                        .success()
-                );
-                Ok(())
-            };
-            best(1, run).map(|seconds| seconds.min(least))
-        })?;
-        ensure!(BufReader::new(File::open(&text)?).lines().count() == lines, "lines are missing");
-        Ok(seconds)
-    };
-    let theirs = time(2, "tshark".into(), &["-r"], FRAMES)?;
-    println!("a pcap of a million frames, to a file\ntshark -r, not dissected      {theirs:6.3} s");
-    for (flags, lines) in
-        [("", FRAMES), ("--format jsonl", FRAMES), ("--format csv", FRAMES + 1), ("--errors", 0)]
-    {
-        let words: Vec<_> =
-            ["decode", "-p", "dp7b"].into_iter().chain(flags.split_whitespace()).collect();
-        let ours = time(7, linetap.into(), &words, lines)?;
-        println!("linetap decode {flags:14} {ours:6.3} s {:5.0}x", theirs / ours);
-    }
-    write_counting_pcap(FRAMES as u64, &mut BufWriter::new(File::create(&capture)?))?;
-    let ours = time(7, linetap.into(), &["decode", "-p", "nd48"], FRAMES)?;
-    println!("linetap decode, no repeats    {ours:6.3} s {:5.0}x", theirs / ours);
     Ok(())
 }
 

@@ -28,7 +28,7 @@ mod sys;
 
 #[doc(hidden)]
 pub use encoder::Encoder;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use event::{Clock, Content, Event, Fault, Wire};
 #[doc(hidden)]
 pub use input::read_text;

@@ -121,13 +121,13 @@ pub(crate) fn failure(path: &Path, cause: &io::Error) -> Error {
     };
     let path = path.display();
     match cause.kind() {
-        AlreadyExists => error!("{path} already exists; choose another name, or add --force"),
+        AlreadyExists => error!(AlreadyExists: "{path} already exists; choose another name"),
         ResourceBusy => {
-            error!("another linetap is still writing {path}; stop that one, or choose another name")
+            error!(FileInUse: "another linetap is still writing {path}; stop that one, or choose another name")
         }
         NotFound => error!("cannot create {path}: its folder does not exist; create that first"),
         IsADirectory => error!("{path} is a folder; name a file in it"),
-        StorageFull | QuotaExceeded | FileTooLarge => error!(
+        StorageFull | QuotaExceeded | FileTooLarge => error!(StorageFull:
             "cannot write {path}: {cause}; what was written before is kept. Free some space, or write to \
              another disk"
         ),

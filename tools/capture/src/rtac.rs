@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::{Fault, Wire};
 
 pub(crate) const HEADER_LEN: usize = 12;
+const EVENT: usize = 8;
 const TX: u8 = 1;
 const RX: u8 = 2;
 const TX_END: u8 = 3;
@@ -27,19 +28,24 @@ pub(crate) fn header(wire: Wire, time: Duration, fault: Option<Fault>) -> [u8; H
     header[4..8].copy_from_slice(&time.subsec_micros().to_be_bytes());
     // There is no event for "either side": that is RX with no direction in the packet flags.
     let data = if wire == Wire::Host { TX } else { RX };
-    header[8] = FAULTS.iter().find(|entry| Some(entry.1) == fault).map_or(data, |entry| entry.0);
+    header[EVENT] =
+        FAULTS.iter().find(|entry| Some(entry.1) == fault).map_or(data, |entry| entry.0);
     header
 }
 
-/// The header's time, and the wire or the fault that its event names.
-pub(crate) fn read(header: &[u8; HEADER_LEN]) -> (Duration, Option<Wire>, Option<Fault>) {
-    let [s0, s1, s2, s3, m0, m1, m2, m3, event, ..] = *header;
-    let time = Duration::from_secs(u32::from_be_bytes([s0, s1, s2, s3]).into())
-        + Duration::from_micros(u32::from_be_bytes([m0, m1, m2, m3]).into());
-    match event {
-        TX | TX_END => (time, Some(Wire::Host), None),
-        RX | RX_END => (time, Some(Wire::Device), None),
-        _ => (time, None, FAULTS.iter().find(|entry| entry.0 == event).map(|entry| entry.1)),
+pub(crate) fn time(header: &[u8; HEADER_LEN]) -> Duration {
+    let [s0, s1, s2, s3, m0, m1, m2, m3, ..] = *header;
+    Duration::from_secs(u32::from_be_bytes([s0, s1, s2, s3]).into())
+        + Duration::from_micros(u32::from_be_bytes([m0, m1, m2, m3]).into())
+}
+
+/// The wire or the fault that the header's event names.
+#[inline]
+pub(crate) fn event(header: &[u8; HEADER_LEN]) -> (Option<Wire>, Option<Fault>) {
+    match header[EVENT] {
+        TX | TX_END => (Some(Wire::Host), None),
+        RX | RX_END => (Some(Wire::Device), None),
+        event => (None, FAULTS.iter().find(|entry| entry.0 == event).map(|entry| entry.1)),
     }
 }
 

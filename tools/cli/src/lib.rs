@@ -22,7 +22,7 @@ use anyhow::Context;
 use clap::Parser;
 
 use crate::commands::{Cli, extcap};
-use crate::term::{Outcome, console};
+use crate::term::{Outcome, advice, console};
 
 const COULD_NOT: u8 = 2;
 
@@ -40,7 +40,7 @@ pub fn main() -> ExitCode {
     match ran.and_then(|outcome| printed.map(|()| outcome)) {
         Ok(outcome) => ExitCode::from(outcome as u8),
         Err(error) => {
-            console::say(console::Tone::Error, format_args!("{error:#}"));
+            console::say(console::Tone::Error, advice::explain(&error));
             ExitCode::from(COULD_NOT)
         }
     }

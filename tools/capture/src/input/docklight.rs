@@ -190,6 +190,6 @@ impl Log for Docklight {
     }
 
     fn finish(&mut self, _batch: &mut Batch) -> Result<(), String> {
-        self.block.map(drop).ok_or_else(|| "no line like `[TX] - 02 51` came; check --from".into())
+        self.block.map(drop).ok_or_else(|| "no line like `[TX] - 02 51` came".into())
     }
 }

@@ -85,8 +85,8 @@ pub(super) fn recognise(text: &str) -> Result<Option<Format>, Error> {
     }
     // Plain hexdump and `od -x` look alike, but for the radix of their offsets.
     match (length_by(Some(16)), length_by(Some(8))) {
-        (Some(hex), Some(octal)) if hex != octal => Err(error!(
-            "its offsets may be hex or octal, which gives {hex} or {octal} bytes; say which with --from hexdump or --from od"
+        (Some(hex), Some(octal)) if hex != octal => Err(error!(AmbiguousOffsets:
+            "its offsets may be hex or octal, which gives {hex} or {octal} bytes"
         )),
         (Some(_), _) => Ok(Some(Format::Hexdump)),
         _ => Ok(Some(Format::Od)),

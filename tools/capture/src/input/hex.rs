@@ -148,11 +148,9 @@ impl Lexer {
         let good = digits.iter().filter(|digit| digit.is_ascii_hexdigit()).count();
         self.tally = (self.tally.0 + good, self.tally.1 + digits.len() - good);
         let problem = if good < digits.len() || digits.is_empty() && marked.is_some() {
-            Some("is not hex; start a comment with #, or use --from raw for raw bytes")
+            Some("is not hex; start a comment with #")
         } else if digits.len() % 2 == 1 && !(marked.is_some() && digits.len() == 1) {
-            Some(
-                "has an odd number of digits; write each byte with two, or use --from raw for raw bytes",
-            )
+            Some("has an odd number of digits; write each byte with two")
         } else {
             let value = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
             self.bytes.extend(
@@ -162,7 +160,7 @@ impl Lexer {
         };
         let result = problem.map_or(Ok(()), |problem| {
             let word = String::from_utf8_lossy(&self.word[..self.word.len().min(24)]);
-            Err(error!("line {}: {word:?} {problem}", self.lines_ended + 1))
+            Err(error!(NotHex: "line {}: {word:?} {problem}", self.lines_ended + 1))
         });
         self.word.clear();
         result

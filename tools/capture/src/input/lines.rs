@@ -32,6 +32,8 @@ struct Lines<'r, L> {
     window: Window<'r>,
     log: L,
     number: u64,
+    /// Some line has given bytes.
+    has_bytes: bool,
 }
 
 /// `make` is shown the start of the text.
@@ -49,7 +51,14 @@ pub(super) fn import<'r, L: Log + 'r>(
     };
     let log =
         make(&String::from_utf8_lossy(whole_lines).replace("\r\n", "\n").replace('\r', "\n"))?;
-    Ok(Box::new(Lines { window, log, number: 0 }))
+    Ok(Box::new(Lines { window, log, number: 0, has_bytes: false }))
+}
+
+impl<L> Lines<'_, L> {
+    /// A file that fails before its first byte is most likely of another format.
+    fn failure(&self, why: std::fmt::Arguments<'_>) -> Error {
+        if self.has_bytes { error!(Damaged: "{why}") } else { error!(WrongFormat: "{why}") }
+    }
 }
 
 impl<L: Log> Importer for Lines<'_, L> {
@@ -64,7 +73,7 @@ impl<L: Log> Importer for Lines<'_, L> {
                 .log
                 .finish(batch)
                 .map(|()| false)
-                .map_err(|why| error!("after line {}: {why}", self.number));
+                .map_err(|why| self.failure(format_args!("after line {}: {why}", self.number)));
         }
         self.number += 1;
         let mut end_len = usize::from(end.is_some());
@@ -83,9 +92,10 @@ impl<L: Log> Importer for Lines<'_, L> {
             )
         };
         self.window.consume(len + end_len);
+        self.has_bytes |= !batch.bytes.is_empty();
         taken.map(|()| true).map_err(|why| {
             let _ = self.log.finish(batch);
-            error!("line {}: {why}", self.number)
+            self.failure(format_args!("line {}: {why}", self.number))
         })
     }
 }
@@ -97,15 +107,11 @@ pub(super) struct Preamble(usize);
 impl Preamble {
     pub fn skip(&mut self, line: &str, expected: &str) -> Result<(), String> {
         self.0 += usize::from(!line.trim().is_empty());
-        if self.0 <= MAX_PREAMBLE {
-            Ok(())
-        } else {
-            Err(format!("{expected} has not come; check --from"))
-        }
+        if self.0 <= MAX_PREAMBLE { Ok(()) } else { Err(format!("{expected} has not come")) }
     }
 
     pub fn never_ended(&self, expected: &str) -> Result<(), String> {
-        if self.0 == 0 { Ok(()) } else { Err(format!("{expected} never came; check --from")) }
+        if self.0 == 0 { Ok(()) } else { Err(format!("{expected} never came")) }
     }
 }
 

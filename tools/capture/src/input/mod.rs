@@ -184,6 +184,10 @@ impl<'r> Input<'r> {
     /// Whether an event or an error is still to come. It reads ahead to tell.
     #[inline]
     pub fn has_more(&mut self) -> bool {
+        !self.batch.entries.is_empty() || self.read_on()
+    }
+
+    fn read_on(&mut self) -> bool {
         while self.batch.entries.is_empty()
             && let Some(importer) = &mut self.importer
         {
@@ -273,6 +277,7 @@ struct Batch {
 }
 
 impl Batch {
+    #[inline]
     fn bytes(&mut self, wire: Wire, time: Option<Duration>, bytes: &[u8]) {
         if !bytes.is_empty() {
             let start = self.bytes.len();

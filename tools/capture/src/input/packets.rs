@@ -40,7 +40,7 @@ pub(super) fn await_block(
 ) -> Result<bool, Error> {
     let at = window.position();
     if len > MAX_BLOCK_LEN {
-        return Err(error!(
+        return Err(error!(Damaged:
             "the block at byte {at} claims {len} bytes, over the limit of 4 MiB; the file is \
              damaged from there on"
         ));
@@ -62,7 +62,7 @@ impl Packet<'_> {
             .data
             .first_chunk()
             .filter(|_| self.link == DataLink::RTAC_SERIAL && !self.flags_rule);
-        header.and_then(|header| rtac::read(header).1).unwrap_or(self.flagged)
+        header.and_then(|header| rtac::event(header).0).unwrap_or(self.flagged)
     }
 
     #[inline]
@@ -74,7 +74,7 @@ impl Packet<'_> {
                 batch.warn(Oddity::ShortPacket, text);
                 return batch.fault(wire, time, Fault::Gap);
             };
-            let (stamped, named, fault) = rtac::read(header);
+            let (named, fault) = rtac::event(header);
             if !self.flags_rule {
                 // A fault names no wire; without flags, it is that of the bytes around it.
                 wire = named.unwrap_or(if wire == Wire::Both {
@@ -84,8 +84,8 @@ impl Packet<'_> {
                 });
                 batch.last_wire = Some(wire);
             }
-            if time.is_none_or(|time| time.is_zero()) && !stamped.is_zero() {
-                time = Some(stamped);
+            if time.is_none_or(|time| time.is_zero()) && !rtac::time(header).is_zero() {
+                time = Some(rtac::time(header));
             }
             if let Some(fault) = fault {
                 batch.fault(wire, time, fault);

@@ -22,7 +22,7 @@ pub(super) fn format(
         [0x4D, 0x3C, 0xB2, 0xA1, ..] | [0xA1, 0xB2, 0x3C, 0x4D, ..] => return Ok(Format::Pcap),
         [0x1F, 0x8B, 0x08, ..] | [0x28, 0xB5, 0x2F, 0xFD, ..] | [b'P', b'K', 3, 4, ..] => {
             return Err(error!(
-                "it is compressed; unpack it, or pipe it in: zcat FILE | linetap decode -"
+                Compressed: "it is compressed; unpack it"
             ));
         }
         _ => {}

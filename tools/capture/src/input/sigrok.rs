@@ -204,6 +204,6 @@ impl Importer for Trace<'_> {
         if more != Ok(true) {
             self.annotations.release(batch);
         }
-        more.map_err(|why| error!("line {}: {why}", self.lines_ended + 1))
+        more.map_err(|why| error!(Damaged: "line {}: {why}", self.lines_ended + 1))
     }
 }

@@ -132,9 +132,9 @@ impl Port {
         match (&mut self.medium, &mut self.escaping) {
             (_, Escaping::Telnet(_)) => return self.set_remote_line(line),
             (Medium::Serial(serial), escaping) => {
-                serial
-                    .set_line(line)
-                    .map_err(|cause| error!("{} cannot do {line}: {cause}", self.name))?;
+                serial.set_line(line).map_err(
+                    |cause| error!(LineRefused: "{} cannot do {line}: {cause}", self.name),
+                )?;
                 if let Escaping::Marks(marks) = escaping {
                     *marks = marks::Marks::new(line, serial.counts(), serial.error_reports());
                 }
@@ -288,7 +288,7 @@ impl Port {
         } else {
             cause.to_string()
         };
-        error!(
+        error!(Disconnected:
             "{} went away ({cause}); was the adapter unplugged, or its other end closed?",
             self.name
         )

@@ -75,8 +75,8 @@ impl Port {
         self.read_until(|port| port.telnet().is_some_and(|it| it.confirmed.is_complete()))?;
         match self.telnet().map(|it| it.confirmed.line(line)).filter(|taken| !taken.can_read(line))
         {
-            Some(taken) => Err(error!(
-                "{} cannot do {line}: the server has set {taken} instead; change the server's settings, or give --line {taken}",
+            Some(taken) => Err(error!(LineRefused:
+                "{} cannot do {line}: the server has set {taken} instead; change the server's settings, or ask for {taken}",
                 self.name
             )),
             None => Ok(()),

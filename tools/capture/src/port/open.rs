@@ -9,8 +9,6 @@ use crate::error::error;
 use crate::sys::{ErrorReports, OpenError, Pin, Serial};
 use crate::{Error, Line};
 
-const IN_USE: &str = "close that program, or let it talk through `linetap proxy`";
-
 /// What to do with a port's control lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -81,9 +79,7 @@ impl Port {
             ));
         }
         if let Some(level) = controls.transmit_enable {
-            let has_no_rts = || {
-                error!("{name} has no RTS line that linetap can switch in time; leave out --rs485")
-            };
+            let has_no_rts = || error!(NoTransmitEnable: "{name} has no RTS line that linetap can switch in time");
             let Medium::Serial(serial) = &mut port.medium else { return Err(has_no_rts()) };
             if !serial.enable_rs485(level) {
                 serial.set_pin(Pin::Rts, !level).map_err(|_| has_no_rts())?;
@@ -106,29 +102,30 @@ fn refusal(name: &str, line: Line, cause: &OpenError) -> Error {
     use serialport::ErrorKind::{Io, NoDevice};
     let cause = match cause {
         OpenError::InUse(user) => {
-            return error!(
-                "cannot open {name}: it is busy, another program has it ({user}); {IN_USE}"
-            );
+            return error!(PortInUse: "cannot open {name}: it is busy, another program has it ({user}); close that program");
         }
         OpenError::Other(cause) => cause,
     };
     let (path, text) = (Path::new(name), cause.to_string().to_lowercase());
-    let why = match cause.kind() {
-        _ if path.is_dir() => "it is a folder; `linetap ports` lists the ports".into(),
+    match cause.kind() {
+        _ if path.is_dir() => error!(NoSuchPort: "cannot open {name}: it is a folder"),
         _ if path.is_file() => {
-            "it is a file, not a serial port; `linetap decode` reads files".into()
+            error!(IsAFile: "cannot open {name}: it is a file, not a serial port")
         }
-        Io(io::ErrorKind::NotFound) => "there is no such port; `linetap ports` lists them".into(),
-        Io(io::ErrorKind::PermissionDenied) => "permission denied; join the group that owns it \
-            (often dialout: `sudo usermod -aG dialout $USER`), then log in again"
-            .into(),
+        Io(io::ErrorKind::NotFound) => {
+            error!(NoSuchPort: "cannot open {name}: there is no such port")
+        }
+        Io(io::ErrorKind::PermissionDenied) => error!(PermissionDenied:
+                "cannot open {name}: permission denied; join the group that owns it \
+                 (often dialout: `sudo usermod -aG dialout $USER`), then log in again"),
         NoDevice if text.contains("busy") || text.contains("lock") => {
-            format!("it is busy, another program has it; {IN_USE}")
+            error!(PortInUse: "cannot open {name}: it is busy, another program has it; close that program")
         }
         _ if text.contains("typewriter") || text.contains("ioctl") => {
-            "it is not a serial port; `linetap ports` lists them".into()
+            error!(NoSuchPort: "cannot open {name}: it is not a serial port")
         }
-        _ => format!("{cause}; check that it is a serial port that can do {line}"),
-    };
-    error!("cannot open {name}: {why}")
+        _ => {
+            error!("cannot open {name}: {cause}; check that it is a serial port that can do {line}")
+        }
+    }
 }

@@ -35,7 +35,7 @@ pub enum Side {
 }
 
 /// Whether a record shows that something is wrong.
-pub fn is_trouble(record: &Record<'_>, described: &Described) -> bool {
+pub fn is_trouble(record: &Record<'_>, described: Described<'_>) -> bool {
     record.kind != RecordKind::Frame
         || record.is_refusal
         || described.worst() > Some(Severity::Info)
@@ -58,7 +58,7 @@ impl Filter {
         }
     }
 
-    pub fn passes(&self, record: &Record<'_>, described: &Described) -> bool {
+    pub fn passes(&self, record: &Record<'_>, described: Described<'_>) -> bool {
         // A damaged request belongs to no device, but may well be meant for the one it names.
         let address = || {
             record.address.or_else(|| {

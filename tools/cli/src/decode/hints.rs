@@ -50,8 +50,11 @@ impl Repeats {
         let copies =
             std::mem::replace(&mut self.copies, u32::from(frame.direction == Direction::Host));
         self.time = frame.time;
-        self.request.clear();
-        self.request.extend(frame.bytes);
+        if frame.direction == Direction::Host {
+            frame.bytes.clone_into(&mut self.request);
+        } else {
+            self.request.clear();
+        }
         (copies > 0).then_some(copies == 2)
     }
 }
@@ -69,6 +72,8 @@ pub struct Hints {
     after_frame: bool,
     /// The last request on the host's wire.
     request: Vec<u8>,
+    /// The length of the valid frames that the sample starts with, and the rest of it.
+    healthy_len: usize,
     sample: Vec<u8>,
     /// How many of its bytes are in no valid frame, and how many had a line error.
     unread: usize,
@@ -90,8 +95,7 @@ impl Hints {
         let after_frame = std::mem::replace(&mut self.after_frame, is_frame);
         self.heard_device |= is_frame && record.direction == Direction::Device;
         if is_frame && record.wire == Direction::Host {
-            self.request.clear();
-            self.request.extend(record.bytes);
+            record.bytes.clone_into(&mut self.request);
         }
         match (record.kind, record.wire, record.direction) {
             (RecordKind::Noise, ..) if is_turnaround && after_frame => {
@@ -126,6 +130,14 @@ impl Hints {
             self.give(&Hint::ModemProbe);
         }
 
+        // On a healthy line, the bytes need not be kept.
+        if is_frame && self.sample.is_empty() && self.faults == 0 {
+            self.healthy_len += record.bytes.len();
+            if self.healthy_len >= SAMPLE_LEN {
+                self.healthy_len = 0;
+            }
+            return;
+        }
         self.sample.extend(record.bytes);
         self.unread +=
             if is_frame || is_turnaround && after_frame { 0 } else { record.bytes.len() };
@@ -133,7 +145,7 @@ impl Hints {
             record.kind,
             RecordKind::Line(LineEvent::ParityError | LineEvent::FramingError)
         ));
-        if self.sample.len() >= SAMPLE_LEN {
+        if self.healthy_len + self.sample.len() >= SAMPLE_LEN {
             self.diagnose();
         }
     }
@@ -147,8 +159,9 @@ impl Hints {
 
     /// If most of the sample is noise, says what detection makes of it.
     fn diagnose(&mut self) {
-        let is_mostly_unread = 2 * self.unread > self.sample.len();
-        if (is_mostly_unread || 4 * self.faults > self.sample.len()) && self.diagnoses < KEEPS_ON {
+        let len = std::mem::take(&mut self.healthy_len) + self.sample.len();
+        let is_mostly_unread = 2 * self.unread > len;
+        if (is_mostly_unread || 4 * self.faults > len) && self.diagnoses < KEEPS_ON {
             self.diagnoses += 1;
             let detection = detect(&self.sample, self.faults);
             if let Some(guess) = detection.guess.filter(|_| is_mostly_unread) {
@@ -161,7 +174,8 @@ impl Hints {
             detection.hints.iter().for_each(|hint| self.give(hint));
         }
         self.sample.clear();
-        (self.unread, self.faults) = (0, 0);
+        self.unread = 0;
+        self.faults = 0;
     }
 
     fn count(&mut self, pattern: Pattern, hint: &dyn Display) {

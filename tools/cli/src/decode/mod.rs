@@ -4,6 +4,6 @@ pub mod described;
 pub mod filter;
 pub mod hints;
 pub mod pipeline;
-pub mod recall;
+pub mod printing;
 pub mod sink;
 pub mod summary;

@@ -10,7 +10,7 @@ use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severit
 use crate::config::style::Style;
 use crate::decode::filter::Filter;
 use crate::decode::hints::Hints;
-use crate::decode::recall::Recall;
+use crate::decode::printing::Printing;
 use crate::decode::sink::{Printer, RecordSink};
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
@@ -56,12 +56,11 @@ pub struct Pipeline {
 /// All that happens to a record.
 struct View {
     args: ViewArgs,
-    out: Box<dyn Write + Send>,
-    printer: Box<dyn Printer + Send>,
+    printing: Printing,
     sinks: Vec<Box<dyn RecordSink>>,
     /// Standard output is not taken by something else.
     prints: bool,
-    recall: Recall,
+
     summary: Option<Summary>,
     hints: Option<Hints>,
     sees_line_errors: bool,
@@ -122,13 +121,14 @@ impl Pipeline {
         out: Box<dyn Write + Send>,
     ) -> Result<Self> {
         args.filter.check(setup.protocol.info())?;
+        let mut printing = Printing::new(printer, out);
+        printing.batch.skips_envelopes = !args.style.verbose;
         let view = View {
             args: args.clone(),
-            out,
-            printer,
+            printing,
             sinks: Vec::new(),
             prints: true,
-            recall: Recall::new(),
+
             summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
             sees_line_errors: setup.sees_line_errors,
             hints: None,
@@ -148,6 +148,7 @@ impl Pipeline {
     }
 
     pub fn add_sink(&mut self, sink: impl RecordSink + 'static) {
+        self.view.printing.batch.skips_envelopes = false;
         self.view.sinks.push(Box::new(sink));
     }
 
@@ -173,7 +174,7 @@ impl Pipeline {
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.view.written = self.view.out.flush();
+        self.view.written = self.view.flush_printer();
         self.view.pass_on(|sink| sink.flush());
         self.view.check()
     }
@@ -183,11 +184,11 @@ impl Pipeline {
         self.decoder.finish(&mut |record| self.view.take(record));
         self.view.advise(Hints::at_rest);
         let printed = self.view.check();
-        let View { args, out, printer, summary, written, prints, .. } = &mut self.view;
+        let View { args, printing, summary, written, prints, .. } = &mut self.view;
         *written = match summary.as_ref().filter(|_| args.summary) {
             _ if !*prints => Ok(()),
-            Some(summary) => printer.summary(summary, out),
-            None => printer.finish(out),
+            Some(summary) => printing.flush_with(|printer, out| printer.summary(summary, out)),
+            None => printing.flush_with(|printer, out| printer.finish(out)),
         };
         let printed = printed.and(self.view.check()).and_then(|()| self.flush());
         self.view
@@ -203,7 +204,7 @@ impl Pipeline {
 
     /// Goes on without printing, because standard output is taken or its reader has gone away.
     pub fn stop_printing(&mut self) {
-        (self.view.prints, self.view.out) = (false, Box::new(io::sink()));
+        self.view.prints = false;
     }
 
     /// The protocol's name and the summary, unless that has been printed already.
@@ -242,7 +243,7 @@ impl View {
         if self.frames_left == 0 {
             return;
         }
-        let described = self.recall.describe(record);
+        let described = self.printing.batch.add(record);
         self.saw_damage |=
             record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
         self.saw_frame |= record.kind == RecordKind::Frame;
@@ -257,11 +258,26 @@ impl View {
             if let Some(summary) = &mut self.summary {
                 summary.add(record, described);
             }
-            if self.prints && !self.args.summary && self.written.is_ok() {
-                self.written = self.printer.record(record, described, &mut self.out);
-            }
+        }
+        if !is_shown || !self.prints || self.args.summary {
+            self.printing.batch.remove_last();
+        }
+        if let Err(cause) = self.printing.hand_over_if_full()
+            && self.prints
+        {
+            self.fail(cause);
         }
         self.advise(|hints| hints.consider(record));
+    }
+
+    fn fail(&mut self, cause: io::Error) {
+        if self.written.is_ok() {
+            self.written = Err(cause);
+        }
+    }
+
+    fn flush_printer(&mut self) -> io::Result<()> {
+        if self.prints { self.printing.flush() } else { Ok(()) }
     }
 
     fn pass_on(&mut self, mut call: impl FnMut(&mut dyn RecordSink) -> io::Result<()>) {
@@ -273,16 +289,23 @@ impl View {
     fn advise(&mut self, ask: impl FnOnce(&mut Hints)) {
         let Some(hints) = &mut self.hints else { return };
         ask(hints);
-        for hint in hints.due.drain(..) {
-            self.written =
-                std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.out.flush());
-            if self.written.is_ok() {
-                console::say(Tone::Hint, hint);
+        if hints.due.is_empty() {
+            return;
+        }
+        for hint in std::mem::take(&mut hints.due) {
+            match self.flush_printer() {
+                Err(cause) => self.fail(cause),
+                Ok(()) if self.written.is_ok() => console::say(Tone::Hint, hint),
+                Ok(()) => {}
             }
         }
     }
 
+    #[inline]
     fn check(&mut self) -> Result<()> {
+        if self.written.is_ok() {
+            return Ok(());
+        }
         std::mem::replace(&mut self.written, Ok(())).context("cannot write the output")
     }
 }

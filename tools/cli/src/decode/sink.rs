@@ -1,6 +1,6 @@
 //! Where a pipeline's records go: to one printer, and to any number of other sinks.
 
-use std::io::{self, Write};
+use std::io;
 
 use anyhow::Result;
 use linetap_capture::Event;
@@ -9,21 +9,13 @@ use linetap_parsers::Record;
 use super::described::Described;
 use super::summary::Summary;
 
+/// Appends UTF-8 text.
 pub trait Printer {
-    fn record(
-        &mut self,
-        record: &Record<'_>,
-        described: &Described,
-        out: &mut dyn Write,
-    ) -> io::Result<()>;
-
+    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>);
     /// Called after the last record.
-    fn finish(&mut self, _out: &mut dyn Write) -> io::Result<()> {
-        Ok(())
-    }
-
+    fn finish(&mut self, _out: &mut Vec<u8>) {}
     /// Called instead of the other two.
-    fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()>;
+    fn summary(&mut self, summary: &Summary, out: &mut Vec<u8>);
 }
 
 pub trait RecordSink: Send {
@@ -36,7 +28,7 @@ pub trait RecordSink: Send {
     fn record(
         &mut self,
         record: &Record<'_>,
-        described: &Described,
+        described: Described<'_>,
         is_shown: bool,
     ) -> io::Result<()>;
 

@@ -41,7 +41,7 @@ pub fn hold() {
 /// Lets the terminal view show why its input ended. The caller still reports the error.
 pub fn show_error_in_tui<T>(result: &anyhow::Result<T>) {
     if let (Some(held), Err(error)) = (held().as_mut(), result) {
-        held.push((Tone::Error, format!("{error:#}")));
+        held.push((Tone::Error, super::advice::explain(error)));
     }
 }
 

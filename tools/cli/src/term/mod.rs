@@ -1,5 +1,6 @@
 //! The program's surroundings: its standard streams, signals and exit status.
 
+pub mod advice;
 pub mod console;
 pub mod pipes;
 pub mod read_ahead;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use linetap_conformance::{Mirror, Picture, Sighting};
 use linetap_parsers::AnyProtocol;
 
-use crate::decode::described::Described;
+use crate::decode::described::Descriptions;
 use crate::output::print::row::Row;
 
 /// Roughly the memory that the records may take. Past it, the oldest go.
@@ -14,7 +14,8 @@ const BUDGET: usize = 12 << 20;
 
 pub struct Entry {
     pub row: Row,
-    pub described: Described,
+    /// It holds this one record.
+    pub description: Descriptions,
     pub sighting: Sighting,
     /// It passed the filters of the command line. The others still count for the mirror.
     pub is_shown: bool,
@@ -22,10 +23,9 @@ pub struct Entry {
 
 impl Entry {
     fn cost(&self) -> usize {
-        let parts = self.described.all_fields().count() + self.described.findings().count();
         size_of::<Self>()
             + 200
-            + 128 * parts
+            + self.description.size()
             + 4 * self.row.words.len()
             + 5 * self.sighting.bytes.len()
     }

@@ -12,12 +12,12 @@ use ratatui::text::{Line, Span, Text};
 
 use super::app::{App, Pane};
 use crate::decode::described::Described;
-use crate::output::print::words::push_value;
+use crate::output::print::words::{push_value, text_of};
 use crate::output::print::{columns, finding_rows, message_rows, totals_text};
 use crate::term::console::safe;
 
 /// Each line of the tree, with the bytes that it stands for. Findings come first.
-fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
+fn tree(described: Described<'_>) -> Vec<(Line<'static>, Range<usize>)> {
     let findings = described.findings().map(|finding| {
         let text = format!("{}: {}", finding.rule.id, safe(finding.text));
         (
@@ -35,8 +35,8 @@ fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
             lines.push((format!("{}[{}]", item.list, item.index).into(), span));
         }
         for field in group {
-            let (indent, mut value) = (if field.item.is_some() { "  " } else { "" }, String::new());
-            push_value(&mut value, field.value);
+            let indent = if field.item.is_some() { "  " } else { "" };
+            let value = text_of(|out| push_value(out, field.value));
             let name = format!("{:18}", format!("{indent}{}", field.name));
             let line = Line::from_iter([name.into(), value.bold()]);
             lines.push((if field.is_envelope { line.dim() } else { line }, field.span.clone()));
@@ -47,7 +47,8 @@ fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
 
 pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     let Some(entry) = app.selected.and_then(|number| app.history.get(number)) else { return };
-    let (mut lines, bytes) = (tree(&entry.described), &entry.sighting.bytes);
+    let (mut lines, bytes) =
+        (entry.description.iter().flat_map(tree).collect::<Vec<_>>(), &entry.sighting.bytes);
     let depth = if app.pane == Pane::Fields { &mut app.depth } else { &mut 0 };
     *depth = lines.len().saturating_sub(1).min(*depth);
     let chosen = lines.get_mut(*depth).map_or(0..0, |(line, span)| {

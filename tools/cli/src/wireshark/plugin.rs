@@ -6,7 +6,7 @@ use linetap_parsers::{AnyProtocol, Record, RecordKind};
 
 use crate::decode::described::{Described, Value};
 use crate::output::print::row::words;
-use crate::output::print::words::{hex, packed_hex};
+use crate::output::print::words::{hex, push_packed_hex, text_of};
 use crate::term::console::safe;
 
 const KINDS: [&str; 4] = ["number", "code", "flag", "text"];
@@ -26,13 +26,9 @@ pub fn script() -> String {
 
 /// A summary for people, and the same record for the plug-in: `linetap/1`, and then for each item
 /// `|NAME,START,LENGTH,VALUE`.
-pub fn comments(protocol: &str, record: &Record<'_>, described: &Described) -> [String; 2] {
-    let parts = [
-        record.direction.name(),
-        &hex(record.address.as_slice()),
-        record.name,
-        &words(record, described),
-    ];
+pub fn comments(protocol: &str, record: &Record<'_>, described: Described<'_>) -> [String; 2] {
+    let parts =
+        [record.direction.name(), &hex(record.address.as_slice()), record.name, &words(described)];
     let summary = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
 
     let mut items = String::from("linetap/1");
@@ -59,7 +55,7 @@ pub fn comments(protocol: &str, record: &Record<'_>, described: &Described) -> [
             Value::Code(code) => add(name, span, &code),
             Value::Word(text) => add(name, span, &text),
             Value::Text(text) => add(name, span, &text),
-            Value::Bytes(bytes) => add(name, span, &packed_hex(bytes)),
+            Value::Bytes(bytes) => add(name, span, &text_of(|out| push_packed_hex(out, bytes))),
             Value::List(numbers) | Value::Set(numbers) => {
                 numbers.iter().for_each(|number| add(name, span, number))
             }

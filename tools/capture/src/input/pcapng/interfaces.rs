@@ -127,8 +127,8 @@ impl Interfaces {
             batch.warn(Oddity::SeveralPorts, "it joins recordings of different ports, which are read as one line; --interface picks one");
             return Ok(None);
         }
-        Err(error!(
-            "it has several serial lines, on the interfaces {}; pick one with --interface",
+        Err(error!(SeveralInterfaces:
+            "it has several serial lines, on the interfaces {}; pick one",
             self.list()
         ))
     }

@@ -77,13 +77,13 @@ impl<'r> Pcapng<'r> {
             [0x0A, 0x0D, 0x0D, 0x0A, ..] => Ok(Endianness::Little),
             _ => self
                 .order
-                .ok_or_else(|| error!("it does not start with a pcapng header; check --from")),
+                .ok_or_else(|| error!(WrongFormat: "it does not start with a pcapng header")),
         }
     }
 
     fn damaged(&self, why: &str) -> Error {
         let at = self.window.position();
-        error!("the block at byte {at} is damaged ({why}); all before it was read")
+        error!(Damaged: "the block at byte {at} is damaged ({why}); all before it was read")
     }
 }
 

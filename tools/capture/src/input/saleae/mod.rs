@@ -89,7 +89,7 @@ impl Saleae {
         let columns = head
             .lines()
             .find_map(columns)
-            .ok_or_else(|| error!("{EXPECTED} is missing; check --from"))?;
+            .ok_or_else(|| error!(WrongFormat: "{EXPECTED} is missing"))?;
         let rows = head.lines().skip_while(|line| !is_heading(line)).skip(1);
         let rows: Vec<_> = rows
             .filter_map(|line| columns.cells(line))

@@ -9,7 +9,7 @@ use linetap_conformance::State;
 use serde_json::json;
 
 use crate::output::print::time::{TimeColumn, TimeStyle, utc};
-use crate::output::print::words::hex;
+use crate::output::print::words::{hex, text_of};
 use crate::output::print::{Format, csv, json};
 use crate::term::console::{self, Tone, safe};
 use crate::term::shutdown;
@@ -104,8 +104,7 @@ fn print(items: &Receiver<Item>, format: Format) -> io::Result<()> {
             if format == Format::Csv {
                 csv::write_row(out, &[&utc(time), &address, key, &safe(value)])?;
             } else {
-                let mut clock = String::new();
-                times.push(&mut clock, Some(time), 0);
+                let clock = text_of(|out| times.push(out, Some(time), 0));
                 writeln!(out, "{clock}  {address:2}  {key:<15} \"{}\"", safe(value))?;
             }
         }

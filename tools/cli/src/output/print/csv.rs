@@ -2,10 +2,12 @@
 
 use std::io::{self, Write};
 
-use linetap_parsers::{Record, RecordKind};
+use linetap_parsers::RecordKind;
 
 use super::time::{TimeColumn, TimeStyle};
-use super::words::{fields, hex, packed_hex, push_millis, push_number};
+use super::words::{
+    hex, push_fields, push_hex, push_millis, push_number, push_packed_hex, push_str,
+};
 use super::{Printer, type_name};
 use crate::decode::described::Described;
 use crate::decode::summary::Summary;
@@ -19,7 +21,8 @@ pub struct Csv {
     protocol: &'static str,
     has_heading: bool,
     times: TimeColumn,
-    line: String,
+    /// A cell, before it is quoted.
+    cell: Vec<u8>,
 }
 
 impl Csv {
@@ -28,94 +31,117 @@ impl Csv {
             protocol,
             has_heading: false,
             times: TimeColumn::new(TimeStyle::Utc),
-            line: String::new(),
+            cell: Vec::new(),
         }
     }
 
-    fn heading(&mut self, columns: &str, out: &mut dyn Write) -> io::Result<()> {
-        if std::mem::replace(&mut self.has_heading, true) {
-            Ok(())
-        } else {
-            writeln!(out, "{columns}")
+    fn heading(&mut self, columns: &str, out: &mut Vec<u8>) {
+        if !std::mem::replace(&mut self.has_heading, true) {
+            let _ = writeln!(out, "{columns}");
         }
     }
 }
 
-/// With its line end.
-fn row(cells: &[&str]) -> String {
-    let mut row = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
+/// Appends a cell and its comma, quoted as RFC 4180 says. The text must hold no line end.
+fn push_cell(out: &mut Vec<u8>, text: &[u8]) {
+    let is_quoted = memchr::memchr2(b',', b'"', text).is_some();
+    if is_quoted {
+        out.push(b'"');
+    }
     // A spreadsheet would run a cell that starts like a formula.
-    let quote = |cell: &str| if cell.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    // Writing to memory cannot fail.
-    let _ = row.write_record(cells.iter().map(|cell| [quote(cell), cell].concat()));
-    String::from_utf8(row.into_inner().unwrap_or_default()).unwrap_or_default()
+    if matches!(text.first(), Some(b'=' | b'+' | b'-' | b'@')) {
+        out.push(b'\'');
+    }
+    // Each quote ends one piece and starts the next, which doubles it.
+    let mut start = 0;
+    if is_quoted {
+        for quote in memchr::memchr_iter(b'"', text) {
+            out.extend_from_slice(&text[start..=quote]);
+            start = quote;
+        }
+    }
+    out.extend_from_slice(&text[start..]);
+    if is_quoted {
+        out.push(b'"');
+    }
+    out.push(b',');
+}
+
+fn push_row(out: &mut Vec<u8>, cells: &[impl AsRef<str>]) {
+    cells.iter().for_each(|cell| push_cell(out, safe(cell.as_ref()).as_bytes()));
+    out.pop();
+    out.push(b'\n');
 }
 
 pub fn write_row(out: &mut dyn Write, cells: &[&str]) -> io::Result<()> {
-    out.write_all(row(cells).as_bytes())
-}
-
-fn or_empty(value: Option<impl ToString>) -> String {
-    value.map(|value| value.to_string()).unwrap_or_default()
+    let mut row = Vec::new();
+    push_row(&mut row, cells);
+    out.write_all(&row)
 }
 
 impl Printer for Csv {
-    fn record(
-        &mut self,
-        record: &Record<'_>,
-        described: &Described,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
-        self.heading(RECORD_COLUMNS, out)?;
-        let parts = described.printed(|parts| {
-            let findings: Vec<_> = described
-                .findings()
-                .map(|it| format!("{}: {}", it.rule.id, safe(it.text)))
-                .collect();
-            let (address, valid) =
-                (hex(record.address.as_slice()), (record.kind == RecordKind::Frame).to_string());
-            *parts = [
-                row(&[record.direction.name(), self.protocol, &address, record.name, &valid]),
-                row(&[
-                    &fields(described),
-                    &findings.join("; "),
-                    &packed_hex(record.bytes),
-                    &hex(record.bytes),
-                ]),
-            ];
-        });
-        let line = &mut self.line;
-        line.clear();
-        line.extend([type_name(record), ","]);
+    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+        self.heading(RECORD_COLUMNS, out);
+        // Only the fields and findings can hold what needs quoting.
+        push_str(out, type_name(record));
+        out.push(b',');
         if record.time.is_some() {
-            self.times.push(line, record.time, 0);
+            self.times.push(out, record.time, 0);
         }
-        line.push(',');
-        push_number::<1>(line, record.offset, '0');
-        line.extend([",", parts[0].trim_end(), ","]);
+        out.push(b',');
+        push_number(out, record.offset);
+        for name in [record.direction.name(), self.protocol] {
+            out.push(b',');
+            push_str(out, name);
+        }
+        out.push(b',');
+        push_hex(out, record.address.as_slice());
+        out.push(b',');
+        push_str(out, record.name);
+        match record.kind {
+            RecordKind::Frame => push_str(out, ",true,"),
+            _ => push_str(out, ",false,"),
+        }
         if let Some(time) = record.reply_time {
-            push_millis(line, time);
+            push_millis(out, time);
         }
-        line.extend([",", &parts[1]]);
-        out.write_all(line.as_bytes())
+        out.push(b',');
+
+        self.cell.clear();
+        push_fields(&mut self.cell, record);
+        push_cell(out, &self.cell);
+        self.cell.clear();
+        for finding in record.findings() {
+            let separator = if self.cell.is_empty() { "" } else { "; " };
+            let _ = write!(self.cell, "{separator}{}: {}", finding.rule.id, safe(finding.text));
+        }
+        if self.cell.is_empty() {
+            out.push(b',')
+        } else {
+            push_cell(out, &self.cell)
+        }
+
+        push_packed_hex(out, record.bytes());
+        out.push(b',');
+        push_hex(out, record.bytes());
+        out.push(b'\n');
     }
 
-    fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
-        self.heading(RECORD_COLUMNS, out)
+    fn finish(&mut self, out: &mut Vec<u8>) {
+        self.heading(RECORD_COLUMNS, out);
     }
 
-    fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
-        self.heading(SUMMARY_COLUMNS, out)?;
-        summary.rows.iter().try_for_each(|(&(address, message), row)| {
-            let mut cells = vec![hex(address.as_slice()), message.into()];
-            cells.push(or_empty(row.direction.map(|direction| direction.name())));
+    fn summary(&mut self, summary: &Summary, out: &mut Vec<u8>) {
+        self.heading(SUMMARY_COLUMNS, out);
+        for (&(address, message), row) in &summary.rows {
+            let direction = row.direction.map_or("", |direction| direction.name());
+            let mut cells = vec![hex(address.as_slice()), message.into(), direction.into()];
             cells.extend(
                 [row.count, row.errors, row.missing_replies, row.retries].map(|n| n.to_string()),
             );
-            cells.extend(
-                [0, 1, 2].map(|at| or_empty(row.reply_times.millis().map(|times| times[at]))),
-            );
-            write_row(out, &cells.iter().map(String::as_str).collect::<Vec<_>>())
-        })
+            let times = row.reply_times.millis().map(|times| times.map(|time| time.to_string()));
+            cells.extend(times.unwrap_or_default());
+            push_row(out, &cells);
+        }
     }
 }

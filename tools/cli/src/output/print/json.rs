@@ -1,35 +1,27 @@
-//! JSON Lines. These types are the promised format, kept apart from the decoder's own.
+//! JSON Lines. The keys here are the promised format.
 
 use std::io::{self, Write};
 
-use linetap_parsers::{Record, RecordKind};
+use linetap_parsers::RecordKind;
 use serde::Serialize;
-use serde_json::{Map, Value as Json, json};
+use serde_json::json;
 
 use super::time::{TimeColumn, TimeStyle};
-use super::words::{packed_hex, push_millis, push_number};
+use super::words::{is_plain, push_millis, push_number, push_packed_hex, push_str};
 use super::{Printer, type_name};
-use crate::decode::described::{Described, Value};
+use crate::decode::described::{Described, Item, Value};
 use crate::decode::summary::Summary;
 use crate::term::console::is_unsafe;
 
 pub struct Jsonl {
     protocol: &'static str,
     times: TimeColumn,
-    line: String,
 }
 
-/// The keys between `offset` and `request`.
-#[derive(Serialize)]
-struct JsonContent<'a> {
-    direction: &'static str,
-    protocol: &'static str,
-    message: &'static str,
-    valid: bool,
-    hex: String,
-    fields: Map<String, Json>,
-    findings: Vec<JsonFinding<'a>>,
-    address: Option<u8>,
+impl Jsonl {
+    pub fn new(protocol: &'static str) -> Self {
+        Self { protocol, times: TimeColumn::new(TimeStyle::Utc) }
+    }
 }
 
 #[derive(Serialize)]
@@ -42,95 +34,105 @@ struct JsonFinding<'a> {
     actual: &'a str,
 }
 
-pub fn fields(described: &Described) -> Map<String, Json> {
-    let mut top = Map::new();
-    for field in described.fields() {
-        let value = match field.value {
-            Value::Absent => Json::Null,
-            Value::Flag(set) => set.into(),
-            Value::Number(number) => number.into(),
-            Value::Code(code) => code.into(),
-            Value::Word(text) => text.into(),
-            Value::Text(text) => text.into(),
-            Value::Bytes(bytes) => packed_hex(bytes).into(),
-            Value::List(numbers) | Value::Set(numbers) => numbers.into(),
-        };
-        let Some(item) = field.item else {
-            top.insert(field.name.into(), value);
-            continue;
-        };
-        if let Json::Array(items) = top.entry(item.list).or_insert_with(|| json!([])) {
-            items.resize(item.index + 1, Json::Null);
-            items[item.index][field.name] = value;
-        }
-    }
-    top
-}
-
-fn content(protocol: &'static str, record: &Record<'_>, described: &Described) -> String {
-    let findings = described.findings().map(|finding| JsonFinding {
-        id: finding.rule.id,
-        severity: finding.rule.severity.name(),
-        text: finding.text,
-        span: [finding.span.start, finding.span.end],
-        expected: finding.expected,
-        actual: finding.actual,
-    });
-    let content = JsonContent {
-        direction: record.direction.name(),
-        protocol,
-        message: record.name,
-        valid: record.kind == RecordKind::Frame,
-        hex: packed_hex(record.bytes),
-        fields: fields(described),
-        findings: findings.collect(),
-        address: record.address,
-    };
-    String::from_utf8(to_bytes(&content)).unwrap_or_default()
-}
-
-fn to_bytes(value: &impl Serialize) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(512);
+fn push_json(out: &mut Vec<u8>, value: &impl Serialize) {
     // Writing to memory cannot fail, and all keys are text.
-    let _ = value.serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, TerminalSafe));
-    bytes
+    let _ = value.serialize(&mut serde_json::Serializer::with_formatter(out, TerminalSafe));
 }
 
 /// Writes one line of JSON.
 pub fn write_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
-    out.write_all(&to_bytes(value)).and_then(|()| out.write_all(b"\n"))
+    let mut line = Vec::new();
+    push_json(&mut line, value);
+    line.push(b'\n');
+    out.write_all(&line)
 }
 
-impl Jsonl {
-    pub fn new(protocol: &'static str) -> Self {
-        Self { protocol, times: TimeColumn::new(TimeStyle::Utc), line: String::new() }
-    }
+/// Appends one of our own names, which need no escaping, between two pieces of JSON.
+#[inline(always)]
+fn push_name(out: &mut Vec<u8>, before: &str, name: &str, after: &str) {
+    push_str(out, before);
+    push_str(out, name);
+    push_str(out, after);
+}
 
-    /// A record as one object and a line end. Only our own names and numbers are written by hand.
-    pub fn line(&mut self, record: &Record<'_>, described: &Described) -> &str {
-        let parts = described.printed(|[all, _]| *all = content(self.protocol, record, described));
-        let line = &mut self.line;
-        line.clear();
-        line.extend([r#"{"type":""#, type_name(record), r#"","time":"#]);
-        if record.time.is_some() {
-            line.push('"');
-            self.times.push(line, record.time, 0);
+/// Ends an object or array, each of whose members has been followed by a comma.
+#[inline]
+fn close(out: &mut Vec<u8>, bracket: u8) {
+    out.pop_if(|last| *last == b',');
+    out.push(bracket);
+}
+
+#[inline(always)]
+fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
+    match value {
+        Value::Absent => push_str(out, "null"),
+        Value::Flag(true) => push_str(out, "true"),
+        Value::Flag(false) => push_str(out, "false"),
+        Value::Number(number) => push_number(out, number),
+        Value::Code(code) => push_number(out, code),
+        Value::Word(word) => push_name(out, "\"", word, "\""),
+        Value::Text(text) if is_plain(text) => push_name(out, "\"", text, "\""),
+        Value::Text(text) => push_json(out, &text),
+        Value::Bytes(bytes) => {
+            out.push(b'"');
+            push_packed_hex(out, bytes);
+            out.push(b'"');
         }
-        line.push_str(if record.time.is_some() { r#"","offset":"# } else { r#"null,"offset":"# });
-        push_number::<1>(line, record.offset, '0');
-        line.extend([",", &parts[0][1..parts[0].len() - 1]]);
-        if let Some(request) = record.request {
-            line.extend([r#","request":{"message":""#, request.name, r#"","offset":"#]);
-            push_number::<1>(line, request.offset, '0');
-            line.push_str(r#"},"reply_time_ms":"#);
-            match record.reply_time {
-                Some(time) => push_millis(line, time),
-                None => line.push_str("null"),
+        Value::List(numbers) | Value::Set(numbers) => {
+            out.push(b'[');
+            for &number in numbers {
+                push_number(out, number);
+                out.push(b',');
             }
+            close(out, b']');
         }
-        line.push_str("}\n");
-        line
     }
+}
+
+/// Closes one list item and opens the next. `None` is the top level.
+fn change_item(out: &mut Vec<u8>, from: Option<Item>, to: Option<Item>) {
+    if from.is_some() {
+        close(out, b'}');
+        if to.map(|it| it.list) == from.map(|it| it.list) {
+            return push_str(out, ",{");
+        }
+        push_str(out, "],");
+    }
+    if let Some(item) = to {
+        push_name(out, "\"", item.list, "\":[{");
+    }
+}
+
+fn push_fields(out: &mut Vec<u8>, record: Described<'_>) {
+    let mut item = None;
+    for field in record.fields() {
+        if field.item.map(|it| it.index) != item.map(|it: Item| it.index) {
+            change_item(out, std::mem::replace(&mut item, field.item), field.item);
+        }
+        push_name(out, "\"", field.name, "\":");
+        push_value(out, field.value);
+        out.push(b',');
+    }
+    if item.is_some() {
+        change_item(out, item, None);
+    }
+    close(out, b'}');
+}
+
+fn push_findings(out: &mut Vec<u8>, record: Described<'_>) {
+    for finding in record.findings() {
+        let finding = JsonFinding {
+            id: finding.rule.id,
+            severity: finding.rule.severity.name(),
+            text: finding.text,
+            span: [finding.span.start, finding.span.end],
+            expected: finding.expected,
+            actual: finding.actual,
+        };
+        push_json(out, &finding);
+        out.push(b',');
+    }
+    close(out, b']');
 }
 
 /// JSON lets DEL and the C1 controls stand unescaped, and a terminal would obey them.
@@ -155,16 +157,46 @@ impl serde_json::ser::Formatter for TerminalSafe {
 }
 
 impl Printer for Jsonl {
-    fn record(
-        &mut self,
-        record: &Record<'_>,
-        described: &Described,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
-        out.write_all(self.line(record, described).as_bytes())
+    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+        push_name(out, r#"{"type":""#, type_name(record), r#"","time":"#);
+        if record.time.is_some() {
+            out.push(b'"');
+            self.times.push(out, record.time, 0);
+            push_str(out, r#"","offset":"#);
+        } else {
+            push_str(out, r#"null,"offset":"#);
+        }
+        push_number(out, record.offset);
+        push_name(out, r#","direction":""#, record.direction.name(), r#"","protocol":""#);
+        push_str(out, self.protocol);
+        push_name(out, r#"","message":""#, record.name, r#"","valid":"#);
+        match record.kind {
+            RecordKind::Frame => push_str(out, r#"true,"hex":""#),
+            _ => push_str(out, r#"false,"hex":""#),
+        }
+        push_packed_hex(out, record.bytes());
+        push_str(out, r#"","fields":{"#);
+        push_fields(out, record);
+        push_str(out, r#","findings":["#);
+        push_findings(out, record);
+        push_str(out, r#","address":"#);
+        match record.address {
+            Some(address) => push_number(out, address),
+            None => push_str(out, "null"),
+        }
+        if let Some(request) = record.request {
+            push_name(out, r#","request":{"message":""#, request.name, r#"","offset":"#);
+            push_number(out, request.offset);
+            push_str(out, r#"},"reply_time_ms":"#);
+            match record.reply_time {
+                Some(time) => push_millis(out, time),
+                None => push_str(out, "null"),
+            }
+        }
+        push_str(out, "}\n");
     }
 
-    fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
+    fn summary(&mut self, summary: &Summary, out: &mut Vec<u8>) {
         let messages = summary.rows.iter().map(|(&(address, message), row)| {
             let times = row.reply_times.millis();
             json!({
@@ -189,6 +221,7 @@ impl Printer for Jsonl {
             "messages": messages.collect::<Vec<_>>(),
             "findings": findings.collect::<Vec<_>>(),
         });
-        write_line(out, &summary)
+        push_json(out, &summary);
+        out.push(b'\n');
     }
 }

@@ -10,7 +10,9 @@ pub mod words;
 
 pub use table::{columns, finding_rows, message_rows, summary_text, totals_text};
 
-use linetap_parsers::{Record, RecordKind};
+use linetap_parsers::RecordKind;
+
+use crate::decode::described::Described;
 
 pub use crate::config::style::{Format, Style};
 pub use crate::decode::sink::Printer;
@@ -24,7 +26,7 @@ pub fn printer(style: &Style, protocol: &'static str, coloured: bool) -> Box<dyn
 }
 
 /// The `type` of JSON and CSV records.
-fn type_name(record: &Record<'_>) -> &'static str {
+fn type_name(record: Described<'_>) -> &'static str {
     match record.kind {
         RecordKind::Frame | RecordKind::Damaged => "frame",
         RecordKind::Noise => "noise",

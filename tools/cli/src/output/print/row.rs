@@ -1,9 +1,9 @@
 //! A record as cells of safe text, for the views that lay it out themselves.
 
-use linetap_parsers::{Direction, Record, RecordKind, Severity};
+use linetap_parsers::{Direction, RecordKind, Severity};
 
 use super::time::TimeColumn;
-use super::words::{hex, push_content};
+use super::words::{hex, push_content, text_of};
 use crate::decode::described::Described;
 use crate::term::console::safe;
 
@@ -15,8 +15,9 @@ pub enum Alarm {
 }
 
 impl Alarm {
-    pub fn of(record: &Record<'_>, described: &Described) -> Self {
-        match described.worst() {
+    #[inline]
+    pub fn of(record: Described<'_>) -> Self {
+        match record.worst() {
             Some(Severity::Error) => Self::Error,
             Some(Severity::Warning) => Self::Warning,
             _ if record.kind == RecordKind::Noise || record.is_refusal => Self::Warning,
@@ -25,11 +26,19 @@ impl Alarm {
     }
 
     pub fn name(self) -> &'static str {
-        ["none", "warning", "error"][self as usize]
+        match self {
+            Self::None => "none",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        }
     }
 
     pub fn mark(self) -> char {
-        [' ', '?', '!'][self as usize]
+        match self {
+            Self::None => ' ',
+            Self::Warning => '?',
+            Self::Error => '!',
+        }
     }
 }
 
@@ -47,21 +56,19 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn of(record: &Record<'_>, described: &Described, times: &mut TimeColumn) -> Self {
-        let mut time = String::new();
-        times.push(&mut time, record.time, record.offset);
+    pub fn of(record: Described<'_>, times: &mut TimeColumn) -> Self {
         Self {
-            time,
-            alarm: Alarm::of(record, described),
+            time: text_of(|out| times.push(out, record.time, record.offset)),
+            alarm: Alarm::of(record),
             direction: record.direction,
             address: hex(record.address.as_slice()),
             name: record.name,
-            words: words(record, described),
+            words: words(record),
             reply_time: record
                 .reply_time
                 .map(|time| format!("{:.1} ms", 1e3 * time.as_secs_f64()))
                 .unwrap_or_default(),
-            hex: hex(record.bytes),
+            hex: hex(record.bytes()),
         }
     }
 
@@ -70,10 +77,9 @@ impl Row {
     }
 }
 
-pub fn words(record: &Record<'_>, described: &Described) -> String {
-    let mut words = String::new();
-    push_content(&mut words, record, described);
-    for finding in described.findings() {
+pub fn words(record: Described<'_>) -> String {
+    let mut words = text_of(|out| push_content(out, record));
+    for finding in record.findings() {
         words.extend([if words.is_empty() { "[" } else { " [" }, &safe(finding.text), "]"]);
     }
     words

@@ -1,67 +1,149 @@
 //! One aligned line a record.
 
-use std::fmt::Write as _;
-use std::io::{self, Write};
+use std::io::Write;
+use std::ops::Range;
 
 use anstyle::AnsiColor;
-use linetap_parsers::{Direction, Record, Severity};
+use linetap_parsers::{Direction, Severity};
 
 use super::row::Alarm;
 use super::time::TimeColumn;
-use super::words::{push_content, push_hex, push_number, push_value};
+use super::words::{push_content, push_hex, push_number, push_str, push_value};
 use super::{Printer, Style, summary_text};
 use crate::decode::described::Described;
 use crate::decode::summary::Summary;
-use crate::term::console::{BAD, DOUBTFUL, QUIET, STRONG, push_safe};
+use crate::term::console::{BAD, DOUBTFUL, QUIET, STRONG, safe};
 
 const NAME_WIDTH: usize = 15;
 /// Longer fields push the rest of their line to the right; nothing is cut.
 const FIELDS_WIDTH: usize = 44;
-const REPLY_TIME_WIDTH: usize = 10;
-const SPACES: &str = "                                                ";
+const PLAIN: anstyle::Style = anstyle::Style::new();
 
 pub struct Text {
     protocol: &'static str,
     verbose: bool,
     coloured: bool,
     times: TimeColumn,
-    text: String,
 }
 
-struct Line<'a> {
-    text: &'a mut String,
-    coloured: bool,
-}
+struct Line<'a, const COLOURED: bool>(&'a mut Vec<u8>);
 
-impl Line<'_> {
-    /// Appends what `write` does, in `style` and padded to `width`.
-    fn cell(&mut self, style: anstyle::Style, width: usize, write: impl FnOnce(&mut String)) {
-        if self.coloured {
-            let _ = write!(self.text, "{style}");
+impl<const COLOURED: bool> Line<'_, COLOURED> {
+    /// Appends what `write` does, in `style` and padded to `WIDTH` characters.
+    #[inline(always)]
+    fn cell<const WIDTH: usize>(
+        &mut self,
+        style: anstyle::Style,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) {
+        if COLOURED {
+            let _ = write!(self.0, "{style}");
         }
-        let start = self.text.len();
-        write(self.text);
-        let written = if width == 0 { "" } else { &self.text[start..] };
-        let columns = if written.is_ascii() { written.len() } else { written.chars().count() };
-        let padding = width.saturating_sub(columns);
-        if self.coloured {
-            let _ = write!(self.text, "{style:#}");
+        let start = self.0.len();
+        write(self.0);
+        let written = &self.0[start..];
+        let columns = match WIDTH == 0 || written.is_ascii() {
+            true => written.len(),
+            false => String::from_utf8_lossy(written).chars().count(),
+        };
+        if COLOURED {
+            let _ = write!(self.0, "{style:#}");
         }
-        self.text.push_str(&SPACES[..padding]);
+        // A copy of a fixed length is quicker than one of the right length.
+        self.0.extend_from_slice(&[b' '; WIDTH]);
+        self.0.truncate(self.0.len() - columns.min(WIDTH));
     }
 
-    fn word(&mut self, style: anstyle::Style, width: usize, word: &str) {
-        self.cell(style, width, |out| out.push_str(word));
-    }
-
-    fn span(&mut self, span: &std::ops::Range<usize>) {
-        self.word(QUIET, 12, &format!("    {}+{}", span.start, span.len()));
+    fn span(&mut self, span: &Range<usize>) {
+        self.cell::<12>(QUIET, |out| _ = write!(out, "    {}+{}", span.start, span.len()));
     }
 
     fn end(&mut self) {
-        self.text.truncate(self.text.trim_ascii_end().len());
-        self.text.push('\n');
+        self.0.truncate(self.0.trim_ascii_end().len());
+        self.0.push(b'\n');
     }
+
+    fn headline(&mut self, record: Described<'_>, times: &mut TimeColumn, has_findings: bool) {
+        let (mark, alarm) = match Alarm::of(record) {
+            Alarm::Error => (b" ! ", Some(BAD)),
+            Alarm::Warning => (b" ? ", Some(DOUBTFUL)),
+            Alarm::None => (b"   ", None),
+        };
+        let (side, colour) = match record.direction {
+            Direction::Host => (b"host  ", AnsiColor::Cyan.on_default()),
+            Direction::Device => (b"device", AnsiColor::Green.on_default()),
+            Direction::Unknown => (b"-     ", PLAIN),
+        };
+        self.cell::<0>(QUIET, |out| times.push(out, record.time, record.offset));
+        self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(mark));
+        self.cell::<0>(colour, |out| out.extend_from_slice(side));
+        push_str(self.0, "  ");
+        match record.address {
+            Some(address) => push_hex(self.0, &[address]),
+            None => push_str(self.0, "  "),
+        }
+        push_str(self.0, "  ");
+        self.cell::<NAME_WIDTH>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
+        self.cell::<FIELDS_WIDTH>(alarm.unwrap_or(PLAIN), |out| push_content(out, record));
+        push_reply_time(self.0, record);
+        self.cell::<0>(alarm.unwrap_or(QUIET), |out| push_hex(out, record.bytes()));
+        for finding in record.findings().filter(|_| has_findings) {
+            let space = if record.bytes().is_empty() { "" } else { "  " };
+            self.cell::<0>(style_of(finding.rule.severity), |out| {
+                let _ = write!(out, "{space}[{}]", safe(finding.text));
+            });
+        }
+        self.end();
+    }
+
+    #[inline(never)]
+    fn details(&mut self, record: Described<'_>) {
+        let mut fields: Vec<_> = record.all_fields().collect();
+        fields.sort_by_key(|field| field.span.start);
+        for field in fields {
+            self.span(&field.span);
+            self.cell::<21>(PLAIN, |out| {
+                if let Some(item) = field.item {
+                    let _ = write!(out, "{}[{}].", item.list, item.index);
+                }
+                let _ = write!(out, "{} ", field.name);
+            });
+            self.cell::<24>(STRONG, |out| {
+                if !field.is_envelope {
+                    push_value(out, field.value);
+                }
+            });
+            push_str(self.0, "  ");
+            let bytes = record.bytes().get(field.span).unwrap_or_default();
+            self.cell::<0>(QUIET, |out| push_hex(out, bytes));
+            self.end();
+        }
+        for finding in record.findings() {
+            let rule = finding.rule;
+            self.span(&finding.span);
+            self.cell::<0>(style_of(rule.severity), |out| {
+                let _ = write!(out, "{} {}: {}", rule.severity.name(), rule.id, safe(finding.text));
+            });
+            self.end();
+        }
+    }
+}
+
+/// With the spaces on both sides of it.
+fn push_reply_time(out: &mut Vec<u8>, record: Described<'_>) {
+    let Some(time) = record.reply_time else {
+        let is_reply =
+            record.request.is_some() && record.time.is_some() && !record.bytes().is_empty();
+        return out.extend_from_slice(if is_reply { b"      ? ms  " } else { b"            " });
+    };
+    let rounded = (time.subsec_micros() + 50) / 100;
+    let tenths = time.as_secs().saturating_mul(10_000).saturating_add(rounded.into());
+    let digit_count = (tenths / 10).checked_ilog10().unwrap_or(0) as usize + 1;
+    push_str(out, "     ");
+    out.truncate(out.len() - digit_count.min(4));
+    push_number(out, tenths / 10);
+    out.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
+    push_str(out, " ms  ");
 }
 
 fn style_of(severity: Severity) -> anstyle::Style {
@@ -74,127 +156,28 @@ fn style_of(severity: Severity) -> anstyle::Style {
 
 impl Text {
     pub fn new(protocol: &'static str, style: &Style, coloured: bool) -> Self {
-        Self {
-            protocol,
-            verbose: style.verbose,
-            coloured,
-            times: TimeColumn::new(style.time),
-            text: String::new(),
-        }
+        Self { protocol, verbose: style.verbose, coloured, times: TimeColumn::new(style.time) }
     }
 
-    /// What stands before and after the reply time.
-    fn parts(&self, record: &Record<'_>, described: &Described, [before, after]: &mut [String; 2]) {
-        let (line, plain) =
-            (&mut Line { text: before, coloured: self.coloured }, anstyle::Style::new());
-        let (mark, alarm) = match Alarm::of(record, described) {
-            Alarm::Error => (" ! ", Some(BAD)),
-            Alarm::Warning => (" ? ", Some(DOUBTFUL)),
-            Alarm::None => ("   ", None),
-        };
-        let (side, colour) = match record.direction {
-            Direction::Host => ("host  ", AnsiColor::Cyan.on_default()),
-            Direction::Device => ("device", AnsiColor::Green.on_default()),
-            Direction::Unknown => ("-     ", plain),
-        };
-        line.word(alarm.unwrap_or(plain), 0, mark);
-        line.word(colour, 8, side);
-        line.cell(plain, 4, |out| push_hex(out, record.address.as_slice()));
-        line.word(alarm.unwrap_or(STRONG), NAME_WIDTH, record.name);
-        line.cell(alarm.unwrap_or(plain), FIELDS_WIDTH, |out| push_content(out, record, described));
-
-        let line = &mut Line { text: after, coloured: self.coloured };
-        line.text.push_str("  ");
-        line.cell(alarm.unwrap_or(QUIET), 0, |out| push_hex(out, record.bytes));
-        for finding in described.findings().filter(|_| !self.verbose) {
-            line.cell(style_of(finding.rule.severity), 0, |out| {
-                out.push_str(if record.bytes.is_empty() { "[" } else { "  [" });
-                push_safe(out, finding.text);
-                out.push(']');
-            });
-        }
-    }
-
-    fn headline(&mut self, record: &Record<'_>, described: &Described) {
-        let parts = described.printed(|parts| self.parts(record, described, parts));
-        let line = &mut Line { text: &mut self.text, coloured: self.coloured };
-        line.cell(QUIET, 0, |out| self.times.push(out, record.time, record.offset));
-        line.text.push_str(&parts[0]);
-        match record.reply_time {
-            Some(time) => {
-                let tenths = time
-                    .as_secs()
-                    .saturating_mul(10_000)
-                    .saturating_add(((time.subsec_micros() + 50) / 100).into());
-                line.text.push(' ');
-                push_number::<4>(line.text, tenths / 10, ' ');
-                line.text.push('.');
-                push_number::<1>(line.text, tenths % 10, '0');
-                line.text.push_str(" ms");
-            }
-            None if record.request.is_some()
-                && record.time.is_some()
-                && !record.bytes.is_empty() =>
-            {
-                line.text.push_str("      ? ms")
-            }
-            None => line.text.push_str(&SPACES[..REPLY_TIME_WIDTH]),
-        }
-        line.text.push_str(&parts[1]);
-        line.end();
-    }
-
-    fn details(&mut self, record: &Record<'_>, described: &Described) {
-        let line = &mut Line { text: &mut self.text, coloured: self.coloured };
-        let mut fields: Vec<_> = described.all_fields().collect();
-        fields.sort_by_key(|field| field.span.start);
-        for field in fields {
-            line.span(&field.span);
-            line.cell(anstyle::Style::new(), 21, |out| {
-                if let Some(item) = field.item {
-                    let _ = write!(out, "{}[{}].", item.list, item.index);
-                }
-                out.extend([field.name, " "]);
-            });
-            line.cell(STRONG, 24, |out| {
-                if !field.is_envelope {
-                    push_value(out, field.value);
-                }
-            });
-            line.text.push_str("  ");
-            line.cell(QUIET, 0, |out| {
-                push_hex(out, record.bytes.get(field.span).unwrap_or_default())
-            });
-            line.end();
-        }
-        for finding in described.findings() {
-            let (rule, span) = (finding.rule, finding.span);
-            line.span(&span);
-            line.cell(style_of(rule.severity), 0, |out| {
-                out.extend([rule.severity.name(), " ", rule.id, ": "]);
-                push_safe(out, finding.text);
-            });
-            line.end();
+    fn print<const COLOURED: bool>(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+        let mut line = Line::<COLOURED>(out);
+        line.headline(record, &mut self.times, !self.verbose);
+        if self.verbose {
+            line.details(record);
         }
     }
 }
 
 impl Printer for Text {
-    fn record(
-        &mut self,
-        record: &Record<'_>,
-        described: &Described,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
-        self.text.clear();
-        self.headline(record, described);
-        if self.verbose {
-            self.details(record, described);
+    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+        if self.coloured {
+            self.print::<true>(record, out)
+        } else {
+            self.print::<false>(record, out)
         }
-        out.write_all(self.text.as_bytes())
     }
 
-    fn summary(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "{}", summary_text(self.protocol, summary))
+    fn summary(&mut self, summary: &Summary, out: &mut Vec<u8>) {
+        let _ = writeln!(out, "{}", summary_text(self.protocol, summary));
     }
 }

@@ -1,12 +1,12 @@
 //! Times as text.
 
-use std::fmt::Write;
+use std::io::Write;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::words::push_number;
+use super::words::{push_str, three_digits};
 pub use crate::config::style::TimeStyle;
 
 fn timestamp(time: Duration) -> Timestamp {
@@ -25,22 +25,29 @@ pub struct TimeColumn {
     zone: TimeZone,
     first: Option<Duration>,
     /// The last whole second shown, and its text: finding local time is slow.
-    second: Option<(u64, String)>,
+    second: Option<u64>,
+    second_text: String,
 }
 
 impl TimeColumn {
     pub fn new(style: TimeStyle) -> Self {
-        Self { style, zone: TimeZone::system(), first: None, second: None }
+        Self {
+            style,
+            zone: TimeZone::system(),
+            first: None,
+            second: None,
+            second_text: String::new(),
+        }
     }
 
     /// Appends the time, or where the input has none, the byte offset.
-    pub fn push(&mut self, out: &mut String, time: Option<Duration>, offset: u64) {
+    pub fn push(&mut self, out: &mut Vec<u8>, time: Option<Duration>, offset: u64) {
         match (time, self.style) {
             (None, _) => {
                 let end = out.len() + 12;
-                out.push('@');
-                push_number::<1>(out, offset, ' ');
-                out.push_str(&"            "[..end.saturating_sub(out.len())]);
+                out.push(b'@');
+                push_str(out, itoa::Buffer::new().format(offset));
+                out.resize(end.max(out.len()), b' ');
             }
             (Some(time), TimeStyle::Elapsed) => {
                 let first = *self.first.get_or_insert(time);
@@ -48,24 +55,33 @@ impl TimeColumn {
                 let _ = write!(out, "{:12.6}", if time < first { -seconds } else { seconds });
             }
             (Some(time), TimeStyle::Utc) => {
-                out.push_str(self.whole_second(time));
-                push_number::<6>(out, time.subsec_micros().into(), '0');
-                out.push('Z');
+                push_str(out, self.whole_second(time));
+                out.extend_from_slice(&three_digits(time.subsec_millis()));
+                out.extend_from_slice(&three_digits(time.subsec_micros()));
+                out.push(b'Z');
             }
             (Some(time), TimeStyle::Clock) => {
-                out.push_str(self.whole_second(time));
-                push_number::<3>(out, time.subsec_millis().into(), '0');
+                push_str(out, self.whole_second(time));
+                out.extend_from_slice(&three_digits(time.subsec_millis()));
             }
         }
     }
 
     /// Up to the decimal point.
+    #[inline]
     fn whole_second(&mut self, time: Duration) -> &str {
-        self.second.take_if(|(second, _)| *second != time.as_secs());
-        let spell = || match self.style {
+        if self.second != Some(time.as_secs()) {
+            self.spell_second(time);
+        }
+        &self.second_text
+    }
+
+    #[cold]
+    fn spell_second(&mut self, time: Duration) {
+        self.second = Some(time.as_secs());
+        self.second_text = match self.style {
             TimeStyle::Utc => format!("{:.0}.", TimeZone::UTC.to_datetime(timestamp(time))),
             _ => format!("{:.0}.", self.zone.to_datetime(timestamp(time)).time()),
         };
-        &self.second.get_or_insert_with(|| (time.as_secs(), spell())).1
     }
 }

@@ -1,135 +1,188 @@
-//! Fields in plain words, safe for a terminal.
+//! Fields in plain words, safe for a terminal. The functions that append do so to UTF-8 bytes,
+//! which is several times quicker than to a `String`.
 
-use std::fmt::Write;
+use std::time::Duration;
 
-use linetap_parsers::{Record, RecordKind};
+use linetap_parsers::RecordKind;
 
 use crate::decode::described::{Described, Value};
-use crate::term::console::push_safe;
+use crate::term::console::safe;
 
-pub fn push_hex(out: &mut String, bytes: &[u8]) {
-    push_digits(out, bytes, b"0123456789ABCDEF", true);
+/// What `push` appends, as a string.
+pub fn text_of(push: impl FnOnce(&mut Vec<u8>)) -> String {
+    let mut bytes = Vec::new();
+    push(&mut bytes);
+    String::from_utf8(bytes).unwrap_or_default()
 }
 
-pub fn hex(bytes: &[u8]) -> String {
-    let mut text = String::new();
-    push_hex(&mut text, bytes);
-    text
+#[inline(always)]
+pub fn push_str(out: &mut Vec<u8>, text: &str) {
+    out.extend_from_slice(text.as_bytes());
+}
+
+/// Whether every byte is printable ASCII other than a quote or backslash, so that none needs escaping.
+#[inline]
+pub fn is_plain(text: &str) -> bool {
+    static IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], b' ');
+        while byte <= b'~' {
+            table[byte as usize] = byte != b'"' && byte != b'\\';
+            byte += 1;
+        }
+        table
+    };
+    text.bytes().all(|byte| IS_PLAIN[usize::from(byte)])
+}
+
+const fn hex_pairs(digits: &[u8; 16]) -> [[u8; 2]; 256] {
+    let (mut pairs, mut byte) = ([[0; 2]; 256], 0);
+    while byte < 256 {
+        pairs[byte] = [digits[byte >> 4], digits[byte & 0x0F]];
+        byte += 1;
+    }
+    pairs
+}
+
+#[inline(always)]
+pub fn push_hex(out: &mut Vec<u8>, bytes: &[u8]) {
+    static PAIRS: [[u8; 2]; 256] = hex_pairs(b"0123456789ABCDEF");
+    match bytes {
+        [] => {}
+        [byte] => out.extend_from_slice(&PAIRS[usize::from(*byte)]),
+        _ => {
+            let start = out.len();
+            out.resize(start + 3 * bytes.len(), b' ');
+            for (place, &byte) in out[start..].as_chunks_mut::<3>().0.iter_mut().zip(bytes) {
+                place[..2].copy_from_slice(&PAIRS[usize::from(byte)]);
+            }
+            out.pop();
+        }
+    }
 }
 
 /// Lower case with no spaces, as in JSON.
-pub fn packed_hex(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(2 * bytes.len());
-    push_digits(&mut text, bytes, b"0123456789abcdef", false);
-    text
-}
-
-fn push_digits(out: &mut String, bytes: &[u8], digits: &[u8; 16], spaced: bool) {
-    for (index, &byte) in bytes.iter().enumerate() {
-        if spaced && index > 0 {
-            out.push(' ');
-        }
-        out.push(char::from(digits[usize::from(byte >> 4)] & 0x7F));
-        out.push(char::from(digits[usize::from(byte & 0x0F)] & 0x7F));
+pub fn push_packed_hex(out: &mut Vec<u8>, bytes: &[u8]) {
+    static PAIRS: [[u8; 2]; 256] = hex_pairs(b"0123456789abcdef");
+    let start = out.len();
+    out.resize(start + 2 * bytes.len(), 0);
+    for (place, &byte) in out[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
+        *place = PAIRS[usize::from(byte)];
     }
 }
 
-/// Appends a number, filled to `WIDTH` from the left. `write!` would take longer than the decoding.
-pub fn push_number<const WIDTH: usize>(out: &mut String, mut number: u64, fill: char) {
-    let (mut digits, mut start) = ([fill as u8; 20], 20);
-    loop {
-        start -= 1;
-        (digits[start], number) = (b'0' + (number % 10) as u8, number / 10);
-        if number == 0 {
-            break;
-        }
+pub fn hex(bytes: &[u8]) -> String {
+    text_of(|out| push_hex(out, bytes))
+}
+
+#[inline]
+pub fn push_number(out: &mut Vec<u8>, number: impl itoa::Integer + TryInto<u8>) {
+    match number.try_into() {
+        Ok(units @ ..10) => out.push(b'0' + units),
+        Ok(number @ ..100) => out.extend_from_slice(&[b'0' + number / 10, b'0' + number % 10]),
+        _ => push_str(out, itoa::Buffer::new().format(number)),
     }
-    digits[start.min(20 - WIDTH)..].iter().for_each(|&digit| out.push(char::from(digit & 0x7F)));
+}
+
+/// The last three decimal digits of `number`.
+#[inline]
+pub fn three_digits(number: u32) -> [u8; 3] {
+    static DIGITS: [[u8; 3]; 1000] = {
+        let (mut table, mut number) = ([[b'0'; 3]; 1000], 0);
+        while number < 1000 {
+            table[number] = [
+                b'0' + (number / 100) as u8,
+                b'0' + (number / 10 % 10) as u8,
+                b'0' + (number % 10) as u8,
+            ];
+            number += 1;
+        }
+        table
+    };
+    DIGITS[(number % 1000) as usize]
 }
 
 /// Appends milliseconds with one to three decimals.
-pub fn push_millis(out: &mut String, time: std::time::Duration) {
-    push_number::<1>(out, time.as_millis().try_into().unwrap_or(u64::MAX), '0');
-    out.push('.');
-    let least_len = out.len() + 1;
-    push_number::<3>(out, (time.subsec_micros() % 1000).into(), '0');
-    out.truncate(out.trim_end_matches('0').len().max(least_len));
+pub fn push_millis(out: &mut Vec<u8>, time: Duration) {
+    push_number(out, u64::try_from(time.as_millis()).unwrap_or(u64::MAX));
+    let [tenths, hundredths, thousandths] = three_digits(time.subsec_micros());
+    out.extend_from_slice(&[b'.', tenths, hundredths, thousandths]);
+    let zeros = [thousandths, hundredths].iter().take_while(|&&digit| digit == b'0').count();
+    out.truncate(out.len() - zeros);
 }
 
-pub fn push_value(out: &mut String, value: Value<'_>) {
+#[inline(always)]
+pub fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
     match value {
-        Value::Absent | Value::Bytes([]) | Value::List([]) | Value::Set([]) => out.push_str("none"),
-        Value::Flag(set) => out.push_str(if set { "yes" } else { "no" }),
-        Value::Number(number) => {
-            out.push_str(if number < 0 { "-" } else { "" });
-            push_number::<1>(out, number.unsigned_abs(), '0');
+        Value::Absent | Value::Bytes([]) | Value::List([]) | Value::Set([]) => {
+            push_str(out, "none")
         }
+        Value::Flag(set) => push_str(out, if set { "yes" } else { "no" }),
+        Value::Number(number) => push_number(out, number),
         Value::Code(code) => push_hex(out, &[code]),
-        Value::Word(word) => out.push_str(word),
+        Value::Word(word) => push_str(out, word),
         Value::Bytes(bytes) => push_hex(out, bytes),
         Value::Text(text) => {
-            out.push('"');
-            let mut rest = text;
-            while let Some(at) = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\')) {
-                push_safe(out, &rest[..at]);
-                out.extend(["\\", &rest[at..=at]]);
-                rest = &rest[at + 1..];
+            out.push(b'"');
+            match is_plain(text) {
+                true => push_str(out, text),
+                false => push_escaped(out, text),
             }
-            push_safe(out, rest);
-            out.push('"');
+            out.push(b'"');
         }
         Value::List(numbers) => push_runs(out, numbers.chunks(1)),
         Value::Set(numbers) => push_runs(out, numbers.chunk_by(|one, next| one + 1 == *next)),
     }
 }
 
-fn push_runs<'a>(out: &mut String, runs: impl Iterator<Item = &'a [u32]>) {
-    for (index, run) in runs.enumerate() {
-        let space = if index == 0 { "" } else { " " };
-        let _ = match run {
-            [first, .., last] => write!(out, "{space}{first}-{last}"),
-            _ => write!(out, "{space}{}", run[0]),
-        };
+#[cold]
+fn push_escaped(out: &mut Vec<u8>, text: &str) {
+    push_str(out, &safe(&text.replace('\\', "\\\\").replace('"', "\\\"")));
+}
+
+/// There must be at least one.
+#[inline(never)]
+fn push_runs<'a>(out: &mut Vec<u8>, runs: impl Iterator<Item = &'a [u32]>) {
+    for run in runs {
+        push_number(out, run[0]);
+        if let [_, .., last] = run {
+            out.push(b'-');
+            push_number(out, *last);
+        }
+        out.push(b' ');
     }
+    out.pop();
 }
 
 /// Appends `mode auto, deice on`: clear flags are left out, and so is the address, which has a
 /// column of its own.
-pub fn push_fields(out: &mut String, described: &Described) {
-    let mut previous = None;
-    for field in described.fields() {
-        if field.name == "address" || matches!(field.value, Value::Flag(false) | Value::Absent) {
+pub fn push_fields(out: &mut Vec<u8>, record: Described<'_>) {
+    let mut previous_item = None;
+    for field in record.fields() {
+        if matches!(field.value, Value::Flag(false) | Value::Absent) || field.name == "address" {
             continue;
         }
-        match previous.replace(field.item) {
-            Some(item) if item != field.item => out.push_str("; "),
-            Some(_) => out.push_str(", "),
-            None => {}
+        let item = field.item.map(|item| item.index);
+        if let Some(previous) = previous_item.replace(item) {
+            out.extend_from_slice(if previous == item { b", " } else { b"; " });
         }
-        match field.name.bytes().any(|letter| letter == b'_') {
-            true => out.extend(field.name.chars().map(|it| if it == '_' { ' ' } else { it })),
-            false => out.push_str(field.name),
-        }
-        if field.value != Value::Flag(true) {
-            out.push(' ');
+        out.extend(field.name.bytes().map(|letter| if letter == b'_' { b' ' } else { letter }));
+        if !matches!(field.value, Value::Flag(true)) {
+            out.push(b' ');
             push_value(out, field.value);
         }
     }
 }
 
 /// What a record says, beyond its name.
-pub fn push_content(out: &mut String, record: &Record<'_>, described: &Described) {
+pub fn push_content(out: &mut Vec<u8>, record: Described<'_>) {
     match (record.kind, record.request) {
-        (RecordKind::Damaged, _) => out.push_str("DAMAGED"),
-        (RecordKind::MissingReply, Some(request)) => out.extend(["to ", request.name]),
-        _ => push_fields(out, described),
+        (RecordKind::Damaged, _) => push_str(out, "DAMAGED"),
+        (RecordKind::MissingReply, Some(request)) => {
+            push_str(out, "to ");
+            push_str(out, request.name);
+        }
+        _ => push_fields(out, record),
     }
-}
-
-pub fn fields(described: &Described) -> String {
-    let mut text = String::new();
-    push_fields(&mut text, described);
-    text
 }
 
 /// `1 frame`, `2 frames`.

@@ -3,7 +3,7 @@
 use linetap_conformance::{CaseInfo, Untestable, Verdict};
 use serde_json::{Map, Value, json};
 
-use super::{Run, each_record};
+use super::{Run, print_transcript};
 use crate::output::print::{self, time};
 
 pub fn case(info: &CaseInfo) -> Value {
@@ -26,11 +26,12 @@ pub fn untestable(statements: &[Untestable]) -> Value {
 
 pub fn report(run: &Run<'_>) -> Value {
     let cases = run.report.results.iter().map(|result| {
-        let (mut transcript, mut printer) =
-            (Vec::<Value>::new(), print::json::Jsonl::new(run.setup.name()));
-        each_record(run.setup, &result.transcript, |record, described| {
-            transcript.extend(serde_json::from_str(printer.line(record, described)).ok());
-        });
+        let printer = &mut print::json::Jsonl::new(run.setup.name());
+        let lines = print_transcript(run.setup, &result.transcript, printer);
+        let transcript: Vec<Value> = serde_json::Deserializer::from_slice(&lines)
+            .into_iter()
+            .map_while(Result::ok)
+            .collect();
         let mut case = case(&result.info);
         case["verdict"] = result.verdict.name().into();
         case["expected"] = result.expected.as_str().into();

@@ -10,10 +10,10 @@ use linetap_conformance::{CaseResult, Report, Transfer, Untestable, Verdict};
 use linetap_parsers::Record;
 
 use crate::config::setup::Setup;
-use crate::decode::described::Described;
+use crate::decode::described::Descriptions;
 use crate::decode::pipeline;
 use crate::output::print::time::TimeStyle;
-use crate::output::print::{self, Style};
+use crate::output::print::{self, Printer, Style};
 use crate::term::Outcome;
 
 /// A finished run, and what it ran on.
@@ -65,38 +65,32 @@ pub fn verdict_shown(result: &CaseResult, is_strict: bool) -> Verdict {
     if is_strict && result.verdict == Verdict::Warn { Verdict::Fail } else { result.verdict }
 }
 
-pub fn each_record(
+/// A transcript as `decode` prints it.
+pub fn print_transcript(
     setup: &Setup,
     transcript: &[Transfer],
-    mut take: impl FnMut(&Record<'_>, &Described),
-) {
-    let (mut decoder, mut described) = (setup.in_order().decoder(), Described::default());
-    let mut sink = |record: &Record<'_>| {
-        described.gather(record);
-        take(record, &described);
-    };
-    transcript.iter().for_each(|transfer| {
-        pipeline::decode(&mut decoder, &pipeline::event_of(transfer), false, &mut sink)
-    });
+    printer: &mut dyn Printer,
+) -> Vec<u8> {
+    let mut decoder = setup.in_order().decoder();
+    let (mut descriptions, mut printed) = (Descriptions::default(), Vec::new());
+    let mut sink = |record: &Record<'_>| printer.record(descriptions.only(record), &mut printed);
+    for transfer in transcript {
+        pipeline::decode(&mut decoder, &pipeline::event_of(transfer), false, &mut sink);
+    }
     decoder.finish(&mut sink);
+    printed
 }
 
-/// The last `most` lines of a transcript as `decode` prints them, with times from its start.
+/// The last `most` lines of a transcript as text, with times from its start.
 pub fn transcript_text(
     setup: &Setup,
     transcript: &[Transfer],
     most: usize,
     coloured: bool,
 ) -> String {
-    let mut printer = print::printer(
-        &Style { time: TimeStyle::Elapsed, ..Style::default() },
-        setup.name(),
-        coloured,
-    );
-    let mut printed = Vec::new();
-    each_record(setup, transcript, |record, described| {
-        _ = printer.record(record, described, &mut printed)
-    });
+    let style = Style { time: TimeStyle::Elapsed, ..Style::default() };
+    let printed =
+        print_transcript(setup, transcript, &mut *print::printer(&style, setup.name(), coloured));
     let text = String::from_utf8_lossy(&printed);
     let earlier = text.lines().count().saturating_sub(most);
     let notice = (earlier > 0).then(|| format!("    ({earlier} earlier lines)"));
