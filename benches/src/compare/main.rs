@@ -11,7 +11,9 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
+use linetap_benches::traffic::TRAFFIC;
 use linetap_benches::{SUBJECTS, write_pcap};
+use linetap_parsers::AnyProtocol;
 
 const FRAMES: usize = 1_000_000;
 const READ_LEN: usize = 4096;
@@ -22,6 +24,11 @@ fn main() -> Result<()> {
     let mut parts: Vec<_> = std::env::args().skip(1).collect();
     if parts.is_empty() {
         parts = ["framing", "tshark", "instructions", "memory", "live"].map(String::from).into();
+    }
+    for name in AnyProtocol::all().map(|it| it.info().name).filter(|&name| name != "raw") {
+        let has_both = SUBJECTS.iter().any(|it| it.name == name)
+            && TRAFFIC.iter().any(|it| it.protocol == name);
+        ensure!(has_both, "{name} has no benchmark; add it to SUBJECTS and TRAFFIC");
     }
     let (linetap, scratch) =
         (std::env::current_exe()?.with_file_name("linetap"), tempfile::tempdir()?);

@@ -160,7 +160,8 @@ impl Dump {
                 Err("its * stands for more than the limit of 1 GiB".into())
             }
             Some(total) => {
-                (self.radixes, self.repeat) = (fitting, (row.bytes, total.saturating_sub(len)));
+                self.radixes = fitting;
+                self.repeat = (row.bytes, total.saturating_sub(len));
                 Ok(())
             }
             // Another dump has been appended.

@@ -194,7 +194,8 @@ impl<'r> Input<'r> {
             self.batch.bytes.clear();
             let more = importer.import(&mut self.batch);
             if !matches!(more, Ok(true)) {
-                (self.importer, self.failure) = (None, more.err());
+                self.importer = None;
+                self.failure = more.err();
             }
         }
         !self.batch.entries.is_empty() || self.failure.is_some()

@@ -88,7 +88,9 @@ impl Log for Socat {
                 .zip(time)
                 .and_then(|(date, time)| self.clock.at(date, time))
                 .ok_or("its date or time is not valid")?;
-            (self.block, self.missing, self.preamble) = ((wire, Some(time)), len, None);
+            self.block = (wire, Some(time));
+            self.missing = len;
+            self.preamble = None;
         } else if line.contains(" socat[") || ["", "--"].contains(&line.trim()) {
             // Its own messages, and the end of a block.
         } else if let Some(preamble) = &mut self.preamble {

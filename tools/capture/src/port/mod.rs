@@ -276,7 +276,8 @@ impl Port {
                 Medium::Tcp(stream) => stream.write(bytes, left),
             }?;
             if written > 0 {
-                (bytes, progressed) = (&bytes[written..], Instant::now());
+                bytes = &bytes[written..];
+                progressed = Instant::now();
             }
         }
         Ok(true)

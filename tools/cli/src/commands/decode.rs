@@ -135,7 +135,8 @@ impl LazyRecorder<'_> {
 
     fn create(&mut self, is_untimed: bool) -> Result<()> {
         let mut metadata = self.setup.metadata("");
-        (metadata.port, metadata.is_untimed) = (self.port.take(), is_untimed);
+        metadata.port = self.port.take();
+        metadata.is_untimed = is_untimed;
         self.outputs.create_recorder(&metadata).map(|recorder| self.recorder = recorder)
     }
 }

@@ -41,7 +41,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let mut fallback = Metadata::default();
     fallback.protocol = Some(DEFAULT_PROTOCOL.into());
     let setup = args.setup.require(&fallback)?;
-    // The raw view needs some device to listen to.
+    // `-p raw` has no model of its own, so it borrows one.
     let speaker = SetupArgs::default().require(&fallback)?;
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
@@ -92,10 +92,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
 }
 
 fn what_next(protocol: &str) -> String {
+    let devices = crate::config::device_names().join(", ");
     format!(
         "
 Try next:
-  linetap demo -p st400 -w demo.pcapng       another device (gsc200, fdan, nd48), recorded
+  linetap demo -p st400 -w demo.pcapng       one of {devices}, recorded
   linetap decode demo.pcapng --errors -v     what went wrong in it, field by field
   linetap ports                              find your adapter
   linetap sniff /dev/ttyUSB0 -p {protocol:<13}listen to a real line

@@ -114,7 +114,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         (Some(guess), Some(flags)) => {
             writeln!(
                 out,
-                "{}: {} sound frames hold {}% of the bytes sampled\nuse: {flags}",
+                "{}: {} valid frames hold {}% of the bytes sampled\nuse: {flags}",
                 guess.protocol, guess.frames, guess.coverage
             )?;
         }

@@ -63,7 +63,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
         bail!("a file is in the way of the folder {}; give --out another", args.out.display());
     }
     let mut plan = FuzzPlan::default();
-    (plan.seed, plan.cases) = (args.seed, args.cases);
+    plan.seed = args.seed;
+    plan.cases = args.cases;
     plan.duration = args.duration.or(plan.duration.filter(|_| args.cases.is_none()));
     // A probe that actuates is refused before the port is opened.
     Suite::new(&setup.protocol)?;

@@ -20,11 +20,12 @@ mod wireshark;
 
 use anyhow::Result;
 
+use crate::config::device_names;
 use crate::term::Outcome;
 
-/// A protocol analyzer for five serial devices: st400, gsc200, dp7b, fdan and nd48.
 #[derive(Debug, clap::Parser)]
 #[command(name = "linetap", version, max_term_width = 100, after_help = EXIT_STATUS)]
+#[command(about = format!("A protocol analyzer for serial devices: {}", device_names().join(", ")))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,

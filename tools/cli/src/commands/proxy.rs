@@ -100,52 +100,22 @@ pub fn run(args: &Args) -> Result<Outcome> {
         ),
     );
 
-    let (mut heard, mut relayed, mut sample) = (Vec::new(), Ok(()), Sample::default());
-    while given.is_none()
-        && relayed.is_ok()
-        && !shutdown::is_due()
-        && !is_done()
-        && sample.len + sample.faults < DETECTION_LEN
-        && sample.detection.guess.is_none()
-    {
-        let known = heard.len();
-        relayed = relay.step(&mut heard);
-        sample = if heard.len() > known { Sample::of(heard.iter()) } else { sample };
-    }
+    let mut heard = Vec::new();
+    let (sample, relayed) = relay.until_detected(&mut heard, &|| given.is_some() || is_done());
     let mut found = Metadata::default();
-    (found.protocol, found.line, found.sees_line_errors) =
-        (Some("raw".into()), Some(line), relay.device.sees_line_errors());
+    found.protocol = Some("raw".into());
+    found.line = Some(line);
+    found.sees_line_errors = relay.device.sees_line_errors();
     sample.apply(&mut found);
     found.has_parity_in_bit_7 |= args.view.strip_parity;
     let setup = args.setup.require(&found)?.in_order();
 
     let recorder = outputs.create_recorder(&setup.metadata(&args.port))?;
-    let mut live = Live::start(
-        assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?,
-        recorder,
-        clock,
-    );
-    let mut warning = Some(NOT_READ);
-    loop {
-        if let Some(warning) = warning.take_if(|_| relay.has_dropped) {
-            live.say(Tone::Warning, warning);
-        }
-        relay.device.take_remarks().into_iter().for_each(|text| live.say(Tone::Warning, text));
-        if heard.is_empty() {
-            heard.push(OwnedEvent::at(Wire::Both, clock.now(), Content::Idle));
-        }
-        let taken = heard
-            .iter()
-            .map(OwnedEvent::event)
-            .try_for_each(|it| live.take(it.wire, it.time.unwrap_or_default(), it.content));
-        relayed = relayed.and(taken);
-        if relayed.is_err() || live.is_over() || is_done() {
-            drop((relay, link));
-            return live.conclude(relayed);
-        }
-        heard.clear();
-        relayed = relay.step(&mut heard);
-    }
+    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?;
+    let mut live = Live::start(pipeline, recorder, clock);
+    let relayed = relay.show(&mut live, heard, relayed, &is_done);
+    drop((relay, link));
+    live.conclude(relayed)
 }
 
 struct Relay {
@@ -159,6 +129,56 @@ struct Relay {
 }
 
 impl Relay {
+    /// Relays, and keeps all that it hears, until that shows the protocol or is too much to keep.
+    fn until_detected(
+        &mut self,
+        heard: &mut Vec<OwnedEvent>,
+        is_done: &dyn Fn() -> bool,
+    ) -> (Sample, Result<()>) {
+        let (mut sample, mut relayed) = (Sample::default(), Ok(()));
+        while relayed.is_ok()
+            && !shutdown::is_due()
+            && !is_done()
+            && sample.len + sample.faults < DETECTION_LEN
+            && sample.detection.guess.is_none()
+        {
+            let known = heard.len();
+            relayed = self.step(heard);
+            sample = if heard.len() > known { Sample::of(heard.iter()) } else { sample };
+        }
+        (sample, relayed)
+    }
+
+    /// Shows what was `heard` so far, even if `relayed` is a failure, and then relays until the end.
+    fn show(
+        &mut self,
+        live: &mut Live,
+        mut heard: Vec<OwnedEvent>,
+        mut relayed: Result<()>,
+        is_done: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let mut warning = Some(NOT_READ);
+        loop {
+            if let Some(warning) = warning.take_if(|_| self.has_dropped) {
+                live.say(Tone::Warning, warning);
+            }
+            self.device.take_remarks().into_iter().for_each(|text| live.say(Tone::Warning, text));
+            if heard.is_empty() {
+                heard.push(OwnedEvent::at(Wire::Both, self.clock.now(), Content::Idle));
+            }
+            let taken = heard
+                .iter()
+                .map(OwnedEvent::event)
+                .try_for_each(|it| live.take(it.wire, it.time.unwrap_or_default(), it.content));
+            relayed = relayed.and(taken);
+            if relayed.is_err() || live.is_over() || is_done() {
+                return relayed;
+            }
+            heard.clear();
+            relayed = self.step(&mut heard);
+        }
+    }
+
     /// Waits a moment, passes on what either side has sent, and adds that to `heard`.
     fn step(&mut self, heard: &mut Vec<OwnedEvent>) -> Result<()> {
         Port::await_any([&self.device, &self.program], TICK);

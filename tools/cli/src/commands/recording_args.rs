@@ -57,8 +57,9 @@ fn size(text: &str) -> Result<u64, &'static str> {
 impl RecordArgs {
     fn rotation(&self) -> Option<Rotation> {
         let mut rotation = Rotation::default();
-        (rotation.size, rotation.time, rotation.files) =
-            (self.rotate_size, self.rotate_time, self.keep.map(|files| files as usize));
+        rotation.size = self.rotate_size;
+        rotation.time = self.rotate_time;
+        rotation.files = self.keep.map(|files| files as usize);
         (rotation != Rotation::default()).then_some(rotation)
     }
 

@@ -55,8 +55,9 @@ fn is_high(level: Option<Level>) -> Option<bool> {
 impl ControlArgs {
     pub fn controls(&self) -> Controls {
         let mut controls = Controls::default();
-        (controls.rts, controls.dtr, controls.is_shared) =
-            (is_high(self.rts), is_high(self.dtr), self.share);
+        controls.rts = is_high(self.rts);
+        controls.dtr = is_high(self.dtr);
+        controls.is_shared = self.share;
         controls
     }
 }

@@ -1,4 +1,4 @@
-//! The protocol, its settings and the line: from flags, a profile and a recording, in that rank.
+//! The protocol, its settings and the line: from flags, a profile and a recording, in that order of priority.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -157,7 +157,8 @@ impl Setup {
 
     pub fn pace(&self) -> Pace {
         let mut pace = Pace::default();
-        (pace.character, pace.latency) = (self.line.character_time(), self.latency);
+        pace.character = self.line.character_time();
+        pace.latency = self.latency;
         pace
     }
 

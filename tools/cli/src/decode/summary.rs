@@ -30,7 +30,7 @@ pub struct Totals {
     pub gaps: u64,
 }
 
-/// What befell a request, its reply time too, is counted on the request's row.
+/// Missing replies, retries and reply times are counted on the request's row.
 #[derive(Clone, Debug, Default)]
 pub struct Row {
     pub direction: Option<Direction>,

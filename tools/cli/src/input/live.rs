@@ -78,7 +78,7 @@ impl Live {
         if let Some(recorder) = self.recorder.as_mut().filter(|_| content != Content::Idle) {
             recorder.record(&Event { wire, time: Some(now), content })?;
         }
-        // Once full, wait for real room: a display of alternate scraps would be no use.
+        // Once the backlog is full, wait until half is free, or the display would show only fragments.
         let is_full = backlog > if self.skipped > 0 { MAX_BACKLOG / 2 } else { MAX_BACKLOG };
         if !is_full {
             self.report_skipped();

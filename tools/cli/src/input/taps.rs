@@ -16,7 +16,7 @@ pub const SUSPICIOUS_SILENCE: Duration = Duration::from_secs(3);
 pub const SILENCE: &str = "nothing has arrived yet. Is the host sending? Is this the right port, \
     and is the adapter's receive pin on the line, with the grounds joined?";
 const RECONNECT_EVERY: Duration = Duration::from_millis(250);
-/// With two ports, a record may be held back until a latency has passed, so time is told more often
+/// With two ports, a record may be held back until a latency has passed, so the decoder is given the time more often
 /// for a while after each read.
 const FINE_TICK: Duration = Duration::from_millis(5);
 const FINE_TICKS: u32 = 20;

@@ -72,7 +72,9 @@ pub struct TargetArgs {
 impl TalkArgs {
     pub fn options(&self, setup: &Setup) -> Options {
         let mut options = Options::default();
-        (options.echo, options.timeout, options.pace) = (self.echo, self.timeout, setup.pace());
+        options.echo = self.echo;
+        options.timeout = self.timeout;
+        options.pace = setup.pace();
         options
     }
 

@@ -1,4 +1,4 @@
-//! Eyes and hands for what the wire cannot show: a command, or the operator at a terminal.
+//! The observer, which does and checks what the wire cannot show: a command, or a person at a terminal.
 
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};

@@ -39,7 +39,7 @@ enum Goal {
 /// What passes between the view and an emulator.
 #[derive(Default)]
 pub struct Workbench {
-    /// The devices as they really are.
+    /// The emulator's own state, and not what the traffic shows of it.
     pub pictures: Vec<Picture>,
     pub stimuli: Vec<String>,
 }
@@ -174,7 +174,8 @@ impl App {
             return true;
         }
         let (closes_help, at) = (std::mem::take(&mut self.shows_help), self.selected.unwrap_or(0));
-        (self.notice, self.seeking) = ("", None);
+        self.notice = "";
+        self.seeking = None;
         match key.code {
             _ if closes_help => {}
             KeyCode::Char('q') => return false,
@@ -204,8 +205,8 @@ impl App {
                 self.relist();
             }
             KeyCode::Tab => {
-                (self.pane, self.depth) =
-                    ([Pane::Device, Pane::Counts, Pane::Fields][self.pane as usize], 0)
+                self.pane = [Pane::Device, Pane::Counts, Pane::Fields][self.pane as usize];
+                self.depth = 0;
             }
             KeyCode::Char('z') => self.is_zoomed ^= true,
             KeyCode::Left => self.depth = self.depth.saturating_sub(1),
@@ -277,7 +278,8 @@ impl App {
         match found {
             Some(number) => self.select(number),
             None if is_forward && !self.has_ended => {
-                (self.seeking, self.notice) = (Some(goal), "looking for the next; any key stops")
+                self.seeking = Some(goal);
+                self.notice = "looking for the next; any key stops";
             }
             None => self.notice = "there is no more",
         }
@@ -288,7 +290,10 @@ impl App {
     }
 
     fn select(&mut self, number: usize) {
-        (self.selected, self.follows, self.seeking, self.notice) = (Some(number), false, None, "");
+        self.selected = Some(number);
+        self.follows = false;
+        self.seeking = None;
+        self.notice = "";
         self.depth = if self.pane == Pane::Fields { 0 } else { self.depth };
     }
 

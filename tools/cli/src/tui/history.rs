@@ -1,4 +1,4 @@
-//! The latest records, and the devices as of any of them.
+//! The latest records, and the devices' state at the time of any of them.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -78,7 +78,8 @@ impl History {
             && let Some(oldest) = self.entries.pop_front()
         {
             self.base.observe(&oldest.sighting);
-            (self.first, self.cost) = (self.first + 1, self.cost - oldest.cost());
+            self.first = self.first + 1;
+            self.cost = self.cost - oldest.cost();
         }
     }
 

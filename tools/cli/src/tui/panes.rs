@@ -111,7 +111,8 @@ pub fn device(frame: &mut Frame<'_>, app: &mut App, area: Rect, is_flash_on: boo
         // Devices stand side by side while they fit.
         let mut left = lines[band..].iter().map(|line| line.width() + 3).max().unwrap_or(0);
         if left + drawn.width() > area.width.into() {
-            (band, left) = (lines.len(), 0);
+            band = lines.len();
+            left = 0;
         }
         lines.resize(lines.len().max(band + drawn.height()), Line::default());
         for (line, more) in lines[band..].iter_mut().zip(drawn) {

@@ -81,7 +81,7 @@ impl Screen {
 
 #[test]
 fn each_device_and_pane_matches_its_snapshot() {
-    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for protocol in crate::config::device_names() {
         insta::assert_snapshot!(protocol, Screen::of_demo(protocol).text());
     }
     insta::assert_snapshot!("counts", Screen::of_demo("dp7b").press("\tz").text());

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, run};
+use crate::support::{Scratch, devices, run};
 
 #[test]
 fn exit_codes_tell_the_verdict() {
@@ -40,7 +40,7 @@ fn an_echo_is_named_unless_it_was_announced() {
 
 #[test]
 fn case_ids_are_permanent() {
-    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for protocol in devices() {
         let ran = run(&format!("conform -p {protocol} --list --format jsonl")).exits(0);
         let lines = ran
             .column("id")

@@ -5,7 +5,7 @@ use std::fs;
 
 use linetap_parsers::AnyProtocol;
 
-use crate::support::{root, run};
+use crate::support::{devices, root, run};
 
 pub struct Sample {
     pub protocol: &'static str,
@@ -18,7 +18,7 @@ pub struct Sample {
 
 pub fn samples() -> Vec<Sample> {
     let mut samples = Vec::new();
-    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for protocol in devices() {
         for entry in fs::read_dir(root().join("corpus").join(protocol)).unwrap() {
             let path = entry.unwrap().path();
             let Some(name) = path.file_name().unwrap().to_str().unwrap().strip_suffix(".hex")

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Q, R, pipe, run};
+use crate::support::{Q, R, devices, pipe, run};
 
 fn detect(bytes: &[u8]) -> Value {
     pipe("detect - --format json", bytes).exits(0).records().remove(0)
@@ -10,7 +10,7 @@ fn detect(bytes: &[u8]) -> Value {
 
 #[test]
 fn each_conversation_of_the_corpus_is_named() {
-    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for protocol in devices() {
         let found = run(&format!("detect corpus/{protocol}/conversation.hex --format json"));
         assert_eq!(found.exits(0).column("protocol"), [protocol]);
     }

@@ -14,6 +14,11 @@ pub fn hostile_text() -> Vec<u8> {
     frame
 }
 
+/// Every protocol that stands for a device.
+pub fn devices() -> impl Iterator<Item = &'static str> {
+    linetap_parsers::AnyProtocol::all().map(|it| it.info().name).filter(|&name| name != "raw")
+}
+
 pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }

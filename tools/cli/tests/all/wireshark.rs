@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, hostile_text, root, run};
+use crate::support::{Scratch, devices, hostile_text, root, run};
 
 const FIXTURE: &str = "tools/cli/tests/fixtures/recording-v1.pcapng";
 
@@ -28,7 +28,7 @@ fn a_stream_and_an_export_hold_the_same_bytes_as_their_source() {
 #[test]
 fn the_plug_in_declares_every_field_that_the_suites_bring_out() {
     let script = run("wireshark plugin").exits(0).out;
-    for protocol in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for protocol in devices() {
         let report = run(&format!("conform -p {protocol} --emulated --allow-actuation --json -"))
             .records()
             .remove(0);

@@ -11,7 +11,8 @@ pub(super) fn split(row: &str, delimiter: char) -> Option<Vec<String>> {
         let next = characters.peek().copied();
         match character {
             '"' if !is_quoted && cell.trim().is_empty() => {
-                (cell, is_quoted) = (String::new(), true)
+                cell = String::new();
+                is_quoted = true;
             }
             // Logic 2 writes a lone quote as three, where others write four.
             '"' if is_quoted && next == Some('"') => {

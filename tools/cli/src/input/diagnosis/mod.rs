@@ -1,4 +1,4 @@
-//! What a line is, from a sample of it.
+//! Detects a line's protocol and settings from a sample of its traffic.
 
 mod survey;
 
@@ -12,7 +12,7 @@ use linetap_conformance::{Detection, detect};
 use crate::decode::hints::flags;
 use crate::term::console::{self, Tone};
 
-/// Detection looks at no more.
+/// The most bytes that detection looks at.
 pub const SAMPLE_LEN: usize = 4096;
 
 /// An event that owns its bytes.

@@ -87,7 +87,8 @@ pub fn survey(
                 .collect();
         }
         if merit(&sample) > merit(&survey.sample) {
-            (survey.sample, survey.line) = (sample, line);
+            survey.sample = sample;
+            survey.line = line;
         }
         if is_clean(&survey.sample) || survey.lost.is_some() {
             break;

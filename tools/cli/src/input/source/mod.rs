@@ -147,7 +147,7 @@ impl Source {
         self.file.input.format()
     }
 
-    /// What the start of it looks like. It is still all there to be read.
+    /// Runs detection on the first events, which are kept for `next_event`.
     pub fn sample(&mut self) -> Sample {
         let (mut len, mut ahead) = (0, Vec::new());
         while len < SAMPLE_LEN && ahead.len() < 2 * SAMPLE_LEN {
@@ -177,7 +177,7 @@ impl Source {
         self.failure.take().map_or(Ok(()), Err)
     }
 
-    /// The protocol and settings: given, recorded or detected. If there are none, `raw` may do.
+    /// The protocol and settings: given, recorded or detected. With `raw_will_do`, unknown traffic is `raw`.
     pub fn setup(&mut self, args: &SetupArgs, raw_will_do: bool) -> Result<Setup> {
         if args.resolve(&self.metadata)?.is_none() {
             let sample = self.sample();

@@ -31,7 +31,8 @@ impl Buckets {
         while at / self.width >= BUCKETS as u64 {
             self.counts =
                 std::array::from_fn(|index| self.counts.iter().skip(2 * index).take(2).sum());
-            (self.width, self.used) = (2 * self.width, self.used.div_ceil(2));
+            self.width = 2 * self.width;
+            self.used = self.used.div_ceil(2);
         }
         let index = (at / self.width) as usize;
         self.counts[index] += count;

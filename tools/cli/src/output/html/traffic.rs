@@ -117,8 +117,9 @@ impl RecordSink for Traffic {
             return Ok(());
         }
         if self.records == 0 && record.time.is_some() {
-            (self.start, self.frames, self.troubles) =
-                (record.time, Buckets::new(125), Buckets::new(125));
+            self.start = record.time;
+            self.frames = Buckets::new(125);
+            self.troubles = Buckets::new(125);
         }
         let micros = |time: Duration| time.as_micros().try_into().unwrap_or(u64::MAX);
         let at = self.start.map_or(self.summary.totals.bytes, |start| {
