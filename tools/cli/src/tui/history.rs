@@ -78,8 +78,8 @@ impl History {
             && let Some(oldest) = self.entries.pop_front()
         {
             self.base.observe(&oldest.sighting);
-            self.first = self.first + 1;
-            self.cost = self.cost - oldest.cost();
+            self.first += 1;
+            self.cost -= oldest.cost();
         }
     }
 

@@ -31,7 +31,7 @@ impl Buckets {
         while at / self.width >= BUCKETS as u64 {
             self.counts =
                 std::array::from_fn(|index| self.counts.iter().skip(2 * index).take(2).sum());
-            self.width = 2 * self.width;
+            self.width *= 2;
             self.used = self.used.div_ceil(2);
         }
         let index = (at / self.width) as usize;
