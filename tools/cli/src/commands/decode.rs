@@ -77,7 +77,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
             && let Some(event) = source.next_event()?
         {
             is_empty &= event.content == Content::Idle;
-            recording.take(&event)?;
+            if has_files {
+                recording.take(&event)?;
+            }
             match pipeline
                 .feed(&event)
                 .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) })

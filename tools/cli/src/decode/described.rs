@@ -114,6 +114,7 @@ impl Descriptions {
         self.add(record)
     }
 
+    #[inline]
     pub fn add(&mut self, record: &Record<'_>) -> Described<'_> {
         let (first_field, first_finding) = (self.fields.len(), self.findings.len());
         self.item_count = 0;

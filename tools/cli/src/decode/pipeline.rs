@@ -65,6 +65,7 @@ struct View {
     hints: Option<Hints>,
     sees_line_errors: bool,
     frames_left: u64,
+    is_filtered: bool,
     saw_damage: bool,
     saw_frame: bool,
     strips_parity: bool,
@@ -86,6 +87,7 @@ pub fn event_of(transfer: &Transfer) -> Event<'_> {
 }
 
 /// Hands one event to a decoder.
+#[inline]
 pub fn decode(
     decoder: &mut Decoder,
     event: &Event<'_>,
@@ -133,6 +135,7 @@ impl Pipeline {
             sees_line_errors: setup.sees_line_errors,
             hints: None,
             frames_left: args.count.unwrap_or(u64::MAX),
+            is_filtered: args.filter.is_set(),
             saw_damage: false,
             saw_frame: false,
             strips_parity: args.strip_parity || setup.has_parity_in_bit_7,
@@ -247,10 +250,12 @@ impl View {
         self.saw_damage |=
             record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
         self.saw_frame |= record.kind == RecordKind::Frame;
-        let is_shown = self.args.filter.passes(record, described);
+        let is_shown = !self.is_filtered || self.args.filter.passes(record, described);
         for sink in &mut self.sinks {
             let taken = sink.record(record, described, is_shown);
-            self.written = std::mem::replace(&mut self.written, Ok(())).and(taken);
+            if self.written.is_ok() {
+                self.written = taken;
+            }
         }
         if is_shown {
             self.frames_left -=

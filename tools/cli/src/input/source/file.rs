@@ -55,6 +55,7 @@ impl OpenFile {
         Ok(Self { name, input, may_block, number })
     }
 
+    #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Event<'_>>> {
         self.input.next_event().with_context(|| format!("cannot read {}", self.name))
     }

@@ -194,6 +194,7 @@ impl Source {
         args.require(&self.metadata)
     }
 
+    #[inline(always)]
     pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
         if !self.ahead.is_empty() || self.device.is_some() || self.failure.is_some() {
             self.current = self.next_owned()?;
@@ -217,6 +218,7 @@ impl Source {
     }
 
     /// Opens the next file of the row, and gives whether files are missing before it.
+    #[cold]
     fn go_on_to(&mut self, path: &Path) -> Result<bool> {
         self.was_cut_short |= self.file.warn();
         let next =

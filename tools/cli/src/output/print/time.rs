@@ -41,6 +41,7 @@ impl TimeColumn {
     }
 
     /// Appends the time, or where the input has none, the byte offset.
+    #[inline]
     pub fn push(&mut self, out: &mut Vec<u8>, time: Option<Duration>, offset: u64) {
         match (time, self.style) {
             (None, _) => {
