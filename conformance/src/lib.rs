@@ -17,71 +17,31 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod bench;
-mod compose;
-mod demo;
-mod detect;
-mod echo;
+mod analysis;
+mod devices;
 mod emulator;
-mod exchange;
+mod error;
 mod fuzz;
-mod kit;
-mod mirror;
-mod reading;
-mod script;
+mod message;
+mod scenario;
 mod session;
 mod suite;
+mod time;
 
-mod dp7b;
-mod fdan;
-mod gsc200;
-mod nd48;
-mod st400;
-
-pub use bench::{Answer, Bench, Question, VirtualBench};
-pub use compose::compose;
-#[doc(hidden)]
-pub use compose::message_forms;
-#[doc(hidden)]
-pub use demo::demo;
-pub use detect::{Detection, Guess, Hint, detect};
-#[doc(hidden)]
-pub use echo::EchoFilter;
-pub use emulator::{Emulator, Quirk, QuirkKind, State, quirks};
-#[doc(hidden)]
-pub use exchange::{Exchange, exchange};
+pub use analysis::detect::{Detection, Guess, Hint, detect};
+pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench, quirks};
+pub use error::Error;
 pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
-#[doc(hidden)]
-pub use mirror::{Ink, Mirror, Picture, Sighting, Span, hot_keys};
-pub use script::{Difference, Recording, Replay, Scenario};
-#[doc(hidden)]
-pub use session::grants_consent;
-pub use session::{Options, Transfer};
+pub use message::compose;
+pub use scenario::{Difference, Recording, Replay, Scenario};
+pub use session::{Answer, Bench, Options, Question, Transfer};
 pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
 
-/// Something could not be done. The message names the cause and, where there is one, the cure.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-impl Error {
-    /// An error with this message, as a [`Bench`] reports one.
-    pub fn new(message: impl ToString) -> Self {
-        Self(message.to_string())
-    }
-}
-
-impl From<linetap_parsers::EncodeError> for Error {
-    fn from(error: linetap_parsers::EncodeError) -> Self {
-        Self::new(error)
-    }
-}
-
-macro_rules! error {
-    ($($message:tt)+) => { $crate::Error(format!($($message)+)) };
-}
-pub(crate) use error;
-
-const fn millis(millis: u64) -> std::time::Duration {
-    std::time::Duration::from_millis(millis)
-}
+// What only linetap's own program uses.
+#[doc(hidden)]
+pub use {
+    analysis::mirror::{Ink, Mirror, Picture, Sighting, Span, hot_keys},
+    emulator::demo,
+    message::message_forms,
+    session::{EchoFilter, Exchange, exchange, grants_consent},
+};

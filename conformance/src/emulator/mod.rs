@@ -1,9 +1,14 @@
 //! One or more device models on a bus.
 
+mod demo;
 mod quirks;
+mod virtual_bench;
 
+pub use demo::demo;
+pub(crate) use demo::{Beat, Demo};
 pub use quirks::{Quirk, QuirkKind, quirks};
 pub(crate) use quirks::{Quirks, quirk_table};
+pub use virtual_bench::VirtualBench;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
@@ -12,8 +17,10 @@ use std::time::Duration;
 use linetap_parsers::AnyProtocol;
 use quirks::Q;
 
-use crate::kit::{at_address, kit};
-use crate::{Answer, Error, Question, error, millis};
+use crate::devices::{at_address, kit};
+use crate::error::{Error, error};
+use crate::session::{Answer, Question};
+use crate::time::millis;
 
 /// What can be seen on a device, by key. A key that is missing has the empty value.
 pub type State = BTreeMap<String, String>;

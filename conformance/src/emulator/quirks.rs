@@ -2,8 +2,8 @@
 
 use linetap_parsers::AnyProtocol;
 
-use crate::kit::{Kit, kit};
-use crate::{Error, error};
+use crate::devices::{Kit, kit};
+use crate::error::{Error, error};
 
 /// What sort of difference a quirk is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,8 +72,8 @@ macro_rules! quirk_table {
             }
         }
 
-        pub(super) const QUIRKS: &[$crate::Quirk] =
-            &[$($crate::Quirk { name: $name, kind: $crate::QuirkKind::$kind, about: $about }),+];
+        pub(super) const QUIRKS: &[$crate::emulator::Quirk] =
+            &[$($crate::emulator::Quirk { name: $name, kind: $crate::emulator::QuirkKind::$kind, about: $about }),+];
         const _: () = assert!(QUIRKS.len() <= 64);
     };
 }

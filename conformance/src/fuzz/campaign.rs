@@ -9,10 +9,9 @@ use super::case::{Case, Part};
 use super::shrink::Smallest;
 use super::trial::{Care, Trials, Upset};
 use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, generate};
-use crate::reading::Reading;
-use crate::session::{Check, Restorer, Session, Stop, may_actuate};
-
-use crate::{Bench, Error, Options, error};
+use crate::error::{Error, error};
+use crate::message::Reading;
+use crate::session::{Bench, Check, Options, Restorer, Session, Stop, may_actuate};
 
 /// How many of the cases before a hang are kept, in case it took several.
 const HISTORY_LEN: usize = 32;
@@ -264,7 +263,7 @@ impl<'c> Campaign<'c> {
         let calming =
             kit.calming().filter(|_| cases.iter().any(|case| may_actuate(kit, &case.bytes(kit))));
         let calming =
-            calming.map(|request| format!("send hex {}\ndrain\n", crate::reading::hex(&request)));
+            calming.map(|request| format!("send hex {}\ndrain\n", crate::message::hex(&request)));
         let sends: Vec<_> = cases.iter().map(|case| case.steps(kit)).collect();
         let doubt = if is_confirmed {
             ""

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::kit::Kit;
-use crate::reading::hex;
+use crate::devices::Kit;
+use crate::message::hex;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Part {

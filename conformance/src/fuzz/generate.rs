@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 use super::case::{Case, Part};
-use crate::kit::Kit;
-use crate::millis;
+use crate::devices::Kit;
+use crate::time::millis;
 
 /// One past each size that a buffer is likely to have, the likeliest to bite first.
 const OVERLONG: [usize; 9] = [257, 65, 1, 17, 33, 129, 201, 250, 1025];

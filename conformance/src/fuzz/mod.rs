@@ -10,8 +10,7 @@ pub use campaign::fuzz;
 
 use std::time::Duration;
 
-use crate::Transfer;
-use crate::session::{Check, Session};
+use crate::session::{Check, Session, Transfer};
 
 /// What the fuzzer must know of a protocol. A body is a frame without its envelope.
 pub(crate) trait Target {

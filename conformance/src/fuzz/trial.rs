@@ -6,10 +6,9 @@ use linetap_parsers::Direction;
 
 use super::case::Case;
 use super::{Duty, FindingKind, is_alive};
-use crate::kit::{at_address, kit};
-use crate::reading::Reading;
-use crate::session::{Check, Heard, Session, may_actuate};
-use crate::{Answer, Transfer};
+use crate::devices::{at_address, kit};
+use crate::message::Reading;
+use crate::session::{Answer, Check, Heard, Session, Transfer, may_actuate};
 
 /// How long a device is given to start after a reset.
 const BOOT_TIME: Duration = Duration::from_secs(15);

@@ -7,8 +7,8 @@ use linetap_parsers::Direction;
 
 use super::{Check, Heard, Late, Session, Stop, ensure, fail};
 
-use crate::millis;
-use crate::reading::Reading;
+use crate::message::Reading;
+use crate::time::millis;
 
 /// A sweep stops after this long, so that a slow device still gets a run of sensible length.
 const SWEEP_TIME: Duration = Duration::from_secs(2);

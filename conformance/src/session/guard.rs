@@ -6,8 +6,9 @@
 use linetap_parsers::AnyProtocol;
 
 use super::neighbours::Neighbours;
-use crate::kit::{Kit, kit};
-use crate::{Error, Options};
+use crate::devices::{Kit, kit};
+use crate::error::Error;
+use crate::session::Options;
 
 /// The bytes that change nothing in a device, however lax its firmware. It follows the whole
 /// stream, since a receiver joins writes and may start a frame where the sender meant none.

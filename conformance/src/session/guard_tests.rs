@@ -6,8 +6,10 @@ use fastrand::Rng;
 use linetap_parsers::AnyProtocol;
 
 use super::Guard;
-use crate::kit::kit;
-use crate::{Emulator, Options, QuirkKind, State, millis, quirks};
+use crate::devices::kit;
+use crate::emulator::{Emulator, QuirkKind, State, quirks};
+use crate::session::Options;
+use crate::time::millis;
 
 /// For each protocol, the settings that the user may have given and that the device may really have.
 const SETTINGS: [&[&str]; 5] = [

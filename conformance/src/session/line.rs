@@ -6,7 +6,8 @@ use std::time::Duration;
 use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
 
 use super::{Check, Session};
-use crate::{EchoFilter, millis};
+use crate::session::EchoFilter;
+use crate::time::millis;
 
 /// The silence after which a frame that has begun counts as cut off.
 const PAUSE: Duration = millis(300);

@@ -1,6 +1,9 @@
 //! The host's side of a conversation with one device: what cases, scenarios and the fuzzer use.
 
+mod bench;
 mod checks;
+mod echo;
+mod exchange;
 mod guard;
 #[cfg(test)]
 mod guard_tests;
@@ -9,6 +12,9 @@ mod line;
 mod neighbours;
 mod restore;
 
+pub use bench::{Answer, Bench, Question};
+pub use echo::EchoFilter;
+pub use exchange::{Exchange, exchange};
 pub use guard::grants_consent;
 pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 
@@ -22,9 +28,10 @@ use std::time::Duration;
 
 use linetap_parsers::{AnyProtocol, Direction, Pace};
 
-use crate::kit::Kit;
-use crate::reading::{Reading, hex};
-use crate::{Answer, Bench, Error, Question, millis};
+use crate::devices::Kit;
+use crate::error::Error;
+use crate::message::{Reading, hex};
+use crate::time::millis;
 
 /// A transcript keeps this many of its latest transfers.
 const MAX_TRANSCRIPT_LEN: usize = 2000;
@@ -103,9 +110,9 @@ impl From<Stop> for Error {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Fail { expected, observed } => {
-                Self(format!("expected {expected}, got {observed}"))
+                Self::new(format!("expected {expected}, got {observed}"))
             }
-            Stop::Skip(why) | Stop::Unverified(why) => Self(why),
+            Stop::Skip(why) | Stop::Unverified(why) => Self::new(why),
             Stop::Broken(error) => error,
         }
     }
@@ -162,7 +169,7 @@ impl<'s> Session<'s> {
         Ok(Self {
             bench,
             protocol,
-            kit: crate::kit::kit(protocol)?,
+            kit: crate::devices::kit(protocol)?,
             options,
             guard: Guard::new(protocol, options)?,
             case: String::new(),
@@ -278,7 +285,7 @@ impl<'s> Session<'s> {
         work: impl FnOnce(&mut Self) -> Check<T>,
     ) -> Check<T> {
         let usual = (self.protocol, self.kit);
-        (self.protocol, self.kit) = (device, crate::kit::kit(device)?);
+        (self.protocol, self.kit) = (device, crate::devices::kit(device)?);
         let result = work(self);
         (self.protocol, self.kit) = usual;
         result

@@ -3,8 +3,8 @@
 use linetap_parsers::{AnyProtocol, Decoder, Direction, Record};
 
 use super::may_actuate;
-use crate::Options;
-use crate::kit::Kit;
+use crate::devices::Kit;
+use crate::session::Options;
 
 /// Follows all that is sent, since a request may be split over several writes.
 #[derive(Clone, Debug, Default)]

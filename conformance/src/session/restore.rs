@@ -3,7 +3,7 @@
 use linetap_parsers::AnyProtocol;
 
 use super::{Check, Session};
-use crate::{Error, error};
+use crate::error::{Error, error};
 
 const ATTEMPTS: usize = 3;
 
@@ -14,7 +14,7 @@ pub(crate) struct Restorer<'r>(Vec<(&'r AnyProtocol, Option<Vec<u8>>)>);
 impl<'r> Restorer<'r> {
     /// Asks the device how it is. Call it before the device is actuated; only the first success counts.
     pub fn note(&mut self, session: &mut Session<'r>, device: &'r AnyProtocol) -> Check {
-        let address = |device| crate::kit::kit(device).map(|kit| kit.address());
+        let address = |device| crate::devices::kit(device).map(|kit| kit.address());
         if self.0.iter().all(|(known, _)| address(known) != address(device)) {
             let request = session.talking_to(device, |s| s.kit.way_back(s))?;
             self.0.push((device, request));

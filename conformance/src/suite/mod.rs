@@ -8,9 +8,10 @@ use std::time::Duration;
 
 use linetap_parsers::AnyProtocol;
 
-use crate::kit::kit;
-use crate::session::{Check, Session};
-use crate::{Error, Scenario, Transfer, error};
+use crate::devices::kit;
+use crate::error::{Error, error};
+use crate::scenario::Scenario;
+use crate::session::{Check, Session, Transfer};
 
 /// How binding a requirement is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +89,7 @@ pub struct Untestable {
 
 macro_rules! untestable {
     ($($section:literal $statement:literal $reason:literal;)+) => {
-        &[$($crate::Untestable { section: $section, statement: $statement, reason: $reason }),+]
+        &[$($crate::suite::Untestable { section: $section, statement: $statement, reason: $reason }),+]
     };
 }
 pub(crate) use untestable;

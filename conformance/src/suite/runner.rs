@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{Case, CaseInfo, CaseResult, Level, Report, Suite, Verdict};
-use crate::session::{Check, Late, NEEDS_ACTUATION, Restorer, Session, Stop};
-use crate::{Bench, Error, Options};
+use crate::error::Error;
+use crate::session::{Bench, Check, Late, NEEDS_ACTUATION, Options, Restorer, Session, Stop};
 
 struct Runner<'r> {
     session: Session<'r>,

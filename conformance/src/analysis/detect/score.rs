@@ -1,0 +1,160 @@
+//! How well one protocol, with one set of settings, explains some bytes.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use linetap_parsers::{
+    AnyProtocol, Decoder, Description, Direction, Finding, Pace, Record, RecordKind, Severity,
+};
+
+use super::{Guess, Settings, hints};
+use crate::devices::kit;
+
+/// The evidence that makes a guess sure, in bits: with stray bytes about, and with none.
+const SURE: u32 = 60;
+const SURE_IF_FLAWLESS: u32 = 24;
+
+#[derive(Default)]
+pub(super) struct Score {
+    protocol: &'static str,
+    settings: Settings,
+    caveat: Option<&'static str>,
+    is_like_text: bool,
+    evidence: u32,
+    frames: usize,
+    /// The bytes of faultless frames.
+    clean: usize,
+    /// Those of valid frames with a finding, which may be the fault that the user is hunting.
+    faulty: usize,
+    /// The bytes and runs that nothing explains, apart from a frame cut by either end.
+    stray: usize,
+    stray_runs: usize,
+    /// Runs of 00 and FF beside frames.
+    pub turnarounds: usize,
+    pub requests: usize,
+    /// Requests heard twice in a row, and then answered or replaced.
+    pub doubled: usize,
+}
+
+/// Whether a frame breaks a rule of its own.
+struct IsFaulty(bool);
+
+impl Description for IsFaulty {
+    fn finding(&mut self, finding: Finding<'_>) {
+        let is_own =
+            !finding.rule.id.starts_with("conversation.") && finding.rule.id != "frame.run-on";
+        self.0 |= is_own && finding.rule.severity > Severity::Info;
+    }
+}
+
+impl Score {
+    pub fn of(protocol: &AnyProtocol, mut settings: Settings, bytes: &[u8]) -> Option<Self> {
+        let mut protocol = protocol.clone();
+        settings
+            .iter()
+            .try_for_each(|(key, value)| protocol.set(key, value))
+            .and_then(|()| protocol.check_settings())
+            .ok()?;
+        let kit = kit(&protocol).ok()?;
+        let mut score = Self {
+            protocol: protocol.info().name,
+            caveat: kit.caveat(),
+            is_like_text: kit.is_like_text(),
+            ..Self::default()
+        };
+        let (mut addresses, mut unexplained, mut run) =
+            (BTreeMap::<u8, usize>::new(), 0, (Vec::new(), 0));
+        let mut take = |record: &Record<'_>| {
+            if record.kind != RecordKind::Frame {
+                let is_turnaround = !record.bytes.is_empty()
+                    && record.bytes.iter().all(|byte| matches!(byte, 0x00 | 0xFF));
+                score.turnarounds += usize::from(is_turnaround);
+                unexplained += hints::unexplained_len(record.bytes);
+                return;
+            }
+            // The tap may have started inside a frame, which is then no fault.
+            let excused = if score.clean + score.faulty == 0 { 64 } else { 0 };
+            let stray = std::mem::take(&mut unexplained).saturating_sub(excused);
+            (score.stray, score.stray_runs) =
+                (score.stray + stray, score.stray_runs + usize::from(stray > 0));
+            let mut is_faulty = IsFaulty(false);
+            record.describe(&mut is_faulty);
+            if is_faulty.0 {
+                score.faulty += record.bytes.len();
+                score.evidence += kit.evidence(record.name) / 3;
+            } else {
+                (score.clean, score.frames) = (score.clean + record.bytes.len(), score.frames + 1);
+                score.evidence += kit.evidence(record.name);
+            }
+            if let Some(address) = record.address.filter(|&address| address != 0) {
+                *addresses.entry(address).or_default() += 1;
+            }
+            if record.direction == Direction::Host && run.0 == record.bytes {
+                run.1 += 1;
+            } else {
+                score.doubled += usize::from(run.1 == 2);
+                run = if record.direction == Direction::Host {
+                    (record.bytes.to_vec(), 1)
+                } else {
+                    (Vec::new(), 0)
+                };
+                score.requests += run.1;
+            }
+        };
+        let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
+        decoder.feed(Direction::Unknown, None, bytes, &mut take);
+        decoder.finish(&mut take);
+        score.stray += unexplained.saturating_sub(if score.evidence >= SURE { 64 } else { 0 });
+
+        let mut by_use: Vec<_> = addresses.into_iter().collect();
+        by_use.sort_by_key(|&(_, uses)| Reverse(uses));
+        let key = kit.address_key();
+        let spelled = by_use.iter().map(|&(address, _)| kit.spell_address(address));
+        if let Some(address) =
+            spelled.into_iter().find(|address| protocol.clone().set(key, address).is_ok())
+        {
+            settings.retain(|(other, _)| *other != key);
+            settings.insert(0, (key, address));
+        }
+        let span = score.clean + score.faulty + score.stray;
+        // What is excused at the start must not outweigh what was found.
+        score.stray += bytes.len().saturating_sub(
+            4 * span + bytes.iter().filter(|byte| matches!(byte, 0x00 | 0xFF)).count(),
+        );
+        Some(Self { settings, ..score })
+    }
+
+    fn coverage(&self, bytes: usize) -> usize {
+        100 * bytes / (self.clean + self.faulty + self.stray).max(1)
+    }
+
+    pub fn is_sure(&self) -> bool {
+        if self.is_like_text {
+            self.evidence >= SURE
+                && self.coverage(self.clean) >= 80
+                && 4 * self.stray_runs <= self.frames
+        } else {
+            self.evidence >= SURE && self.coverage(self.clean + self.faulty) >= 50
+                || self.evidence >= SURE_IF_FLAWLESS && self.coverage(self.clean) == 100
+        }
+    }
+
+    pub fn is_promising(&self) -> bool {
+        self.evidence > 0 && self.coverage(self.clean) >= 50
+    }
+
+    /// Lower is better. A checksum beats a look, whatever share the look explains.
+    pub fn rank(&self) -> impl Ord + use<> {
+        Reverse((self.is_sure(), self.is_sure() && !self.is_like_text, self.clean))
+    }
+
+    pub fn guess(&self) -> Guess {
+        Guess {
+            protocol: self.protocol,
+            settings: self.settings.clone(),
+            caveat: self.caveat,
+            frames: self.frames,
+            coverage: self.coverage(self.clean),
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The panel's cases, and the exchanges that they share.
+
+mod commands;
+mod inputs;
+mod link;
+
+use linetap_parsers::Codec;
+use linetap_parsers::dp7b::{Body, Command, Dp7b, Status};
+
+use super::{COMMAND, STATUS, STX, TYPE, frame};
+use crate::session::{Check, Session, Stop, ensure, fail};
+use crate::suite::{Case, Cases};
+use crate::time::millis;
+
+const COMMAND_BITS: u16 = Status::MC_STANDBY | Status::MC_MANUAL_ON;
+
+const INPUT_BITS: u16 = Status::LOCAL_STANDBY | Status::LOCAL_MANUAL_ON | Status::REMOTE_MANUAL_ON;
+
+pub(super) fn all(panel: &Dp7b) -> Vec<Case> {
+    Cases::of(
+        panel,
+        &[
+            link::queries,
+            link::addressing,
+            link::damage,
+            link::conventions,
+            commands::add,
+            inputs::add,
+        ],
+    )
+}
+
+fn request(panel: &Dp7b, code: u8, data: &[u8]) -> Vec<u8> {
+    frame(STX, &[&[panel.address, code], data].concat())
+}
+
+/// Sends a request whose reply must bear the panel's address, break no rule, and suit `accept`.
+fn ask<T>(
+    s: &mut Session<'_>,
+    panel: &Dp7b,
+    request: &[u8],
+    expected: &str,
+    accept: impl Fn(Body<'_>) -> Option<T>,
+) -> Check<T> {
+    let expected = format!("{expected} from {:02X}", panel.address);
+    let protocol = s.protocol;
+    s.exchange(request, &expected, |reply| {
+        let is_sound =
+            crate::message::Reading::of(protocol, linetap_parsers::Direction::Device, reply)
+                .errors
+                .is_empty();
+        accept(
+            panel
+                .parse(reply)
+                .ok()
+                .filter(|message| message.address == panel.address && is_sound)?
+                .body,
+        )
+    })
+}
+
+fn revision(s: &mut Session<'_>, panel: &Dp7b) -> Check<[u8; 2]> {
+    ask(s, panel, &request(panel, TYPE, &[]), "type DP7B and a revision", |body| match body {
+        Body::TypeReply { device, revision } if device == *b"DP7B" => Some(revision),
+        _ => None,
+    })
+}
+
+fn status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status> {
+    ask(s, panel, &request(panel, STATUS, &[]), "a status that makes sense", |body| match body {
+        Body::StatusReply(status) => Some(status),
+        _ => None,
+    })
+}
+
+/// The status once an earlier command has had time to show, however little sense it makes.
+pub(super) fn settled_status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status> {
+    s.pause(millis(250))?;
+    let read = s.exchange(&request(panel, STATUS, &[]), "a status", |reply| {
+        match panel.parse(reply).ok()?.body {
+            Body::StatusReply(status) => Some(status),
+            _ => None,
+        }
+    });
+    read.map_err(|stop| match stop {
+        Stop::Fail { .. } => Stop::Unverified(
+            "not run: the M&C command could not be read, so it could not be put back".into(),
+        ),
+        other => other,
+    })
+}
+
+/// Polls for up to two seconds: the document does not say how soon a change shows.
+fn await_status(
+    s: &mut Session<'_>,
+    panel: &Dp7b,
+    expected: &str,
+    holds: impl Fn(Status) -> bool,
+) -> Check<Status> {
+    let deadline = s.now() + millis(2000);
+    loop {
+        let seen = status(s, panel)?;
+        if holds(seen) {
+            return Ok(seen);
+        } else if s.now() > deadline {
+            return fail(expected, words(seen));
+        }
+        s.pause(millis(100))?;
+    }
+}
+
+fn words(status: Status) -> String {
+    let set = Status::MODES.into_iter().chain(Status::FLAGS).filter(|&(_, bit)| status.has(bit));
+    format!("status {:04X}: {}", status.0, set.map(|(name, _)| name).collect::<Vec<_>>().join(", "))
+}
+
+fn send_command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check {
+    let accept = |body: Body<'_>| matches!(body, Body::CommandReply(_)).then_some(());
+    ask(
+        s,
+        panel,
+        &request(panel, COMMAND, &[command.0]),
+        "a reply to command 32 whose status makes sense",
+        accept,
+    )
+}
+
+fn bits_of(command: Command) -> u16 {
+    u16::from(command.0 & 0x03) << 12
+}
+
+/// Gives a command, and waits until the status shows its bits and no others.
+fn command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check<Status> {
+    send_command(s, panel, command)?;
+    let expected = format!(
+        "MSB {} and MMO {} after command {:02X}",
+        command.0 & 1,
+        command.0 >> 1 & 1,
+        command.0
+    );
+    await_status(s, panel, &expected, |status| status.0 & COMMAND_BITS == bits_of(command))
+}
+
+/// After time for a change to show, the M&C bits must still be those of `command`.
+fn expect_still(s: &mut Session<'_>, panel: &Dp7b, command: Command, after: &str) -> Check {
+    s.pause(millis(200))?;
+    let seen = status(s, panel)?;
+    ensure(
+        seen.0 & COMMAND_BITS == bits_of(command),
+        format_args!("command {:02X} still in force after {after}", command.0),
+        words(seen),
+    )
+}
+
+/// Whether the mode is the one that the inputs ask for. Where they disagree, any mode is.
+fn mode_fits_inputs(status: Status) -> bool {
+    let standby = status.0 & (Status::LOCAL_STANDBY | Status::MC_STANDBY) != 0;
+    let manual =
+        status.0 & (Status::LOCAL_MANUAL_ON | Status::REMOTE_MANUAL_ON | Status::MC_MANUAL_ON) != 0;
+    match (standby, manual) {
+        (false, false) => status.has(Status::AUTO_MODE),
+        (true, false) => status.has(Status::STANDBY_MODE),
+        (false, true) => status.has(Status::MANUAL_MODE),
+        (true, true) => true,
+    }
+}
+
+fn await_fitting_mode(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status> {
+    await_status(s, panel, "the mode that the command bits ask for", mode_fits_inputs)
+}
+
+/// The frame with the bits of `flip` inverted in its LRC.
+fn with_bad_lrc(mut frame: Vec<u8>, flip: u8) -> Vec<u8> {
+    frame.last_mut().into_iter().for_each(|lrc| *lrc ^= flip);
+    frame
+}
+
+/// The addresses that differ from the panel's in one bit, then all the others, without neighbours.
+fn other_addresses(s: &Session<'_>, panel: &Dp7b) -> Vec<u8> {
+    let near = (0..7).map(|bit| panel.address ^ 1 << bit);
+    let others = near.chain(0x50..=0x70).chain([0x30, 0x31, 0x7F]);
+    others
+        .filter(|address| *address != panel.address && !s.options.neighbours.contains(address))
+        .collect()
+}

@@ -1,0 +1,147 @@
+//! The ST GS-C200 stepper motor controller.
+
+mod allow_list;
+mod cases;
+mod compose;
+mod detect;
+mod fuzz;
+mod mirror;
+mod model;
+mod motion;
+mod quirks;
+
+use linetap_parsers::Direction;
+use linetap_parsers::gsc200::{Answer, Gsc200, Message};
+
+use crate::devices::Kit;
+use crate::emulator::Beat::*;
+use crate::emulator::{Demo, Model, Quirk, Quirks};
+use crate::error::Error;
+use crate::message::Fields;
+use crate::session::{AllowList, Check, Session};
+use crate::suite::{Case, Untestable, untestable};
+
+const CR: u8 = 0x0D;
+/// Address, command, argument and checksum.
+const MAX_LEGAL_LEN: usize = 11;
+/// The probe where the user names none but allows actuation: it can only stop the motor.
+const STOP: &str = "Z";
+
+/// Any text as a line, under the checksum that is set.
+fn line(module: &Gsc200, text: &[u8]) -> Vec<u8> {
+    [text, module.checksum.of(text).as_slice(), &[CR]].concat()
+}
+
+fn command_to(module: &Gsc200, address: Option<u8>, command: &str) -> Vec<u8> {
+    let address = address.map(|address| address.to_string()).unwrap_or_default();
+    line(module, format!("{address}{command}").as_bytes())
+}
+
+impl Kit for Gsc200 {
+    fn address(&self) -> Option<u8> {
+        self.address
+    }
+
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Module::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
+    }
+
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
+        &[]
+    }
+
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        compose::FORMS
+    }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        compose::message(self, name, fields)
+    }
+
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::ProbeOnly::new(self))
+    }
+
+    fn actuation(&self) -> &'static str {
+        "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
+         longer ones, and replaces the program in RAM. With no probe, it also sends Z (stop) to other \
+         addresses. At the end it stops the motor and reloads the stored program"
+    }
+
+    fn check_probe(&self) -> Result<(), Error> {
+        allow_list::harmless_probe(self).map(drop)
+    }
+
+    fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str> {
+        let command = Gsc200::probe(self).or(may_actuate.then_some(STOP));
+        let command = command.ok_or("no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation");
+        Ok(command_to(self, self.address, command?))
+    }
+
+    fn is_unfinished(&self, request: &[u8]) -> bool {
+        // A legacy checksum can be CR, and then the CR that ends the line is still to come.
+        request.strip_suffix(&[CR]).is_some_and(|text| self.checksum.of(text) == Some(CR))
+    }
+
+    fn filler(&self) -> Vec<u8> {
+        // A bare CR would complete a command that was half received; DEL spoils it first.
+        vec![0x7F, 0x7F, CR]
+    }
+
+    fn is_refusal(&self, frame: &[u8]) -> bool {
+        matches!(self.parse_from(frame, Direction::Device), Ok(Message::Answer(Answer::Error(_))))
+    }
+
+    /// It cannot be asked how it is, but it can be left standing still.
+    fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        cases::stop(session, self).map(Some)
+    }
+
+    fn cases(&self) -> Vec<Case> {
+        cases::all(self)
+    }
+
+    fn reply_section(&self) -> Option<&'static str> {
+        Some("page 10")
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "page 10" "The number after E tells the kind of error" "the table of errors is not in our pages";
+            "page 10" "V carries a position, or the state of inputs and outputs" "our pages name no command that draws it; give one as probe= to check its form";
+            "page 10" "With no checksum, the parity bit guards a message" "the character format is not in our pages";
+            "page 10" "The SEL and CHS pins choose the address and the checksum" "they need rewiring; run the suite at each setting that matters";
+            "other pages" "M saves the program to EEPROM" "it would destroy the user's stored program";
+            "other pages" "What Q, F, K and the commands that we lack do" "our pages give only some of their letters";
+        }
+    }
+
+    fn demo(&self) -> &'static Demo {
+        &Demo {
+            addresses: &[1, 2],
+            beats: &[
+                Say("command-f address=1"),
+                Say("output address=2 output=3"),
+                Say("move address=1 steps=1500"),
+                Collide("move address=2 steps=-200"),
+                Say("command-q address=2"),
+                Say("output address=1 output=4"),
+                Say("program address=1"),
+                Say("loop-start address=1"),
+                Say("move address=1 steps=400"),
+                Say("repeat address=1 times=20"),
+                Say("command-px address=1"),
+                Noise(&[0x00, 0x7F]),
+                Say("command-f address=3"),
+                Say("execute address=1"),
+                Say("output address=1 output=1"),
+                Say("stop address=1"),
+                Say("command-f address=1"),
+            ],
+        }
+    }
+}

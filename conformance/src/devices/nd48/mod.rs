@@ -1,0 +1,133 @@
+//! The SEM ND48-RS display.
+
+mod allow_list;
+mod cases;
+mod compose;
+mod detect;
+mod fuzz;
+mod mirror;
+mod model;
+mod quirks;
+
+use linetap_parsers::nd48::Nd48;
+
+use crate::devices::Kit;
+use crate::emulator::Beat::*;
+use crate::emulator::{Demo, Model, Quirk, Quirks};
+use crate::error::Error;
+use crate::message::Fields;
+use crate::session::AllowList;
+use crate::suite::{Case, Untestable, untestable};
+
+/// A character for the ignored bytes that is neither the start nor the end.
+fn padding(display: &Nd48, len: u8) -> Vec<u8> {
+    let is_free = |code: &u8| display.start != Some(*code) && !display.end.bytes().contains(code);
+    vec![b"987".iter().copied().find(is_free).unwrap_or(b'6'); len.into()]
+}
+
+/// A frame of this layout, whatever the length of its data.
+fn frame(display: &Nd48, [address, points, attributes]: [u8; 3], data: &[u8]) -> Vec<u8> {
+    let header = [
+        (display.address.is_some(), address),
+        (display.has_points, points),
+        (display.has_attributes, attributes),
+    ];
+    let header: String = header
+        .iter()
+        .filter(|(is_there, _)| *is_there)
+        .map(|(_, byte)| format!("{byte:02X}"))
+        .collect();
+    let [before, after] =
+        [display.ignored_before, display.ignored_after].map(|len| padding(display, len));
+    [display.start.as_slice(), header.as_bytes(), &before, data, &after, display.end.bytes()]
+        .concat()
+}
+
+impl Kit for Nd48 {
+    fn address(&self) -> Option<u8> {
+        self.address
+    }
+
+    fn address_key(&self) -> &'static str {
+        "fc01"
+    }
+
+    fn broadcast(&self) -> Option<u8> {
+        Some(0)
+    }
+
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Display::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
+    }
+
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
+        &[]
+    }
+
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        compose::FORMS
+    }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        compose::message(self, name, fields)
+    }
+
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Nothing)
+    }
+
+    fn actuation(&self) -> &'static str {
+        "shows numbers, also by broadcast and to other addresses. It cannot put the display back \
+         as it was"
+    }
+
+    fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
+        Err("the display never answers")
+    }
+
+    fn filler(&self) -> Vec<u8> {
+        self.end.bytes().to_vec()
+    }
+
+    fn cases(&self) -> Vec<Case> {
+        cases::all(self)
+    }
+
+    fn reply_section(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite with --line at each setting that matters";
+            "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not bear on what is received";
+            "Programming" "Which message Fc14 shows" "the document does not say; any error message passes";
+            "Configuration byte" "The sound and colour bits are inactive" "there is nothing to see";
+            "7-segment" "The shapes of the letters" "the table did not survive in our copy";
+        }
+    }
+
+    fn demo(&self) -> &'static Demo {
+        &Demo {
+            addresses: &[],
+            beats: &[
+                Say("data data=00000"),
+                Say("data data=00.42"),
+                Say("data data=03.75"),
+                Say("data data=12.80"),
+                Noise(&[0x00, 0xFF]),
+                Say("data data=12.85"),
+                Cut("data data=12.85"),
+                Say("data data=12.85"),
+                Say("data data=-0012"),
+                Say("hex 02 31 32 33 03"),
+                Say("data data=\"HELP \""),
+                Say("data data=00000"),
+            ],
+        }
+    }
+}

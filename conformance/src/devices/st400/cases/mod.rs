@@ -1,0 +1,101 @@
+//! The panel's cases, and the exchanges that they share.
+
+mod commands;
+mod controls;
+mod link;
+mod screen;
+
+use linetap_parsers::Codec;
+use linetap_parsers::st400::{Bitmap, Message, St400, WheelSetup};
+
+use crate::message::encode;
+use crate::session::{Check, Session, fail};
+use crate::suite::{Case, Cases};
+
+const OFF: u8 = 0;
+const JOG: u8 = 1;
+const SHUTTLE: u8 = 2;
+
+pub(super) fn all(panel: &St400) -> Vec<Case> {
+    Cases::of(
+        panel,
+        &[
+            link::queries,
+            link::damage,
+            commands::accepted,
+            commands::refused,
+            controls::add,
+            screen::add,
+        ],
+    )
+}
+
+fn acked(s: &mut Session<'_>, panel: &St400, message: Message<'_>) -> Check {
+    let frame = encode(panel, &message)?;
+    let doubt = if b"DIP".contains(&frame[2]) { " (check the count= setting)" } else { "" };
+    s.exchange(&frame, &format!("ACK{doubt}"), |reply| {
+        (panel.parse(reply) == Ok(Message::Ack)).then_some(())
+    })
+}
+
+fn text(row: u8, column: u8, text: &[u8]) -> Message<'_> {
+    Message::Text { row, column, size: 0, highlight: 0, text }
+}
+
+fn wheel(mode: u8, min: i8, max: i8) -> Message<'static> {
+    Message::WheelMode(WheelSetup { divide: 1, min, max, mode })
+}
+
+fn keys(s: &mut Session<'_>, panel: &St400) -> Check<Bitmap> {
+    s.exchange(&encode(panel, &Message::KeyQuery)?, "S and six bytes of keys", |reply| match panel
+        .parse(reply)
+    {
+        Ok(Message::KeyStatus(keys)) => Some(keys),
+        _ => None,
+    })
+}
+
+/// What `pick` finds in the reports set aside so far.
+fn reported<T>(s: &mut Session<'_>, panel: &St400, pick: fn(Message<'_>) -> Option<T>) -> Vec<T> {
+    s.reports.drain(..).filter_map(|report| pick(panel.parse(&report.bytes).ok()?)).collect()
+}
+
+fn wheel_position(message: Message<'_>) -> Option<i8> {
+    if let Message::WheelPosition(position) = message { Some(position) } else { None }
+}
+
+fn tbar_position(message: Message<'_>) -> Option<u8> {
+    if let Message::TbarPosition(position) = message { Some(position) } else { None }
+}
+
+/// Asks for a position, whose reply looks just like a report. `None` if none comes.
+fn position<T>(
+    s: &mut Session<'_>,
+    panel: &St400,
+    query: Message<'_>,
+    pick: fn(Message<'_>) -> Option<T>,
+) -> Check<Option<T>> {
+    let query = encode(panel, &query)?;
+    s.send(&query)?;
+    let deadline = s.now() + s.options.timeout;
+    while s.now() < deadline
+        && let Some(heard) = s.next_piece(deadline.saturating_sub(s.now()))?
+    {
+        match panel.parse(&heard.bytes).ok().and_then(pick) {
+            Some(position) => return Ok(Some(position)),
+            None if s.kit.is_report(&heard.bytes) => s.keep_report(heard),
+            None if s.excuse(&heard) => {}
+            None if s.kit.is_refusal(&heard.bytes) => break,
+            None => {
+                return fail(format_args!("a position after {}", s.name(&query)), s.read(&heard));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// The frame with the bits of `flip` inverted in its checksum.
+fn with_bad_checksum(mut frame: Vec<u8>, flip: u8) -> Vec<u8> {
+    frame.last_mut().into_iter().for_each(|checksum| *checksum ^= flip);
+    frame
+}

@@ -1,0 +1,16 @@
+//! What detection must know.
+
+use linetap_parsers::st400::St400;
+
+use crate::analysis::detect::{Settings, Signature, settings};
+
+impl Signature for St400 {
+    fn guesses(&self, _bytes: &[u8]) -> Vec<Settings> {
+        let (count, revision) = (("count", "inclusive"), ("revision", "1.5"));
+        [&[][..], &[count], &[revision], &[count, revision]].map(settings).into()
+    }
+
+    fn evidence(&self, name: &str) -> u32 {
+        if matches!(name, "unknown" | "malformed") { 0 } else { 24 }
+    }
+}

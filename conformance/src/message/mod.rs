@@ -1,0 +1,16 @@
+//! Builds a message from its fields, and reads the fields of one.
+
+mod compose;
+mod reading;
+
+pub(crate) use compose::{Fields, needed, numbers, switch};
+pub use compose::{compose, message_forms};
+pub(crate) use reading::{Reading, hex, list, unhex};
+
+use linetap_parsers::{Codec, MAX_FRAME_LEN};
+
+use crate::error::Error;
+
+pub(crate) fn encode<C: Codec>(codec: &C, message: &C::Message<'_>) -> Result<Vec<u8>, Error> {
+    Ok(codec.encode(message, &mut [0; MAX_FRAME_LEN])?.to_vec())
+}

@@ -1,0 +1,136 @@
+//! What a reply should be, and how one differs from that.
+
+use std::time::Duration;
+
+use linetap_parsers::{AnyProtocol, Direction};
+
+use crate::message::{Reading, hex};
+use crate::session::{Check, Heard, Session};
+
+/// One way in which the device differed from a recording or scenario.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The line of the scenario, or the request of the recording.
+    pub place: String,
+    /// The field, or `message`, `bytes`, `reply` or `device`.
+    pub field: String,
+    /// What was written or recorded.
+    pub expected: String,
+    /// What happened.
+    pub observed: String,
+}
+
+impl Difference {
+    pub(super) fn new(field: &str, expected: impl ToString, observed: impl ToString) -> Self {
+        let (expected, observed) = (expected.to_string(), observed.to_string());
+        Self { place: String::new(), field: field.into(), expected, observed }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Expectation {
+    /// This frame, though it is compared field by field.
+    Frame(Reading),
+    /// Spaced upper-case hex, where `?` is any digit and `*` any run of bytes.
+    Bytes(String),
+    /// A name and fields, each of which may hold `*` and `?`, or choices between `|`.
+    Message(String, Vec<(String, String)>),
+}
+
+/// Matches `*`, `?` and choices between `|`, in time bounded by the product of the lengths.
+fn matches(pattern: &str, text: &str) -> bool {
+    pattern == text
+        || pattern.split('|').any(|choice| wildmatch::WildMatch::new(choice).matches(text))
+}
+
+/// Lets `1,2,3` be written `1-3`, `true` be `on`, and `6F` be `6f`.
+fn means(written: &str, value: &str) -> bool {
+    use crate::message::{numbers, switch};
+    matches(written, value)
+        || numbers(written).is_some_and(|written| Some(written) == numbers(value))
+        || ["true", "false"].contains(&value) && switch(written) == switch(value)
+        || value.len() == 2
+            && u8::from_str_radix(value, 16).is_ok()
+            && written.eq_ignore_ascii_case(value)
+}
+
+impl Expectation {
+    pub fn frame(protocol: &AnyProtocol, bytes: &[u8]) -> Self {
+        Self::Frame(Reading::of(protocol, Direction::Device, bytes))
+    }
+
+    /// Waits for the reply. Reports that are not the one expected may come first.
+    pub fn meet(
+        &self,
+        s: &mut Session<'_>,
+        time: Duration,
+        ignored: &[String],
+    ) -> Check<Vec<Difference>> {
+        let compare = |s: &Session<'_>, heard: &Heard| self.differences(&s.read(heard), ignored);
+        // A stimulus makes the device report before this step begins.
+        if let Some(at) = s.reports.iter().position(|report| compare(s, report).is_empty()) {
+            s.reports.drain(..=at);
+            return Ok(Vec::new());
+        }
+        let mut nearest =
+            vec![Difference::new("reply", self, format_args!("nothing within {time:?}"))];
+        let deadline = s.now() + time;
+        while s.now() <= deadline
+            && let Some(heard) = s.next_piece(deadline.saturating_sub(s.now()))?
+        {
+            let differences = compare(s, &heard);
+            if !differences.is_empty() && s.excuse(&heard) {
+                nearest = differences;
+            } else if differences.is_empty() || !heard.is_valid() || !s.kit.is_report(&heard.bytes)
+            {
+                return Ok(differences);
+            } else if differences[0].field != "message" {
+                nearest = differences;
+            }
+        }
+        Ok(nearest)
+    }
+
+    fn differences(&self, seen: &Reading, ignored: &[String]) -> Vec<Difference> {
+        let other_message = || vec![Difference::new("message", self, seen)];
+        let (fields, is_same): (_, fn(&str, &str) -> bool) = match self {
+            Self::Bytes(pattern) => {
+                let text: String = seen.bytes.iter().map(|byte| format!("{byte:02X} ")).collect();
+                let glob = format!("{pattern} ").replace("* ", "*");
+                return if matches(&glob, &text) { Vec::new() } else { other_message() };
+            }
+            Self::Frame(frame) if frame.bytes == seen.bytes => return Vec::new(),
+            Self::Frame(frame) if frame.name == seen.name && frame.is_valid && seen.is_valid => {
+                if frame.fields == seen.fields {
+                    return vec![Difference::new("bytes", hex(&frame.bytes), hex(&seen.bytes))];
+                }
+                (&frame.fields, |expected, value| expected == value)
+            }
+            Self::Message(name, fields) if matches(name, seen.name) && seen.is_valid => {
+                (fields, means)
+            }
+            _ => return other_message(),
+        };
+        let compared =
+            fields.iter().filter(|(key, _)| !ignored.iter().any(|pattern| matches(pattern, key)));
+        let differing = compared.filter_map(|(key, expected)| match seen.field(key) {
+            Some(value) if is_same(expected, value) => None,
+            value => Some(Difference::new(key, expected, value.unwrap_or("no such field"))),
+        });
+        differing.collect()
+    }
+}
+
+impl std::fmt::Display for Expectation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Frame(frame) => frame.fmt(f),
+            Self::Bytes(pattern) => f.write_str(pattern),
+            Self::Message(name, fields) => {
+                f.write_str(name)?;
+                fields.iter().try_for_each(|(key, value)| write!(f, " {key}={value}"))
+            }
+        }
+    }
+}

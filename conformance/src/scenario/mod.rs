@@ -1,0 +1,272 @@
+//! Conversations written down: scenarios, and the host's side of recordings.
+
+mod expectation;
+mod parse;
+mod recording;
+
+pub use expectation::Difference;
+pub use parse::Scenario;
+pub(crate) use parse::compose_line;
+pub use recording::Recording;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use expectation::Expectation;
+use linetap_parsers::{AnyProtocol, Decoder, Direction, Pace, Record, RecordKind};
+
+use crate::devices::{Kit, at_address, kit};
+use crate::error::{Error, error};
+use crate::session::{
+    Bench, Check, Forbidden, Guard, Options, Restorer, Session, Stop, fail, may_actuate, takes_all,
+};
+
+const MAX_UNANSWERED: usize = 3;
+
+#[derive(Clone, Debug)]
+enum Action {
+    Send(Vec<u8>),
+    /// More of the same request: what came meanwhile stays to be read.
+    SendMore(Vec<u8>),
+    /// With the time that it may take, if that is not the usual.
+    Expect(Expectation, Option<Duration>),
+    Silence(Option<Duration>),
+    /// Only a refusal may come.
+    Refused,
+    /// Any valid frames may come.
+    Drain,
+    /// The device must answer, once a half-received frame has drained.
+    Alive,
+    Wait(Duration),
+    Do(String),
+    See(Vec<(String, String)>),
+}
+
+impl Action {
+    fn is_check(&self) -> bool {
+        !matches!(self, Self::Send(_) | Self::SendMore(_) | Self::Wait(_) | Self::Do(_))
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Step {
+    /// Where it comes from, such as `line 4`.
+    place: String,
+    action: Action,
+}
+
+/// Each write, with its place.
+fn writes(steps: &[Step]) -> impl Iterator<Item = (&str, &[u8])> {
+    steps.iter().filter_map(|step| match &step.action {
+        Action::Send(bytes) | Action::SendMore(bytes) => Some((step.place.as_str(), &bytes[..])),
+        _ => None,
+    })
+}
+
+fn actuates(kit: &dyn Kit, steps: &[Step]) -> bool {
+    let mut allow_list = kit.allow_list();
+    !writes(steps).all(|(_, bytes)| takes_all(&mut *allow_list, bytes))
+}
+
+/// The device at each address that the steps send a valid command to.
+fn actuated_devices(protocol: &AnyProtocol, steps: &[Step]) -> Result<Vec<AnyProtocol>, Error> {
+    let (kit, mut addresses) = (kit(protocol)?, BTreeSet::new());
+    let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
+    let mut note = |record: &Record<'_>| {
+        if record.kind == RecordKind::Frame && may_actuate(kit, record.bytes) {
+            addresses.insert(record.address);
+        }
+    };
+    writes(steps).for_each(|(_, bytes)| decoder.feed(Direction::Host, None, bytes, &mut note));
+    decoder.finish(&mut note);
+    let device = |address: Option<u8>| match address {
+        Some(address) => at_address(protocol, address).ok(),
+        None => Some(protocol.clone()),
+    };
+    Ok(addresses.into_iter().filter_map(device).collect())
+}
+
+impl Step {
+    /// Carries the step out, and gives the ways in which the device differed from it.
+    fn run(&self, s: &mut Session<'_>, ignored: &[String]) -> Check<Vec<Difference>> {
+        let unexpected = |s: &Session<'_>, expected: &str, heard| {
+            vec![Difference::new("reply", expected, s.read(&heard))]
+        };
+        let checked = match &self.action {
+            Action::Send(bytes) => s.send(bytes),
+            Action::SendMore(bytes) => s.send_more(bytes),
+            Action::Expect(expectation, time) => {
+                return expectation.meet(s, time.unwrap_or(s.options.timeout), ignored);
+            }
+            Action::Silence(time) => {
+                let heard = s.next_unexcused(time.unwrap_or(s.quiet_time()))?;
+                return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
+            }
+            Action::Refused | Action::Drain => {
+                let (kit, takes_any) = (s.kit, matches!(self.action, Action::Drain));
+                let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
+                let mut replies = s.drain()?;
+                if replies.is_empty() && !takes_any {
+                    replies.extend(s.next_reply(s.options.timeout)?);
+                }
+                let mut replies = replies.into_iter();
+                let wrong = replies
+                    .find(|it| s.is_malformed(it) || !takes_any && !kit.is_refusal(&it.bytes));
+                return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
+            }
+            Action::Alive => s.expect_recovery("this"),
+            Action::Wait(time) => s.hold(*time),
+            Action::Do(stimulus) => {
+                s.act_mid_exchange(&format!("Do this to the device: {stimulus}"), stimulus)
+            }
+            Action::See(state) => {
+                let words: Vec<_> =
+                    state.iter().map(|(key, value)| format!("{key} is {value:?}")).collect();
+                let state: Vec<_> =
+                    state.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect();
+                s.see(&words.join(", "), &state)
+            }
+        };
+        match checked {
+            Err(Stop::Fail { expected, observed }) => {
+                Ok(vec![Difference::new("device", expected, observed)])
+            }
+            other => other.map(|()| Vec::new()),
+        }
+    }
+}
+
+/// Runs steps as a case, which ends at the first difference.
+fn check(session: &mut Session<'_>, steps: &[Step]) -> Check {
+    for step in steps {
+        if let Some(Difference { field, expected, observed, .. }) = step.run(session, &[])?.first()
+        {
+            return fail(format_args!("{}: {field} {expected}", step.place), observed);
+        }
+    }
+    Ok(())
+}
+
+/// The host's side of a conversation, ready to be played at a device.
+#[derive(Clone, Debug)]
+pub struct Replay {
+    protocol: AnyProtocol,
+    steps: Vec<Step>,
+    addresses: Vec<u8>,
+}
+
+impl Replay {
+    /// The addresses that answered in a recording.
+    pub fn addresses(&self) -> &[u8] {
+        &self.addresses
+    }
+
+    /// How many writes it makes, and how many of its steps check something.
+    pub fn size(&self) -> (usize, usize) {
+        let count = |counts: fn(&Action) -> bool| {
+            self.steps.iter().filter(|step| counts(&step.action)).count()
+        };
+
+        // Of a device that never answers, only an observer can tell anything.
+        let answers = kit(&self.protocol).is_ok_and(|kit| kit.reply_section().is_some());
+        let checks = if answers { Action::is_check } else { |it: &_| matches!(it, Action::See(_)) };
+        (count(|action| matches!(action, Action::Send(_))), count(checks))
+    }
+
+    /// Fails if the options do not allow all that it would send. Call it before opening a port.
+    pub fn check_allowed(&self, options: &Options) -> Result<(), Error> {
+        kit(&self.protocol)?.check_probe()?;
+        let mut guard = Guard::new(&self.protocol, options)?;
+        writes(&self.steps).try_for_each(|(place, bytes)| {
+            guard.admit(bytes).map_err(|forbidden| match forbidden {
+                Forbidden::MayActuate => error!(
+                    "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
+                ),
+                Forbidden::ReachesNeighbour(address) => error!(
+                    "{place} would reach the neighbour at {address:02X}, so nothing was sent; --address picks one device's requests from a recording"
+                ),
+            })
+        })
+    }
+
+    /// Plays it, handing each difference to `found`. Fields named in `ignored` may differ.
+    ///
+    /// If it ends early, the devices that it commanded are put back, where they can be.
+    pub fn run(
+        &self,
+        bench: &mut dyn Bench,
+        options: &Options,
+        ignored: &[String],
+        found: &mut dyn FnMut(&Difference),
+    ) -> Result<(), Error> {
+        self.check_allowed(options)?;
+        let devices = actuated_devices(&self.protocol, &self.steps)?;
+        let mut session = Session::new(bench, &self.protocol, options)?;
+        let mut restorer = Restorer::default();
+        // A device that only has to be stopped need not be asked how it is. One that does not
+        // answer cannot be put back, and the steps will show that it is silent.
+        if session.kit.calming().is_none() {
+            devices.iter().for_each(|device| _ = restorer.note(&mut session, device));
+            session.strays.clear();
+        }
+        let mut steps = self.steps.iter();
+        let played = Self::play(&mut session, &mut steps, ignored, found).map_err(Error::from);
+        let begun = &self.steps[..self.steps.len() - steps.len()];
+        if played.is_ok() && steps.len() == 0 || !actuates(session.kit, begun) {
+            return played;
+        }
+        // The steps that would have undone it are not played.
+        for device in &devices {
+            let _ = session.talking_to(device, Session::calm);
+        }
+        let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
+        played.map_err(|why| match is_restored {
+            true => error!("{why}; the device was put back as it was found"),
+            false => {
+                error!("{why}; a command already played may still be in force, so check the device")
+            }
+        })
+    }
+
+    fn play(
+        session: &mut Session<'_>,
+        steps: &mut std::slice::Iter<'_, Step>,
+        ignored: &[String],
+        found: &mut dyn FnMut(&Difference),
+    ) -> Check {
+        let mut unanswered = 0;
+        for step in steps {
+            let mut differences = match step.run(session, ignored) {
+                // A device that never answers by design cannot be probed.
+                Err(Stop::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
+                other => other?,
+            };
+            if let Action::Expect(..) = step.action {
+                let is_unanswered = differences.first().is_some_and(|it| it.field == "reply");
+                unanswered = if is_unanswered { unanswered + 1 } else { 0 };
+            }
+            let strays =
+                std::mem::take(&mut session.strays).into_iter().filter(|it| !it.heard.is_glitch());
+            let strays = strays
+                .filter(|it| it.heard.is_valid() || differences.is_empty())
+                .collect::<Vec<_>>();
+            differences.extend(
+                strays
+                    .iter()
+                    .map(|it| Difference::new("reply", "nothing more", session.read(&it.heard))),
+            );
+            if unanswered == MAX_UNANSWERED {
+                let observed = "none to several in a row, so the rest is not played; check wiring, address and line settings";
+                differences.push(Difference::new("device", "replies", observed));
+            }
+            for mut difference in differences {
+                difference.place.clone_from(&step.place);
+                found(&difference);
+            }
+            if unanswered == MAX_UNANSWERED {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,317 @@
+//! The scenario file.
+
+use std::time::Duration;
+
+use linetap_parsers::AnyProtocol;
+
+use super::expectation::Expectation;
+use super::{Action, Replay, Step, actuated_devices, actuates, check};
+use crate::devices::kit;
+use crate::error::{Error, error};
+use crate::message::{compose, unhex};
+use crate::suite::{Case, CaseInfo, Level, Needs};
+
+const VERSION: u32 = 1;
+const MAX_LINE_LEN: usize = 16 * 1024;
+const MAX_WAIT: Duration = Duration::from_secs(3600);
+const KEYWORDS: [&str; 15] = [
+    "version",
+    "protocol",
+    "line",
+    "set",
+    "case",
+    "send",
+    "send-more",
+    "expect",
+    "silence",
+    "refused",
+    "drain",
+    "alive",
+    "wait",
+    "do",
+    "see",
+];
+
+/// A conversation written by hand: what to send, and what must come back.
+///
+/// ```text
+/// protocol dp7b
+///
+/// case idle  An idle panel is in automatic mode
+/// send status-query
+/// expect status-reply mode=auto
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// The protocol that it names.
+    pub protocol: Option<String>,
+    /// The line settings that it names.
+    pub line: Option<String>,
+    /// The device settings that it gives. A `probe` among them declares a command harmless, so
+    /// take that one only from a file that you trust.
+    pub settings: Vec<(String, String)>,
+    /// Its other lines, by number. They mean something only once the settings are final.
+    body: Vec<(usize, Vec<String>)>,
+}
+
+struct Part {
+    id: String,
+    level: Level,
+    title: String,
+    steps: Vec<Step>,
+}
+
+impl Scenario {
+    /// Whether a text is meant as a scenario, however faulty.
+    pub fn is_one(text: &str) -> bool {
+        let first_words = text.lines().filter_map(|line| line.split_whitespace().next());
+        first_words.take(200).any(|word| KEYWORDS.contains(&word.to_lowercase().as_str()))
+    }
+
+    /// Reads a scenario. An error gives its line.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        let mut scenario = Self::default();
+        for (number, line) in (1..).zip(text.lines()) {
+            scenario.take_line(number, line).map_err(|why| error!("line {number}: {why}"))?;
+        }
+        Ok(scenario)
+    }
+
+    /// All its steps in a row, for a device with these settings.
+    pub fn replay(&self, protocol: &AnyProtocol) -> Result<Replay, Error> {
+        let steps = self.parts(protocol)?.into_iter().flat_map(|part| part.steps).collect();
+        Ok(Replay { protocol: protocol.clone(), steps, addresses: Vec::new() })
+    }
+
+    pub(crate) fn cases(&self, name: &str, protocol: &AnyProtocol) -> Result<Vec<Case>, Error> {
+        let kit = kit(protocol)?;
+        let case = |Part { id, level, title, steps }| {
+            let has = |is: fn(&Action) -> bool| steps.iter().any(|step: &Step| is(&step.action));
+            if !has(Action::is_check) {
+                return Err(error!(
+                    "the case {id} checks nothing; give it an expect, silence or see"
+                ));
+            }
+            let needs = match (
+                actuates(kit, &steps),
+                has(|it| matches!(it, Action::Do(_) | Action::See(_))),
+            ) {
+                (false, false) => Needs::Wire,
+                (false, true) => Needs::Observer,
+                (true, false) => Needs::Actuation,
+                (true, true) => Needs::Both,
+            };
+            let info = CaseInfo::new(name, &id, "scenario", level, &title, needs);
+            let actuated = actuated_devices(protocol, &steps)?;
+            Ok(Case { info, actuated, body: Box::new(move |session| check(session, &steps)) })
+        };
+        self.parts(protocol)?.into_iter().map(case).collect()
+    }
+
+    fn take_line(&mut self, number: usize, line: &str) -> Result<(), Error> {
+        let mut words = split(line)?;
+        let Some(keyword) = words.first_mut() else { return Ok(()) };
+        keyword.make_ascii_lowercase();
+        match (words[0].as_str(), &words[1..]) {
+            ("version", [version]) if version.parse().is_ok_and(|it: u32| it <= VERSION) => {}
+            ("version", _) => {
+                return Err(error!("this linetap reads version {VERSION}; install a newer one"));
+            }
+            ("protocol" | "line" | "set", _) if !self.body.is_empty() => {
+                return Err(error!("{} must come before the first case and step", words[0]));
+            }
+            ("protocol", [name]) => self.protocol = Some(name.clone()),
+            ("line", [settings]) => self.line = Some(settings.clone()),
+            ("protocol" | "line", _) => return Err(error!("{} takes one word", words[0])),
+            ("set", settings) => self.settings.extend(pairs(settings)?),
+            (known, _) if KEYWORDS.contains(&known) => self.body.push((number, words)),
+            (other, _) => {
+                return Err(error!("{other:?} is no keyword; there are {}", KEYWORDS.join(", ")));
+            }
+        }
+        Ok(())
+    }
+
+    fn parts(&self, protocol: &AnyProtocol) -> Result<Vec<Part>, Error> {
+        let new = |id: &str, level, title: &[String]| {
+            let title = if title.is_empty() {
+                "The device does as the scenario says".into()
+            } else {
+                title.join(" ")
+            };
+            Part { id: id.into(), level, title, steps: Vec::new() }
+        };
+        let (mut parts, mut part) = (Vec::new(), new("main", Level::Must, &[]));
+        for (number, words) in &self.body {
+            let place = format!("line {number}");
+            let next = match (words[0].as_str(), &words[1..]) {
+                ("case", [id, level, title @ ..]) if level == "should" => {
+                    new(id, Level::Should, title)
+                }
+                ("case", [id, level, title @ ..]) if level == "must" => new(id, Level::Must, title),
+                ("case", [id, title @ ..]) => new(id, Level::Must, title),
+                (keyword, rest) => {
+                    let action =
+                        action(protocol, keyword, rest).map_err(|why| error!("{place}: {why}"))?;
+                    part.steps.push(Step { place, action });
+                    continue;
+                }
+            };
+            parts.push(std::mem::replace(&mut part, next));
+        }
+        parts.push(part);
+        parts.retain(|part| !part.steps.is_empty() || part.id != "main");
+        for Part { steps, .. } in &mut parts {
+            // A dead device is silent too, so silence counts only if something is heard after it.
+            let is_check = |step: &&Step| {
+                matches!(
+                    step.action,
+                    Action::Silence(_)
+                        | Action::Refused
+                        | Action::Drain
+                        | Action::Expect(..)
+                        | Action::Alive
+                )
+            };
+            if let Some(last) = steps
+                .iter()
+                .rfind(is_check)
+                .filter(|it| !matches!(it.action, Action::Expect(..) | Action::Alive))
+            {
+                steps.push(Step { place: format!("after {}", last.place), action: Action::Alive });
+            }
+        }
+        if parts.is_empty() {
+            Err(error!("it has no steps; add a send and an expect"))
+        } else {
+            Ok(parts)
+        }
+    }
+}
+
+fn action(protocol: &AnyProtocol, keyword: &str, words: &[String]) -> Result<Action, Error> {
+    Ok(match (keyword, words) {
+        ("send", [_, ..]) => Action::Send(frame(protocol, words)?),
+        ("send-more", [_, ..]) => Action::SendMore(frame(protocol, words)?),
+        ("expect", [what @ .., within, limit]) if within == "within" && !what.is_empty() => {
+            Action::Expect(expectation(protocol, what)?, Some(time(limit)?))
+        }
+        ("expect", [_, ..]) => Action::Expect(expectation(protocol, words)?, None),
+        ("silence", []) => Action::Silence(None),
+        ("silence", [_, ..]) => Action::Silence(Some(time(&words.concat())?)),
+        ("wait", [_, ..]) => Action::Wait(time(&words.concat())?),
+        ("refused", []) => Action::Refused,
+        ("drain", []) => Action::Drain,
+        ("alive", []) => Action::Alive,
+        ("do", [_, ..]) => Action::Do(words.join(" ")),
+        ("see", [_, ..]) => Action::See(pairs(words)?),
+        (_, []) => return Err(error!("{keyword} needs more after it")),
+        _ => return Err(error!("{keyword} takes nothing after it")),
+    })
+}
+
+/// The words after `hex`, which may be left out before what can only be hex.
+fn hex_words(words: &[String]) -> Option<&[String]> {
+    let is_hex = |word: &String| {
+        word.len().is_multiple_of(2) && word.chars().all(|it| it.is_ascii_hexdigit() || it == '?')
+    };
+    if words[0] == "hex" { Some(&words[1..]) } else { is_hex(&words[0]).then_some(words) }
+}
+
+fn frame(protocol: &AnyProtocol, words: &[String]) -> Result<Vec<u8>, Error> {
+    let Some(digits) = hex_words(words) else {
+        return compose(protocol, &words[0], &pairs(&words[1..])?);
+    };
+    let bytes = unhex(&digits.join(" ")).filter(|bytes| !bytes.is_empty());
+    bytes.ok_or_else(|| error!("write bytes as pairs of hex digits, like 02 51"))
+}
+
+/// The frame of a line such as `leds lit=1,9`.
+pub(crate) fn compose_line(protocol: &AnyProtocol, line: &str) -> Result<Vec<u8>, Error> {
+    frame(protocol, &split(line)?)
+}
+
+fn expectation(protocol: &AnyProtocol, words: &[String]) -> Result<Expectation, Error> {
+    let Some(digits) = hex_words(words) else {
+        let names = protocol.info().messages;
+        if let Some(name) =
+            words[0].split('|').find(|name| !name.contains(['*', '?']) && !names.contains(name))
+        {
+            return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
+        }
+        // A misspelt field would be blamed on the device.
+        let (fields, known) = (pairs(&words[1..])?, protocol.info().fields.join(" "));
+        if let Some((key, _)) =
+            fields.iter().find(|(key, _)| !known.split_whitespace().any(|it| it == key))
+        {
+            return Err(error!(
+                "there is no field {key:?}; there are {}",
+                Vec::from_iter(known.split_whitespace()).join(", ")
+            ));
+        }
+        return Ok(Expectation::Message(words[0].clone(), fields));
+    };
+    if !digits.concat().contains(['?', '*']) {
+        return Ok(Expectation::frame(protocol, &frame(protocol, words)?));
+    }
+    let is_byte =
+        |word: &String| word == "*" || word.len() == 2 && unhex(&word.replace('?', "0")).is_some();
+    if !digits.iter().all(is_byte) {
+        return Err(error!("with wildcards, write each byte apart, like 06 51 ?? *"));
+    }
+    Ok(Expectation::Bytes(digits.join(" ").to_uppercase()))
+}
+
+fn time(text: &str) -> Result<Duration, Error> {
+    let time =
+        humantime::parse_duration(&text.replace(',', ".")).ok().filter(|&time| time <= MAX_WAIT);
+    time.ok_or_else(|| error!("{text:?} is no time of up to an hour; write it like 200ms or 2s"))
+}
+
+fn pairs(words: &[String]) -> Result<Vec<(String, String)>, Error> {
+    let pair = |word: &String| match word.split_once('=') {
+        Some((key, value)) => Ok((key.to_owned(), value.to_owned())),
+        None => {
+            Err(error!("write {word:?} as KEY=VALUE, with quotes around a value that has spaces"))
+        }
+    };
+    words.iter().map(pair).collect()
+}
+
+/// Splits at spaces, up to a `#`. Double quotes keep both, and allow `\xHH`, `\"` and `\\`.
+fn split(line: &str) -> Result<Vec<String>, Error> {
+    if line.len() > MAX_LINE_LEN {
+        return Err(error!("it is longer than the limit of {MAX_LINE_LEN} bytes; split it"));
+    }
+    let (mut words, mut word, mut is_quoted) = (Vec::new(), None::<String>, false);
+    let mut characters = line.chars();
+    while let Some(character) = characters.next() {
+        let literal = match character {
+            // Word processors curl the quotes.
+            '"' | '“' | '”' => {
+                is_quoted = !is_quoted;
+                word.get_or_insert_default();
+                continue;
+            }
+            '#' if !is_quoted => break,
+            _ if character.is_whitespace() && !is_quoted => {
+                words.extend(word.take());
+                continue;
+            }
+            '\\' if is_quoted => match characters.next() {
+                Some('x') => unhex(&characters.by_ref().take(2).collect::<String>())
+                    .and_then(|it| it.first().map(|&b| b.into())),
+                other => other.filter(|it| ['"', '\\'].contains(it)),
+            },
+            other => Some(other),
+        };
+        word.get_or_insert_default()
+            .push(literal.ok_or_else(|| error!(r#"after \ comes xHH, " or \"#))?);
+    }
+    if is_quoted {
+        return Err(error!("a quote is not closed"));
+    }
+    words.extend(word);
+    Ok(words)
+}

@@ -1,0 +1,91 @@
+//! Turns a decoded recording into steps.
+
+use std::time::Duration;
+
+use linetap_parsers::{AnyProtocol, Direction, Record, RecordKind};
+
+use super::expectation::Expectation;
+use super::{Action, Replay, Step};
+use crate::devices::kit;
+use crate::error::{Error, error};
+use crate::message::Reading;
+
+const MAX_STEPS: usize = 300_000;
+/// A longer silence in the recording is shortened to this.
+const MAX_WAIT: Duration = Duration::from_secs(2);
+
+/// Collects the records of a recording, to make a [`Replay`] of it.
+///
+/// Each frame of the host is sent, and each valid reply is expected. Noise, damaged replies and
+/// reports that came unasked are no part of it.
+#[derive(Clone, Debug)]
+pub struct Recording {
+    replay: Replay,
+    keeps_pauses: bool,
+    requests: usize,
+    last_time: Option<Duration>,
+}
+
+impl Recording {
+    /// With `keeps_pauses`, the host waits before each request as it did, up to two seconds.
+    pub fn new(protocol: &AnyProtocol, keeps_pauses: bool) -> Self {
+        let replay =
+            Replay { protocol: protocol.clone(), steps: Vec::new(), addresses: Vec::new() };
+        Self { replay, keeps_pauses, requests: 0, last_time: None }
+    }
+
+    /// Takes the next record.
+    pub fn add(&mut self, record: &Record<'_>) {
+        let since = record.time.zip(self.last_time).map(|(now, last)| now.saturating_sub(last));
+        match (record.kind, record.direction) {
+            (RecordKind::Frame | RecordKind::Damaged, Direction::Host) => {
+                self.requests += 1;
+                if let Some(since) = since.filter(|_| self.keeps_pauses) {
+                    self.push(record.name, Action::Wait(since.min(MAX_WAIT)));
+                }
+                self.push(record.name, Action::Send(record.bytes.into()));
+            }
+            (RecordKind::Frame, Direction::Device) if record.request.is_some() => {
+                let addresses = &mut self.replay.addresses;
+                addresses.extend(record.address.filter(|address| !addresses.contains(address)));
+                self.push(
+                    record.name,
+                    Action::Expect(Expectation::Frame(Reading::from(record)), None),
+                );
+            }
+            // The device did answer, though what it said is lost.
+            (RecordKind::Damaged, Direction::Device) if record.request.is_some() => {
+                self.push(record.name, Action::Drain)
+            }
+            (RecordKind::MissingReply, _) => return self.push("silence", Action::Silence(None)),
+            _ => return,
+        }
+        self.last_time = record.time;
+    }
+
+    /// Adds a stimulus at this point, as a scenario's `do` would.
+    pub fn add_stimulus(&mut self, stimulus: &str) {
+        self.push("stimulus", Action::Do(stimulus.into()));
+    }
+
+    /// The steps, or why there are none.
+    pub fn finish(self) -> Result<Replay, Error> {
+        kit(&self.replay.protocol)?;
+        if self.replay.steps.len() > MAX_STEPS {
+            return Err(error!("it makes over {MAX_STEPS} steps; replay a part, or one --address"));
+        } else if self.requests == 0 {
+            return Err(error!(
+                "it has no frame from the host; check -p, the settings and any --address"
+            ));
+        }
+        Ok(self.replay)
+    }
+
+    fn push(&mut self, name: &str, action: Action) {
+        if self.replay.steps.len() <= MAX_STEPS {
+            self.replay
+                .steps
+                .push(Step { place: format!("request {} ({name})", self.requests), action });
+        }
+    }
+}

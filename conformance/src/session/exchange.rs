@@ -1,0 +1,68 @@
+//! One request and its reply.
+
+use std::time::Duration;
+
+use linetap_parsers::{AnyProtocol, Decoder, Direction, Record, RecordKind};
+
+use crate::error::Error;
+use crate::session::{Bench, Options, Session, Transfer};
+
+/// What came of one request.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Exchange {
+    /// The traffic, without any echo.
+    pub transcript: Vec<Transfer>,
+    /// The adapter echoed the request.
+    pub saw_echo: bool,
+    /// A reply that was due is missing, or the reply is damaged or a refusal.
+    pub went_wrong: bool,
+}
+
+/// Sends one request and listens for its reply. There is no guard against actuation: the caller
+/// has asked for these very bytes.
+pub fn exchange(
+    bench: &mut dyn Bench,
+    protocol: &AnyProtocol,
+    options: &Options,
+    request: &[u8],
+) -> Result<Exchange, Error> {
+    let options = Options { allow_actuation: true, ..options.clone() };
+    let mut session = Session::new(bench, protocol, &options)?;
+    let mut decoder = Box::new(Decoder::new(protocol.clone(), options.pace));
+    decoder.feed(Direction::Host, Some(Duration::ZERO), request, &mut |_| {});
+    let mut is_due = false;
+    decoder
+        .clone()
+        .advance(Duration::MAX, &mut |record| is_due |= record.kind == RecordKind::MissingReply);
+
+    // What an earlier program left in the port is no reply to this.
+    session.pause(options.pace.latency)?;
+    session.transcript.clear();
+    session.send(request)?;
+    let deadline = session.now() + if is_due { options.timeout } else { 3 * session.quiet_time() };
+    let mut is_good = None;
+    while is_good.is_none()
+        && session.now() < deadline
+        && let Some(heard) = session.next_piece(deadline.saturating_sub(session.now()))?
+    {
+        let is_report = session.kit.is_report(&heard.bytes);
+        let mut judge = |record: &Record<'_>| {
+            if record.wire == Direction::Device && (record.request.is_some() || !is_report) {
+                is_good = Some(
+                    record.kind == RecordKind::Frame
+                        && !record.is_refusal
+                        && record.request.is_some(),
+                );
+            }
+        };
+        decoder.feed(Direction::Device, Some(Duration::ZERO), &heard.bytes, &mut judge);
+        let is_bad = !heard.is_valid() || session.kit.is_refusal(&heard.bytes);
+        is_good = is_good.or(is_bad.then_some(false));
+    }
+    // A few more bytes may belong to the reply.
+    session.hold(options.pace.latency)?;
+    session.settle_echo();
+    let went_wrong = !is_good.unwrap_or(!is_due);
+    Ok(Exchange { transcript: session.take_transcript(), saw_echo: session.saw_echo(), went_wrong })
+}
