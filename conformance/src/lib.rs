@@ -18,6 +18,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod api;
 mod devices;
 mod emulator;
 mod error;
@@ -26,13 +27,15 @@ mod message;
 mod scenario;
 mod session;
 mod suite;
+#[cfg(test)]
+mod tests;
 mod time;
 
-pub use analysis::detect::{Detection, Guess, Hint, detect};
-pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench, quirks};
+pub use analysis::detect::{Detection, Guess, Hint};
+pub use api::{compose, detect, fuzz, quirks};
+pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench};
 pub use error::Error;
-pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, fuzz};
-pub use message::compose;
+pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
 pub use scenario::{Difference, Recording, Replay, Scenario};
 pub use session::{Answer, Bench, Options, Question, Transfer};
 pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
@@ -40,8 +43,7 @@ pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict}
 // What only linetap's own program uses.
 #[doc(hidden)]
 pub use {
-    analysis::mirror::{Ink, Mirror, Picture, Sighting, Span, hot_keys},
-    emulator::demo,
-    message::message_forms,
-    session::{EchoFilter, Exchange, exchange, grants_consent},
+    analysis::mirror::{Ink, Mirror, OwnedRecord, OwnedRecord as Sighting, Picture, Span},
+    api::{demo, exchange, hot_keys, message_forms},
+    session::{EchoFilter, Exchange, grants_consent},
 };

@@ -1,4 +1,4 @@
-//! What each protocol's folder supplies, and the list of them.
+//! The devices, and the one list of them. No engine imports this: each is handed its own trait.
 
 mod dp7b;
 mod fdan;
@@ -6,121 +6,70 @@ mod gsc200;
 mod nd48;
 mod st400;
 
-use std::time::Duration;
-
 use linetap_parsers::AnyProtocol;
 
 use crate::analysis::detect::Signature;
-use crate::analysis::mirror::Face;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
+use crate::analysis::mirror::DeviceView;
+use crate::emulator::Emulate;
 use crate::error::{Error, error};
-use crate::fuzz::Target;
-use crate::message::Fields;
-use crate::session::{AllowList, Check, Session};
-use crate::suite::{Case, Untestable};
+use crate::fuzz::FuzzTarget;
+use crate::message::Compose;
+use crate::session::Link;
+use crate::suite::CaseList;
 
-pub(crate) fn kit(protocol: &AnyProtocol) -> Result<&dyn Kit, Error> {
-    match protocol {
-        AnyProtocol::St400(kit) => Ok(kit),
-        AnyProtocol::Gsc200(kit) => Ok(kit),
-        AnyProtocol::Dp7b(kit) => Ok(kit),
-        AnyProtocol::Fdan(kit) => Ok(kit),
-        AnyProtocol::Nd48(kit) => Ok(kit),
+/// The list. `AnyProtocol` is open, so a test, not the compiler, finds a protocol left out.
+pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error> {
+    Ok(match protocol {
+        AnyProtocol::St400(device) => DeviceSupport::full(device),
+        AnyProtocol::Gsc200(device) => DeviceSupport::full(device),
+        AnyProtocol::Dp7b(device) => DeviceSupport::full(device),
+        AnyProtocol::Fdan(device) => DeviceSupport::full(device),
+        AnyProtocol::Nd48(device) => DeviceSupport::full(device),
+        // `Protocol` is sealed, so the test of a minimal protocol borrows this one.
+        #[cfg(test)]
+        AnyProtocol::Raw(device) => DeviceSupport::minimal(device),
         other => {
-            Err(error!("{} stands for no device; name a device's protocol", other.info().name))
+            let name = other.info().name;
+            return Err(error!("{name} stands for no device; name a device's protocol"));
+        }
+    })
+}
+
+/// What a protocol supplies to each engine. All are the protocol's own type, with its settings.
+pub(crate) struct DeviceSupport<'d> {
+    pub link: &'d dyn Link,
+    pub messages: &'d dyn Compose,
+    pub model: Option<&'d dyn Emulate>,
+    pub cases: Option<&'d dyn CaseList>,
+    pub fuzz: Option<&'d dyn FuzzTarget>,
+    pub signature: Option<&'d dyn Signature>,
+    pub view: Option<&'d dyn DeviceView>,
+}
+
+impl<'d> DeviceSupport<'d> {
+    /// For some of the rest, write `DeviceSupport { model: Some(it), ..minimal(it) }`.
+    fn minimal(device: &'d (impl Link + Compose)) -> Self {
+        Self {
+            link: device,
+            messages: device,
+            model: None,
+            cases: None,
+            fuzz: None,
+            signature: None,
+            view: None,
         }
     }
-}
 
-/// A device of the same settings at another address.
-pub(crate) fn at_address(protocol: &AnyProtocol, address: u8) -> Result<AnyProtocol, Error> {
-    let mut device = protocol.clone();
-    device
-        .set(kit(protocol)?.address_key(), &format!("{address:02X}"))
-        .map_err(|why| error!("no device can have address {address:02X}: {why}"))?;
-    Ok(device)
-}
-
-/// Implemented on the protocol's own type, which holds the device's settings.
-pub(crate) trait Kit: Target + Signature + Face {
-    /// The device's address, where it has one.
-    fn address(&self) -> Option<u8>;
-
-    /// The setting that gives the address.
-    fn address_key(&self) -> &'static str {
-        "address"
+    fn full(
+        device: &'d (impl Compose + Emulate + CaseList + FuzzTarget + Signature + DeviceView),
+    ) -> Self {
+        Self {
+            model: Some(device),
+            cases: Some(device),
+            fuzz: Some(device),
+            signature: Some(device),
+            view: Some(device),
+            ..Self::minimal(device)
+        }
     }
-
-    /// The address that reaches every device.
-    fn broadcast(&self) -> Option<u8> {
-        None
-    }
-
-    fn model(&self, quirks: Quirks) -> Box<dyn Model>;
-
-    fn quirks(&self) -> &'static [Quirk];
-
-    /// The stimuli that its model takes, and what each does.
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)];
-
-    /// Each message that `compose` builds, and its fields.
-    fn forms(&self) -> &'static [(&'static str, &'static str)];
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error>;
-
-    /// What may be sent without the user's consent.
-    fn allow_list(&self) -> Box<dyn AllowList>;
-
-    /// Fails if the settings name a probe that is known to actuate.
-    fn check_probe(&self) -> Result<(), Error> {
-        Ok(())
-    }
-
-    /// What the suite does to the device if it may actuate it, in words that follow "the suite".
-    fn actuation(&self) -> &'static str;
-
-    /// A request that a live device always answers, or why there is none.
-    fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str>;
-
-    /// Whether a receiver may rightly wait for more after a request that was meant to be whole.
-    fn is_unfinished(&self, _request: &[u8]) -> bool {
-        false
-    }
-
-    /// Harmless bytes that bring any receiver out of a half-received frame.
-    fn filler(&self) -> Vec<u8>;
-
-    /// Whether a valid frame from the device may come at any time.
-    fn is_report(&self, _frame: &[u8]) -> bool {
-        false
-    }
-
-    /// Whether a valid frame from the device says that a request was bad.
-    fn is_refusal(&self, _frame: &[u8]) -> bool {
-        false
-    }
-
-    /// Whether one byte is a reply by itself, and so may come in the middle of an echo.
-    fn is_whole_reply(&self, _byte: u8) -> bool {
-        false
-    }
-
-    /// The silence that the host owes after sending this.
-    fn rest_after(&self, _sent: &[u8]) -> Duration {
-        Duration::ZERO
-    }
-
-    /// Asks the device for the request that would bring it back to how it is now.
-    fn way_back(&self, _session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
-        Ok(None)
-    }
-
-    fn cases(&self) -> Vec<Case>;
-
-    /// The section that says the device answers, for the cases that all protocols share.
-    fn reply_section(&self) -> Option<&'static str>;
-
-    fn untestable(&self) -> &'static [Untestable];
-
-    fn demo(&self) -> &'static Demo;
 }

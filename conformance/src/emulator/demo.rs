@@ -2,23 +2,23 @@
 
 use std::time::Duration;
 
-use linetap_parsers::{AnyProtocol, Pace};
+use linetap_parsers::Pace;
 
-use crate::devices::kit;
-use crate::emulator::{Emulator, VirtualBench};
+use crate::emulator::{Emulate, Emulator, VirtualBench};
 use crate::error::Error;
-use crate::scenario::compose_line;
+use crate::message::Compose;
+use crate::message::words::compose_line;
 use crate::session::Bench;
 use crate::time::millis;
 
 pub(crate) struct Demo {
     /// The devices on the bus; with none, the settings give the one.
     pub addresses: &'static [u8],
-    pub beats: &'static [Beat],
+    pub steps: &'static [DemoStep],
 }
 
 /// Messages are written as in a scenario.
-pub(crate) enum Beat {
+pub(crate) enum DemoStep {
     Say(&'static str),
     /// The host's frame loses its end.
     Cut(&'static str),
@@ -28,34 +28,36 @@ pub(crate) enum Beat {
     Do(&'static str),
 }
 
-const BEAT: Duration = millis(330);
+const STEP_TIME: Duration = millis(330);
 
-/// What a tap on a single wire hears of some seconds of lively traffic: reads and their times.
-/// A message that the settings rule out is left out.
-pub fn demo(protocol: &AnyProtocol, pace: Pace) -> Result<Vec<(Duration, Vec<u8>)>, Error> {
-    let Demo { addresses, beats } = kit(protocol)?.demo();
-    let mut bench = VirtualBench::new(Emulator::at_addresses(protocol, addresses, &[])?, pace);
+pub(crate) fn demo(
+    device: &dyn Emulate,
+    messages: &dyn Compose,
+    pace: Pace,
+) -> Result<Vec<(Duration, Vec<u8>)>, Error> {
+    let Demo { addresses, steps } = device.demo();
+    let mut bench = VirtualBench::new(Emulator::of_bus(device, addresses, &[])?, pace);
     let mut heard = Vec::new();
-    for beat in *beats {
-        let mut sent = match *beat {
-            Beat::Say(line) | Beat::Cut(line) | Beat::Collide(line) => {
-                compose_line(protocol, line).unwrap_or_default()
+    for step in *steps {
+        let mut sent = match *step {
+            DemoStep::Say(line) | DemoStep::Cut(line) | DemoStep::Collide(line) => {
+                compose_line(messages, line).unwrap_or_default()
             }
-            Beat::Noise(bytes) => bytes.to_vec(),
-            Beat::Do(stimulus) => {
+            DemoStep::Noise(bytes) => bytes.to_vec(),
+            DemoStep::Do(stimulus) => {
                 let now = bench.now();
                 bench.emulator().stimulate(now, stimulus).map(|()| Vec::new())?
             }
         };
-        if let Beat::Cut(_) = beat {
+        if let DemoStep::Cut(_) = step {
             sent.truncate(sent.len().saturating_sub(2));
         }
         bench.send(&sent)?;
-        let end = bench.now() + if sent.is_empty() { BEAT / 3 } else { BEAT };
+        let end = bench.now() + if sent.is_empty() { STEP_TIME / 3 } else { STEP_TIME };
         heard.push((bench.now(), sent));
         while bench.now() < end {
             let mut reply = bench.receive(end)?;
-            if let (Beat::Collide(_), middle @ 1..) = (beat, reply.len() / 2) {
+            if let (DemoStep::Collide(_), middle @ 1..) = (step, reply.len() / 2) {
                 reply[middle] ^= 0x04;
             }
             heard.push((bench.now(), reply));

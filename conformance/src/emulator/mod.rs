@@ -4,22 +4,19 @@ mod demo;
 mod quirks;
 mod virtual_bench;
 
-pub use demo::demo;
-pub(crate) use demo::{Beat, Demo};
-pub use quirks::{Quirk, QuirkKind, quirks};
-pub(crate) use quirks::{Quirks, quirk_table};
+pub(crate) use demo::{Demo, DemoStep, demo};
+pub use quirks::{Quirk, QuirkKind};
+pub(crate) use quirks::{Quirks, all_quirks, quirk_table};
 pub use virtual_bench::VirtualBench;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::time::Duration;
 
-use linetap_parsers::AnyProtocol;
 use quirks::Q;
 
-use crate::devices::{at_address, kit};
 use crate::error::{Error, error};
-use crate::session::{Answer, Question};
+use crate::session::{Answer, Link, Question, at_address};
 use crate::time::millis;
 
 /// What can be seen on a device, by key. A key that is missing has the empty value.
@@ -28,6 +25,21 @@ pub type State = BTreeMap<String, String>;
 /// Frames beyond this many unsent bytes are dropped, as a real transmit buffer would.
 const MAX_UNSENT: usize = 64 * 1024;
 const TURNAROUND: Duration = millis(2);
+
+/// How a protocol's device is emulated.
+pub(crate) trait Emulate: Link {
+    /// The device as it is at power-up.
+    fn model(&self, quirks: Quirks) -> Box<dyn Model>;
+
+    fn quirks(&self) -> &'static [Quirk];
+
+    /// Each stimulus, and what it does. A stimulus is done to a device by hand, not over the wire.
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
+        &[]
+    }
+
+    fn demo(&self) -> &'static Demo;
+}
 
 /// One device's firmware and hardware.
 pub(crate) trait Model: Send {
@@ -84,7 +96,7 @@ pub(crate) fn on_off(is_on: bool) -> String {
 }
 
 struct Device {
-    protocol: AnyProtocol,
+    settings: Box<dyn Emulate>,
     address: Option<u8>,
     quirks: Quirks,
     model: Box<dyn Model>,
@@ -116,38 +128,35 @@ impl fmt::Debug for Emulator {
 }
 
 impl Emulator {
-    /// A device for each of these settings, all with the named [`quirks`].
-    pub fn new(devices: &[AnyProtocol], quirks: &[&str]) -> Result<Self, Error> {
+    pub(crate) fn of(devices: Vec<Box<dyn Emulate>>, quirks: &[&str]) -> Result<Self, Error> {
         let mut bus = Vec::<Device>::new();
-        for protocol in devices {
-            let kit = kit(protocol)?;
-            quirks::check_names(kit, quirks)?;
-            let (address, quirks) = (kit.address(), Quirks::named(kit.quirks(), quirks));
+        for settings in devices {
+            quirks::check_names(&*settings, quirks)?;
+            let address = settings.address();
+            let quirks = Quirks::named(settings.quirks(), quirks);
             if bus
                 .iter()
                 .any(|other| other.address == address || other.address.and(address).is_none())
             {
                 return Err(error!("devices on one bus need an address each, and different ones"));
             }
-            let model = kit.model(quirks);
-            bus.push(Device { protocol: protocol.clone(), address, quirks, model, is_hung: false });
+            let model = settings.model(quirks);
+            bus.push(Device { settings, address, quirks, model, is_hung: false });
         }
         let wire_quirks = Quirks::named(quirks::QUIRKS, quirks);
         Ok(Self { devices: bus, wire_quirks, unsent: VecDeque::new(), frames_sent: 0 })
     }
 
-    /// Like [`new`](Self::new), with one device of these settings at each address.
-    /// With no address there is one, at the address that the settings give.
-    pub fn at_addresses(
-        protocol: &AnyProtocol,
+    pub(crate) fn of_bus(
+        device: &dyn Emulate,
         addresses: &[u8],
         quirks: &[&str],
     ) -> Result<Self, Error> {
-        let at = |&address: &u8| at_address(protocol, address);
-        match addresses {
-            [] => Self::new(std::slice::from_ref(protocol), quirks),
-            _ => Self::new(&addresses.iter().map(at).collect::<Result<Vec<_>, _>>()?, quirks),
-        }
+        let devices = match addresses {
+            [] => vec![dyn_clone::clone_box(device)],
+            _ => addresses.iter().map(|&at| at_address(device, at)).collect::<Result<_, _>>()?,
+        };
+        Self::of(devices, quirks)
     }
 
     /// Takes bytes from the host.
@@ -197,8 +206,10 @@ impl Emulator {
         for index in indices {
             if words == ["power-cycle"] {
                 let device = &mut self.devices[index];
-                let kit = kit(&device.protocol)?;
-                device.model = device.model.restarted().unwrap_or_else(|| kit.model(device.quirks));
+                device.model = device
+                    .model
+                    .restarted()
+                    .unwrap_or_else(|| device.settings.model(device.quirks));
                 device.is_hung = false;
             } else if self.call(index, now, |model, io| model.stimulate(&words, io)) == Some(None) {
                 let forms: Vec<_> = self.stimuli().into_iter().map(|(form, _)| form).collect();
@@ -210,11 +221,7 @@ impl Emulator {
 
     /// The form of each stimulus, and what it does.
     pub fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
-        let own = self
-            .devices
-            .first()
-            .and_then(|device| kit(&device.protocol).ok())
-            .map(|kit| kit.stimuli());
+        let own = self.devices.first().map(|device| device.settings.stimuli());
         [own.unwrap_or_default(), &[("power-cycle", "switch the device off and on")]].concat()
     }
 

@@ -1,8 +1,7 @@
 //! Ways in which a model can differ from the plain sound device.
 
-use linetap_parsers::AnyProtocol;
+use super::Emulate;
 
-use crate::devices::{Kit, kit};
 use crate::error::{Error, error};
 
 /// What sort of difference a quirk is.
@@ -92,17 +91,13 @@ quirk_table! {
     Echo = Variation "echo" "sits behind an adapter that echoes what the host sends";
 }
 
-/// The quirks that this protocol's emulator can have.
-pub fn quirks(protocol: &AnyProtocol) -> Result<Vec<&'static Quirk>, Error> {
-    Ok(of_kit(kit(protocol)?).collect())
+/// The model's own quirks, and those of the wire if the device ever sends.
+pub(crate) fn all_quirks(device: &dyn Emulate) -> impl Iterator<Item = &'static Quirk> + use<> {
+    device.quirks().iter().chain(if device.reply_section().is_some() { QUIRKS } else { &[] })
 }
 
-fn of_kit(kit: &dyn Kit) -> impl Iterator<Item = &'static Quirk> + use<> {
-    kit.quirks().iter().chain(if kit.reply_section().is_some() { QUIRKS } else { &[] })
-}
-
-pub(super) fn check_names(kit: &dyn Kit, names: &[&str]) -> Result<(), Error> {
-    let known: Vec<_> = of_kit(kit).map(|quirk| quirk.name).collect();
+pub(super) fn check_names(device: &dyn Emulate, names: &[&str]) -> Result<(), Error> {
+    let known: Vec<_> = all_quirks(device).map(|quirk| quirk.name).collect();
     match names.iter().find(|name| !known.contains(name)) {
         Some(name) => Err(error!("there is no fault {name:?}; there are {}", known.join(", "))),
         None => Ok(()),

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use fastrand::Rng;
-use linetap_parsers::{AnyProtocol, Direction};
+use linetap_parsers::Direction;
 
 use super::case::{Case, Part};
 use super::shrink::Smallest;
 use super::trial::{Care, Trials, Upset};
-use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, generate};
+use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, FuzzTarget, generate};
 use crate::error::{Error, error};
 use crate::message::Reading;
 use crate::session::{Bench, Check, Options, Restorer, Session, Stop, may_actuate};
@@ -33,17 +33,15 @@ struct Campaign<'c> {
     families: Vec<(&'static str, usize)>,
 }
 
-/// Fuzzes the device until the plan is done, the bench is interrupted, or a hang cannot be reset.
-/// The bench resets a device when it is asked for the stimulus `power-cycle`.
-pub fn fuzz(
+pub(crate) fn fuzz(
     bench: &mut dyn Bench,
-    protocol: &AnyProtocol,
+    target: &dyn FuzzTarget,
     options: &Options,
     plan: &FuzzPlan,
     tell: &mut dyn FnMut(FuzzEvent<'_>),
 ) -> Result<FuzzReport, Error> {
     let trials =
-        Trials { session: Session::new(bench, protocol, options)?, is_down: false, rounds: 0 };
+        Trials { session: Session::new(bench, target, options), target, is_down: false, rounds: 0 };
     let (report, history, shapes, families) = Default::default();
     let mut campaign = Campaign { trials, report, tell, history, shapes, families };
     let mut restorer = Restorer::default();
@@ -70,14 +68,14 @@ pub fn fuzz(
 
 impl<'c> Campaign<'c> {
     fn run(&mut self, plan: &FuzzPlan, restorer: &mut Restorer<'c>) -> Check {
-        let (kit, options, started) =
-            (self.trials.session.kit, self.trials.session.options, self.trials.session.now());
-        kit.check_probe()?;
-        let is_observed = kit.reply_section().is_none();
+        let (target, options, started) =
+            (self.trials.target, self.trials.session.options, self.trials.session.now());
+        target.check_probe()?;
+        let is_observed = target.reply_section().is_none();
         if !is_observed {
             self.trials.session.probe_request()?;
         }
-        let mut seeds = kit.seeds();
+        let mut seeds = target.seeds();
         seeds.retain(|seed| self.trials.allows(&Case::of("", [Part::Body(seed.clone())])));
         if seeds.is_empty() {
             return Err(error!(
@@ -94,12 +92,12 @@ impl<'c> Campaign<'c> {
             return Ok(());
         } else if options.allow_actuation {
             let session = &mut self.trials.session;
-            restorer.note(session, session.protocol)?;
+            restorer.note(session, session.link)?;
         }
 
         let mut rng = Rng::with_seed(plan.seed);
-        let random = std::iter::repeat_with(|| generate::random(kit, &seeds, &mut rng));
-        for case in generate::boundaries(kit, &seeds).into_iter().chain(random) {
+        let random = std::iter::repeat_with(|| generate::random(target, &seeds, &mut rng));
+        for case in generate::boundaries(target, &seeds).into_iter().chain(random) {
             if !self.trials.allows(&case) || self.is_spent(case.family) {
                 continue;
             }
@@ -144,7 +142,7 @@ impl<'c> Campaign<'c> {
             .families
             .iter()
             .find(is_alike)
-            .filter(|_| self.trials.session.kit.reply_section().is_some())
+            .filter(|_| self.trials.target.reply_section().is_some())
         {
             Some(&(family, index)) => self.count_toward(index, family),
             None => self.investigate(case, upset)?,
@@ -191,16 +189,19 @@ impl<'c> Campaign<'c> {
         is_confirmed: bool,
         family: &'static str,
     ) {
-        let (kit, protocol) = (self.trials.session.kit, self.trials.session.protocol);
-        let len: usize = cases.iter().map(|case| case.len(kit)).sum();
+        let target = self.trials.target;
+        let len: usize = cases.iter().map(|case| case.len(target)).sum();
         let shape = match upset.kind {
             // What could not be shrunk further hangs by its length, whatever it holds.
             FindingKind::Hang if is_confirmed && len > LONG_INPUT => {
                 format!("long {}", len.ilog2())
             }
             FindingKind::Hang => {
-                let reading =
-                    Reading::of(protocol, Direction::Host, &cases[cases.len() - 1].bytes(kit));
+                let reading = Reading::of(
+                    &target.protocol(),
+                    Direction::Host,
+                    &cases[cases.len() - 1].bytes(target),
+                );
                 let broken: Vec<_> =
                     reading.errors.iter().filter_map(|error| error.split(':').next()).collect();
                 format!("hang {is_confirmed} {} {broken:?} {}", reading.name, len.max(1).ilog2())
@@ -215,7 +216,7 @@ impl<'c> Campaign<'c> {
         if let Some(index) = self.shapes.iter().position(|other| *other == shape) {
             return self.count_toward(index, family);
         }
-        let filler = cases.iter().map(|case| case.bytes(kit).len()).sum::<usize>() - len;
+        let filler = cases.iter().map(|case| case.bytes(target).len()).sum::<usize>() - len;
         let input = match filler {
             0 => format!("a {len}-byte input"),
             _ => format!("a {len}-byte input and its {filler}-byte filler"),
@@ -243,28 +244,29 @@ impl<'c> Campaign<'c> {
     }
 
     fn steps(&self, cases: &[Case], upset: &Upset, is_confirmed: bool) -> String {
-        let kit = self.trials.session.kit;
+        let target = self.trials.target;
         let (title, check) = match upset.kind {
             FindingKind::Hang => ("The device lives on", "drain"),
             FindingKind::Malformed => ("The reply is well formed", "drain"),
             FindingKind::AcceptsDamage => ("A damaged frame is not accepted", "refused"),
             FindingKind::AnswersOther => ("Another address is not answered", "silence"),
         };
-        let (between, end) = match kit.sign_of_life(0) {
+        let (between, end) = match target.sign_of_life(0) {
             None => ("drain\n", format!("{check}\nalive\n")),
             Some((frame, (key, value))) => (
                 "",
                 format!(
                     "{}see \"{key}={value}\"\n",
-                    Case::of("", [Part::Raw(kit.filler()), Part::Raw(frame)]).steps(kit)
+                    Case::of("", [Part::Raw(target.filler()), Part::Raw(frame)]).steps(target)
                 ),
             ),
         };
-        let calming =
-            kit.calming().filter(|_| cases.iter().any(|case| may_actuate(kit, &case.bytes(kit))));
-        let calming =
-            calming.map(|request| format!("send hex {}\ndrain\n", crate::message::hex(&request)));
-        let sends: Vec<_> = cases.iter().map(|case| case.steps(kit)).collect();
+        let safe_state_request = target
+            .safe_state_request()
+            .filter(|_| cases.iter().any(|case| may_actuate(target, &case.bytes(target))));
+        let safe_state_request = safe_state_request
+            .map(|request| format!("send hex {}\ndrain\n", crate::message::hex(&request)));
+        let sends: Vec<_> = cases.iter().map(|case| case.steps(target)).collect();
         let doubt = if is_confirmed {
             ""
         } else {
@@ -275,7 +277,7 @@ impl<'c> Campaign<'c> {
             upset.kind.name(),
             self.trials.session.quiet_time().as_millis(),
             sends.join(between),
-            calming.unwrap_or_default()
+            safe_state_request.unwrap_or_default()
         )
     }
 

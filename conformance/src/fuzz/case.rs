@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::devices::Kit;
+use super::FuzzTarget;
 use crate::message::hex;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,13 +27,14 @@ impl Case {
 
     /// Each write, and the pause before it. Unless the case ends in a whole frame, the last
     /// write ends with the filler, so that a half-received frame drains before the probe.
-    pub fn writes(&self, kit: &dyn Kit) -> Vec<(Duration, Vec<u8>)> {
+    pub fn writes(&self, target: &dyn FuzzTarget) -> Vec<(Duration, Vec<u8>)> {
         let mut writes = vec![(Duration::ZERO, Vec::new())];
         let is_ragged = !self.parts.iter().all(|part| matches!(part, Part::Body(_)));
-        for part in self.parts.iter().cloned().chain(is_ragged.then(|| Part::Raw(kit.filler()))) {
+        for part in self.parts.iter().cloned().chain(is_ragged.then(|| Part::Raw(target.filler())))
+        {
             let last = writes.len() - 1;
             match part {
-                Part::Body(body) => writes[last].1.extend(kit.seal(&body)),
+                Part::Body(body) => writes[last].1.extend(target.seal(&body)),
                 Part::Raw(bytes) => writes[last].1.extend(bytes),
                 Part::Pause(time) => writes.push((time, Vec::new())),
             }
@@ -42,14 +43,14 @@ impl Case {
         writes
     }
 
-    pub fn bytes(&self, kit: &dyn Kit) -> Vec<u8> {
-        self.writes(kit).into_iter().flat_map(|(_, bytes)| bytes).collect()
+    pub fn bytes(&self, target: &dyn FuzzTarget) -> Vec<u8> {
+        self.writes(target).into_iter().flat_map(|(_, bytes)| bytes).collect()
     }
 
     /// Its size without the filler.
-    pub fn len(&self, kit: &dyn Kit) -> usize {
+    pub fn len(&self, target: &dyn FuzzTarget) -> usize {
         let len = |part: &Part| match part {
-            Part::Body(body) => kit.seal(body).len(),
+            Part::Body(body) => target.seal(body).len(),
             Part::Raw(bytes) => bytes.len(),
             Part::Pause(_) => 0,
         };
@@ -57,11 +58,11 @@ impl Case {
     }
 
     /// As lines of a scenario.
-    pub fn steps(&self, kit: &dyn Kit) -> String {
+    pub fn steps(&self, target: &dyn FuzzTarget) -> String {
         let line = |(index, (pause, bytes)): (usize, &(Duration, Vec<u8>))| match index {
             0 => format!("send hex {}\n", hex(bytes)),
             _ => format!("wait {}ms\nsend-more hex {}\n", pause.as_millis(), hex(bytes)),
         };
-        self.writes(kit).iter().enumerate().map(line).collect()
+        self.writes(target).iter().enumerate().map(line).collect()
     }
 }

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
+use super::FuzzTarget;
 use super::case::{Case, Part};
-use crate::devices::Kit;
 use crate::time::millis;
 
 /// One past each size that a buffer is likely to have, the likeliest to bite first.
@@ -30,8 +30,8 @@ fn telling_offsets(len: usize) -> impl Iterator<Item = usize> {
 }
 
 /// The families take turns, so that even a short run tries some of each.
-pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
-    let frames: Vec<_> = seeds.iter().map(|seed| kit.seal(seed)).collect();
+pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case> {
+    let frames: Vec<_> = seeds.iter().map(|seed| target.seal(seed)).collect();
     let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
         frames
             .iter()
@@ -44,18 +44,19 @@ pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
             .flat_map(|seed| telling_offsets(seed.len()).flat_map(|at| make(seed, at)))
             .collect()
     };
-    let lengthened = |seed: &[u8], by| body("overlong", [seed, &vec![kit.padding(); by]].concat());
+    let lengthened =
+        |seed: &[u8], by| body("overlong", [seed, &vec![target.padding(); by]].concat());
     let runs = frames.iter().take(1).flat_map(|frame| {
         [300, 8].map(|len| raw("run", [&vec![frame[0]; len], &frame[..]].concat()))
     });
     let families: [Vec<Case>; 12] = [
-        kit.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
+        target.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
         each_seed(&|seed, at| vec![body("short", seed[..at].into())]),
         OVERLONG
             .iter()
             .flat_map(|&by| seeds.iter().map(move |seed| lengthened(seed, by)))
             .collect(),
-        kit.lies().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
+        target.bad_envelopes().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
         each_frame(&|frame, at| {
             raw("flipped", changed(frame, frame.len() - 1 - at, |byte| byte ^ 1 << (at % 7)))
         }),
@@ -72,7 +73,7 @@ pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
             .collect(),
         each_seed(&|seed, at| {
             (0..8)
-                .filter(|_| at < kit.address_len())
+                .filter(|_| at < target.address_len())
                 .map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit)))
                 .collect()
         }),
@@ -97,7 +98,7 @@ pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
         each_seed(&|seed, at| {
             EDGES
                 .iter()
-                .filter(|_| at >= kit.address_len())
+                .filter(|_| at >= target.address_len())
                 .map(|&edge| body("", changed(seed, at, |_| edge)))
                 .collect()
         }),
@@ -114,19 +115,19 @@ pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
     cases
 }
 
-pub(super) fn random(kit: &dyn Kit, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
+pub(super) fn random(target: &dyn FuzzTarget, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
     let mut parts = Vec::new();
     for _ in 0..[1, 1, 1, 2, 3][rng.usize(..5)] {
         let mut bytes = seeds[rng.usize(..seeds.len())].clone();
         // Most mutations keep the address, or the device would ignore them.
-        let keep = if rng.u8(..8) == 0 { 0 } else { kit.address_len() };
-        (0..rng.u8(..4)).for_each(|_| mutate(&mut bytes, keep, kit.padding(), rng));
+        let keep = if rng.u8(..8) == 0 { 0 } else { target.address_len() };
+        (0..rng.u8(..4)).for_each(|_| mutate(&mut bytes, keep, target.padding(), rng));
         if rng.u8(..3) > 0 {
             parts.push(Part::Body(bytes));
             continue;
         }
-        let mut frame = kit.seal(&bytes);
-        mutate(&mut frame, 0, kit.padding(), rng);
+        let mut frame = target.seal(&bytes);
+        mutate(&mut frame, 0, target.padding(), rng);
         let rest = frame.split_off(rng.usize(..=frame.len()));
         parts.push(Part::Raw(frame));
         parts.extend((rng.u8(..6) == 0).then(|| Part::Pause(millis(rng.u64(1..200)))));

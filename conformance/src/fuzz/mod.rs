@@ -6,14 +6,14 @@ mod generate;
 mod shrink;
 mod trial;
 
-pub use campaign::fuzz;
+pub(crate) use campaign::fuzz;
 
 use std::time::Duration;
 
-use crate::session::{Check, Session, Transfer};
+use crate::session::{Check, Link, Session, Transfer};
 
 /// What the fuzzer must know of a protocol. A body is a frame without its envelope.
-pub(crate) trait Target {
+pub(crate) trait FuzzTarget: Link {
     /// The frame around a body, with a correct count and checksum.
     fn seal(&self, body: &[u8]) -> Vec<u8>;
 
@@ -30,7 +30,7 @@ pub(crate) trait Target {
     fn limits(&self) -> Vec<(&'static str, Vec<u8>)>;
 
     /// Whole frames that lie in ways that `seal` cannot.
-    fn lies(&self) -> Vec<Vec<u8>> {
+    fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         Vec::new()
     }
 
@@ -43,11 +43,6 @@ pub(crate) trait Target {
     /// Whether these bytes may do lasting harm, and so are never sent.
     fn is_harmful(&self, _sent: &[u8]) -> bool {
         false
-    }
-
-    /// A request that makes the device safe after a case that actuates.
-    fn calming(&self) -> Option<Vec<u8>> {
-        None
     }
 
     /// For a device that never answers: a valid frame, and the state that shows it was taken.
@@ -159,11 +154,16 @@ pub enum FuzzEvent<'a> {
 }
 
 /// Whether the device still works, by a probe or by the observer.
-fn is_alive(s: &mut Session<'_>, patience: Duration, round: u64) -> Check<bool> {
-    let Some((frame, (key, value))) = s.kit.sign_of_life(round) else {
+fn is_alive(
+    s: &mut Session<'_>,
+    target: &dyn FuzzTarget,
+    patience: Duration,
+    round: u64,
+) -> Check<bool> {
+    let Some((frame, (key, value))) = target.sign_of_life(round) else {
         return s.revive_within(patience);
     };
-    s.send(&[s.kit.filler(), frame].concat())?;
+    s.send(&[s.link.filler(), frame].concat())?;
     match s.see(&format!("The {key} shows [{value}]"), &[(key, &value)]) {
         Err(crate::session::Stop::Fail { .. }) => Ok(false),
         other => other.map(|()| true),

@@ -5,10 +5,9 @@ use std::time::Duration;
 use linetap_parsers::Direction;
 
 use super::case::Case;
-use super::{Duty, FindingKind, is_alive};
-use crate::devices::{at_address, kit};
+use super::{Duty, FindingKind, FuzzTarget, is_alive};
 use crate::message::Reading;
-use crate::session::{Answer, Check, Heard, Session, Transfer, may_actuate};
+use crate::session::{Answer, Check, Heard, Session, Transfer, at_address, may_actuate};
 
 /// How long a device is given to start after a reset.
 const BOOT_TIME: Duration = Duration::from_secs(15);
@@ -31,6 +30,7 @@ pub(super) enum Care {
 
 pub(super) struct Trials<'s> {
     pub session: Session<'s>,
+    pub target: &'s dyn FuzzTarget,
     /// The device has hung, and has not been reset since.
     pub is_down: bool,
     pub rounds: u64,
@@ -39,11 +39,11 @@ pub(super) struct Trials<'s> {
 impl Trials<'_> {
     /// Whether the guard lets it go out next, and it can do no lasting harm.
     pub fn allows(&self, case: &Case) -> bool {
-        let bytes = case.bytes(self.session.kit);
+        let bytes = case.bytes(self.target);
         // A probe follows it, with which its last bytes must not make a command.
         let with_probe = [bytes.clone(), self.session.probe_request().unwrap_or_default()].concat();
         !bytes.is_empty()
-            && !self.session.kit.is_harmful(&bytes)
+            && !self.target.is_harmful(&bytes)
             && !self.names_a_neighbour(&bytes)
             && self.session.guard.clone().admit(&with_probe).is_ok()
     }
@@ -68,24 +68,27 @@ impl Trials<'_> {
 
     /// Sends one case with no probe after it.
     pub fn send(&mut self, case: &Case, care: Care) -> Check<Option<(FindingKind, String)>> {
-        let (bytes, s) = (case.bytes(self.session.kit), &mut self.session);
-        let replies = Self::replies(s, case, care);
-        if s.options.allow_actuation && may_actuate(s.kit, &bytes) {
+        let (bytes, s) = (case.bytes(self.target), &mut self.session);
+        let replies = Self::replies(s, self.target, case, care);
+        if s.options.allow_actuation && may_actuate(s.link, &bytes) {
             s.calm()?;
         }
         // On two wires, a reply that starts while we still send collides with our own echo.
         let may_collide =
-            s.saw_echo() && !Reading::of(s.protocol, Direction::Host, &bytes).is_valid;
+            s.saw_echo() && !Reading::of(&s.protocol, Direction::Host, &bytes).is_valid;
         let is_garbled = replies
             .iter()
             .flatten()
             .any(|heard| !heard.is_valid() || bytes.starts_with(&heard.bytes));
-        let duty = if may_collide && is_garbled { Duty::Unspecified } else { s.kit.duty(&bytes) };
+        let duty =
+            if may_collide && is_garbled { Duty::Unspecified } else { self.target.duty(&bytes) };
         let judge = |heard: &Heard| match duty {
             Duty::Unspecified => None,
             _ if s.is_malformed(heard) => Some(FindingKind::Malformed),
             Duty::Silence => Some(FindingKind::AnswersOther),
-            Duty::Refusal if s.kit.is_acceptance(&heard.bytes) => Some(FindingKind::AcceptsDamage),
+            Duty::Refusal if self.target.is_acceptance(&heard.bytes) => {
+                Some(FindingKind::AcceptsDamage)
+            }
             _ => None,
         };
         Ok(replies?
@@ -119,9 +122,9 @@ impl Trials<'_> {
         let deadline = s.now() + BOOT_TIME;
         while s.now() < deadline {
             self.rounds += 1;
-            let is_up = match s.kit.reply_section() {
+            let is_up = match s.link.reply_section() {
                 Some(_) => s.probe(s.options.timeout)?,
-                None => is_alive(s, s.options.timeout, self.rounds)?,
+                None => is_alive(s, self.target, s.options.timeout, self.rounds)?,
             };
             if has_missed || !is_up {
                 // A slow answer to an earlier try must not be taken for a later request's.
@@ -142,14 +145,19 @@ impl Trials<'_> {
             3 * self.session.quiet_time()
         };
         self.rounds += 1;
-        is_alive(&mut self.session, patience, self.rounds)
+        is_alive(&mut self.session, self.target, patience, self.rounds)
     }
 
-    fn replies(s: &mut Session<'_>, case: &Case, care: Care) -> Check<Vec<Heard>> {
+    fn replies(
+        s: &mut Session<'_>,
+        target: &dyn FuzzTarget,
+        case: &Case,
+        care: Care,
+    ) -> Check<Vec<Heard>> {
         s.pause(if care == Care::Full { s.quiet_time() } else { Duration::ZERO })?;
         s.send(&[])?;
         s.strays.clear();
-        for (pause, bytes) in case.writes(s.kit) {
+        for (pause, bytes) in case.writes(target) {
             s.hold(pause)?;
             s.send_more(&bytes)?;
         }
@@ -162,8 +170,8 @@ impl Trials<'_> {
 
     fn names_a_neighbour(&self, bytes: &[u8]) -> bool {
         self.session.options.neighbours.iter().any(|&address| {
-            match at_address(self.session.protocol, address) {
-                Ok(other) => kit(&other).is_ok_and(|kit| kit.duty(bytes) != Duty::Silence),
+            match at_address(self.target, address) {
+                Ok(other) => other.duty(bytes) != Duty::Silence,
                 // An address that no such device can have belongs to another kind of device.
                 Err(_) => bytes.iter().any(|byte| byte & 0x7F == address),
             }

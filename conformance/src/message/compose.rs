@@ -2,41 +2,31 @@
 
 use std::str::FromStr;
 
-use linetap_parsers::AnyProtocol;
+use super::{DeviceSettings, unhex};
 
-use crate::devices::kit;
 use crate::error::{Error, error};
-use crate::message::unhex;
 
-/// The frame of the message `name`. Names and fields are those that the decoder shows; the
-/// address comes from the settings unless a field gives it.
-///
-/// ```
-/// let protocol = linetap_parsers::AnyProtocol::by_name("st400").unwrap();
-/// let frame = linetap_conformance::compose(&protocol, "leds", &[("lit".into(), "1,9".into())])?;
-/// assert_eq!(frame, [0x02, 0x06, b'L', 0x01, 0x01, 0x00, 0x00, 0x00, 0x56]);
-/// # Ok::<(), linetap_conformance::Error>(())
-/// ```
-pub fn compose(
-    protocol: &AnyProtocol,
+/// How a protocol's messages are built. Every protocol supplies it.
+pub(crate) trait Compose: DeviceSettings {
+    /// The name of each message that `compose` builds, and its fields as help shows them.
+    fn forms(&self) -> &'static [(&'static str, &'static str)];
+
+    /// The frame of a message in `forms`. It takes the fields that it uses out of `fields`.
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error>;
+}
+
+pub(crate) fn compose(
+    device: &dyn Compose,
     name: &str,
     fields: &[(String, String)],
 ) -> Result<Vec<u8>, Error> {
-    let kit = kit(protocol)?;
-    let Some((_, form)) = kit.forms().iter().find(|(known, _)| *known == name) else {
-        let names: Vec<_> = kit.forms().iter().map(|(name, _)| *name).collect();
+    let Some((_, form)) = device.forms().iter().find(|(known, _)| *known == name) else {
+        let names: Vec<_> = device.forms().iter().map(|(name, _)| *name).collect();
         return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
     };
     let mut fields = Fields(fields.to_vec());
-    let frame = kit.compose(name, &mut fields).and_then(|frame| fields.finish().map(|()| frame));
+    let frame = device.compose(name, &mut fields).and_then(|frame| fields.finish().map(|()| frame));
     frame.map_err(|why| error!("{why}; the form is: {}", format!("{name} {form}").trim_end()))
-}
-
-/// Each message that [`compose`] builds, with its fields.
-pub fn message_forms(
-    protocol: &AnyProtocol,
-) -> Result<&'static [(&'static str, &'static str)], Error> {
-    Ok(kit(protocol)?.forms())
 }
 
 /// The fields not yet used, so that a misspelt one is noticed.

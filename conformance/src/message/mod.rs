@@ -2,10 +2,12 @@
 
 mod compose;
 mod reading;
+mod settings;
+pub(crate) mod words;
 
-pub(crate) use compose::{Fields, needed, numbers, switch};
-pub use compose::{compose, message_forms};
+pub(crate) use compose::{Compose, Fields, compose, needed, numbers, switch};
 pub(crate) use reading::{Reading, hex, list, unhex};
+pub(crate) use settings::DeviceSettings;
 
 use linetap_parsers::{Codec, MAX_FRAME_LEN};
 

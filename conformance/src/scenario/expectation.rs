@@ -82,7 +82,7 @@ impl Expectation {
             let differences = compare(s, &heard);
             if !differences.is_empty() && s.excuse(&heard) {
                 nearest = differences;
-            } else if differences.is_empty() || !heard.is_valid() || !s.kit.is_report(&heard.bytes)
+            } else if differences.is_empty() || !heard.is_valid() || !s.link.is_report(&heard.bytes)
             {
                 return Ok(differences);
             } else if differences[0].field != "message" {

@@ -6,19 +6,18 @@ mod recording;
 
 pub use expectation::Difference;
 pub use parse::Scenario;
-pub(crate) use parse::compose_line;
 pub use recording::Recording;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use expectation::Expectation;
-use linetap_parsers::{AnyProtocol, Decoder, Direction, Pace, Record, RecordKind};
+use linetap_parsers::{Decoder, Direction, Pace, Record, RecordKind};
 
-use crate::devices::{Kit, at_address, kit};
 use crate::error::{Error, error};
 use crate::session::{
-    Bench, Check, Forbidden, Guard, Options, Restorer, Session, Stop, fail, may_actuate, takes_all,
+    Bench, Check, Forbidden, Guard, Link, Options, Restorer, Session, Stop, at_address, fail,
+    may_actuate, takes_all,
 };
 
 const MAX_UNANSWERED: usize = 3;
@@ -63,27 +62,27 @@ fn writes(steps: &[Step]) -> impl Iterator<Item = (&str, &[u8])> {
     })
 }
 
-fn actuates(kit: &dyn Kit, steps: &[Step]) -> bool {
-    let mut allow_list = kit.allow_list();
+fn actuates(link: &dyn Link, steps: &[Step]) -> bool {
+    let mut allow_list = link.allow_list();
     !writes(steps).all(|(_, bytes)| takes_all(&mut *allow_list, bytes))
 }
 
 /// The device at each address that the steps send a valid command to.
-fn actuated_devices(protocol: &AnyProtocol, steps: &[Step]) -> Result<Vec<AnyProtocol>, Error> {
-    let (kit, mut addresses) = (kit(protocol)?, BTreeSet::new());
-    let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
+fn actuated_devices(link: &dyn Link, steps: &[Step]) -> Vec<Box<dyn Link>> {
+    let mut addresses = BTreeSet::new();
+    let mut decoder = Box::new(Decoder::new(link.protocol(), Pace::default()));
     let mut note = |record: &Record<'_>| {
-        if record.kind == RecordKind::Frame && may_actuate(kit, record.bytes) {
+        if record.kind == RecordKind::Frame && may_actuate(link, record.bytes) {
             addresses.insert(record.address);
         }
     };
     writes(steps).for_each(|(_, bytes)| decoder.feed(Direction::Host, None, bytes, &mut note));
     decoder.finish(&mut note);
     let device = |address: Option<u8>| match address {
-        Some(address) => at_address(protocol, address).ok(),
-        None => Some(protocol.clone()),
+        Some(address) => at_address(link, address).ok(),
+        None => Some(dyn_clone::clone_box(link)),
     };
-    Ok(addresses.into_iter().filter_map(device).collect())
+    addresses.into_iter().filter_map(device).collect()
 }
 
 impl Step {
@@ -103,7 +102,7 @@ impl Step {
                 return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
             }
             Action::Refused | Action::Drain => {
-                let (kit, takes_any) = (s.kit, matches!(self.action, Action::Drain));
+                let (link, takes_any) = (s.link, matches!(self.action, Action::Drain));
                 let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
                 let mut replies = s.drain()?;
                 if replies.is_empty() && !takes_any {
@@ -111,7 +110,7 @@ impl Step {
                 }
                 let mut replies = replies.into_iter();
                 let wrong = replies
-                    .find(|it| s.is_malformed(it) || !takes_any && !kit.is_refusal(&it.bytes));
+                    .find(|it| s.is_malformed(it) || !takes_any && !link.is_refusal(&it.bytes));
                 return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
             }
             Action::Alive => s.expect_recovery("this"),
@@ -150,7 +149,7 @@ fn check(session: &mut Session<'_>, steps: &[Step]) -> Check {
 /// The host's side of a conversation, ready to be played at a device.
 #[derive(Clone, Debug)]
 pub struct Replay {
-    protocol: AnyProtocol,
+    link: Box<dyn Link>,
     steps: Vec<Step>,
     addresses: Vec<u8>,
 }
@@ -168,15 +167,15 @@ impl Replay {
         };
 
         // Of a device that never answers, only an observer can tell anything.
-        let answers = kit(&self.protocol).is_ok_and(|kit| kit.reply_section().is_some());
+        let answers = self.link.reply_section().is_some();
         let checks = if answers { Action::is_check } else { |it: &_| matches!(it, Action::See(_)) };
         (count(|action| matches!(action, Action::Send(_))), count(checks))
     }
 
     /// Fails if the options do not allow all that it would send. Call it before opening a port.
     pub fn check_allowed(&self, options: &Options) -> Result<(), Error> {
-        kit(&self.protocol)?.check_probe()?;
-        let mut guard = Guard::new(&self.protocol, options)?;
+        self.link.check_probe()?;
+        let mut guard = Guard::new(&*self.link, options);
         writes(&self.steps).try_for_each(|(place, bytes)| {
             guard.admit(bytes).map_err(|forbidden| match forbidden {
                 Forbidden::MayActuate => error!(
@@ -200,24 +199,24 @@ impl Replay {
         found: &mut dyn FnMut(&Difference),
     ) -> Result<(), Error> {
         self.check_allowed(options)?;
-        let devices = actuated_devices(&self.protocol, &self.steps)?;
-        let mut session = Session::new(bench, &self.protocol, options)?;
+        let devices = actuated_devices(&*self.link, &self.steps);
+        let mut session = Session::new(bench, &*self.link, options);
         let mut restorer = Restorer::default();
         // A device that only has to be stopped need not be asked how it is. One that does not
         // answer cannot be put back, and the steps will show that it is silent.
-        if session.kit.calming().is_none() {
-            devices.iter().for_each(|device| _ = restorer.note(&mut session, device));
+        if session.link.safe_state_request().is_none() {
+            devices.iter().for_each(|device| _ = restorer.note(&mut session, &**device));
             session.strays.clear();
         }
         let mut steps = self.steps.iter();
         let played = Self::play(&mut session, &mut steps, ignored, found).map_err(Error::from);
         let begun = &self.steps[..self.steps.len() - steps.len()];
-        if played.is_ok() && steps.len() == 0 || !actuates(session.kit, begun) {
+        if played.is_ok() && steps.len() == 0 || !actuates(session.link, begun) {
             return played;
         }
         // The steps that would have undone it are not played.
         for device in &devices {
-            let _ = session.talking_to(device, Session::calm);
+            let _ = session.talking_to(&**device, Session::calm);
         }
         let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
         played.map_err(|why| match is_restored {

@@ -2,17 +2,15 @@
 
 use std::time::Duration;
 
-use linetap_parsers::AnyProtocol;
-
 use super::expectation::Expectation;
 use super::{Action, Replay, Step, actuated_devices, actuates, check};
-use crate::devices::kit;
 use crate::error::{Error, error};
-use crate::message::{compose, unhex};
+use crate::message::words::{frame, hex_words, pairs, split};
+use crate::message::{Compose, unhex};
+use crate::session::Link;
 use crate::suite::{Case, CaseInfo, Level, Needs};
 
 const VERSION: u32 = 1;
-const MAX_LINE_LEN: usize = 16 * 1024;
 const MAX_WAIT: Duration = Duration::from_secs(3600);
 const KEYWORDS: [&str; 15] = [
     "version",
@@ -78,14 +76,21 @@ impl Scenario {
         Ok(scenario)
     }
 
-    /// All its steps in a row, for a device with these settings.
-    pub fn replay(&self, protocol: &AnyProtocol) -> Result<Replay, Error> {
-        let steps = self.parts(protocol)?.into_iter().flat_map(|part| part.steps).collect();
-        Ok(Replay { protocol: protocol.clone(), steps, addresses: Vec::new() })
+    pub(crate) fn replay_for(
+        &self,
+        link: &dyn Link,
+        device: &dyn Compose,
+    ) -> Result<Replay, Error> {
+        let steps = self.parts(device)?.into_iter().flat_map(|part| part.steps).collect();
+        Ok(Replay { link: dyn_clone::clone_box(link), steps, addresses: Vec::new() })
     }
 
-    pub(crate) fn cases(&self, name: &str, protocol: &AnyProtocol) -> Result<Vec<Case>, Error> {
-        let kit = kit(protocol)?;
+    pub(crate) fn cases(
+        &self,
+        name: &str,
+        link: &dyn Link,
+        device: &dyn Compose,
+    ) -> Result<Vec<Case>, Error> {
         let case = |Part { id, level, title, steps }| {
             let has = |is: fn(&Action) -> bool| steps.iter().any(|step: &Step| is(&step.action));
             if !has(Action::is_check) {
@@ -94,7 +99,7 @@ impl Scenario {
                 ));
             }
             let needs = match (
-                actuates(kit, &steps),
+                actuates(link, &steps),
                 has(|it| matches!(it, Action::Do(_) | Action::See(_))),
             ) {
                 (false, false) => Needs::Wire,
@@ -103,10 +108,10 @@ impl Scenario {
                 (true, true) => Needs::Both,
             };
             let info = CaseInfo::new(name, &id, "scenario", level, &title, needs);
-            let actuated = actuated_devices(protocol, &steps)?;
+            let actuated = actuated_devices(link, &steps);
             Ok(Case { info, actuated, body: Box::new(move |session| check(session, &steps)) })
         };
-        self.parts(protocol)?.into_iter().map(case).collect()
+        self.parts(device)?.into_iter().map(case).collect()
     }
 
     fn take_line(&mut self, number: usize, line: &str) -> Result<(), Error> {
@@ -133,7 +138,7 @@ impl Scenario {
         Ok(())
     }
 
-    fn parts(&self, protocol: &AnyProtocol) -> Result<Vec<Part>, Error> {
+    fn parts(&self, device: &dyn Compose) -> Result<Vec<Part>, Error> {
         let new = |id: &str, level, title: &[String]| {
             let title = if title.is_empty() {
                 "The device does as the scenario says".into()
@@ -153,7 +158,7 @@ impl Scenario {
                 ("case", [id, title @ ..]) => new(id, Level::Must, title),
                 (keyword, rest) => {
                     let action =
-                        action(protocol, keyword, rest).map_err(|why| error!("{place}: {why}"))?;
+                        action(device, keyword, rest).map_err(|why| error!("{place}: {why}"))?;
                     part.steps.push(Step { place, action });
                     continue;
                 }
@@ -190,14 +195,14 @@ impl Scenario {
     }
 }
 
-fn action(protocol: &AnyProtocol, keyword: &str, words: &[String]) -> Result<Action, Error> {
+fn action(device: &dyn Compose, keyword: &str, words: &[String]) -> Result<Action, Error> {
     Ok(match (keyword, words) {
-        ("send", [_, ..]) => Action::Send(frame(protocol, words)?),
-        ("send-more", [_, ..]) => Action::SendMore(frame(protocol, words)?),
+        ("send", [_, ..]) => Action::Send(frame(device, words)?),
+        ("send-more", [_, ..]) => Action::SendMore(frame(device, words)?),
         ("expect", [what @ .., within, limit]) if within == "within" && !what.is_empty() => {
-            Action::Expect(expectation(protocol, what)?, Some(time(limit)?))
+            Action::Expect(expectation(device, what)?, Some(time(limit)?))
         }
-        ("expect", [_, ..]) => Action::Expect(expectation(protocol, words)?, None),
+        ("expect", [_, ..]) => Action::Expect(expectation(device, words)?, None),
         ("silence", []) => Action::Silence(None),
         ("silence", [_, ..]) => Action::Silence(Some(time(&words.concat())?)),
         ("wait", [_, ..]) => Action::Wait(time(&words.concat())?),
@@ -211,37 +216,16 @@ fn action(protocol: &AnyProtocol, keyword: &str, words: &[String]) -> Result<Act
     })
 }
 
-/// The words after `hex`, which may be left out before what can only be hex.
-fn hex_words(words: &[String]) -> Option<&[String]> {
-    let is_hex = |word: &String| {
-        word.len().is_multiple_of(2) && word.chars().all(|it| it.is_ascii_hexdigit() || it == '?')
-    };
-    if words[0] == "hex" { Some(&words[1..]) } else { is_hex(&words[0]).then_some(words) }
-}
-
-fn frame(protocol: &AnyProtocol, words: &[String]) -> Result<Vec<u8>, Error> {
+fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Error> {
     let Some(digits) = hex_words(words) else {
-        return compose(protocol, &words[0], &pairs(&words[1..])?);
-    };
-    let bytes = unhex(&digits.join(" ")).filter(|bytes| !bytes.is_empty());
-    bytes.ok_or_else(|| error!("write bytes as pairs of hex digits, like 02 51"))
-}
-
-/// The frame of a line such as `leds lit=1,9`.
-pub(crate) fn compose_line(protocol: &AnyProtocol, line: &str) -> Result<Vec<u8>, Error> {
-    frame(protocol, &split(line)?)
-}
-
-fn expectation(protocol: &AnyProtocol, words: &[String]) -> Result<Expectation, Error> {
-    let Some(digits) = hex_words(words) else {
-        let names = protocol.info().messages;
+        let names = device.protocol().info().messages;
         if let Some(name) =
             words[0].split('|').find(|name| !name.contains(['*', '?']) && !names.contains(name))
         {
             return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
         }
         // A misspelt field would be blamed on the device.
-        let (fields, known) = (pairs(&words[1..])?, protocol.info().fields.join(" "));
+        let (fields, known) = (pairs(&words[1..])?, device.protocol().info().fields.join(" "));
         if let Some((key, _)) =
             fields.iter().find(|(key, _)| !known.split_whitespace().any(|it| it == key))
         {
@@ -253,7 +237,7 @@ fn expectation(protocol: &AnyProtocol, words: &[String]) -> Result<Expectation, 
         return Ok(Expectation::Message(words[0].clone(), fields));
     };
     if !digits.concat().contains(['?', '*']) {
-        return Ok(Expectation::frame(protocol, &frame(protocol, words)?));
+        return Ok(Expectation::frame(&device.protocol(), &frame(device, words)?));
     }
     let is_byte =
         |word: &String| word == "*" || word.len() == 2 && unhex(&word.replace('?', "0")).is_some();
@@ -267,51 +251,4 @@ fn time(text: &str) -> Result<Duration, Error> {
     let time =
         humantime::parse_duration(&text.replace(',', ".")).ok().filter(|&time| time <= MAX_WAIT);
     time.ok_or_else(|| error!("{text:?} is no time of up to an hour; write it like 200ms or 2s"))
-}
-
-fn pairs(words: &[String]) -> Result<Vec<(String, String)>, Error> {
-    let pair = |word: &String| match word.split_once('=') {
-        Some((key, value)) => Ok((key.to_owned(), value.to_owned())),
-        None => {
-            Err(error!("write {word:?} as KEY=VALUE, with quotes around a value that has spaces"))
-        }
-    };
-    words.iter().map(pair).collect()
-}
-
-/// Splits at spaces, up to a `#`. Double quotes keep both, and allow `\xHH`, `\"` and `\\`.
-fn split(line: &str) -> Result<Vec<String>, Error> {
-    if line.len() > MAX_LINE_LEN {
-        return Err(error!("it is longer than the limit of {MAX_LINE_LEN} bytes; split it"));
-    }
-    let (mut words, mut word, mut is_quoted) = (Vec::new(), None::<String>, false);
-    let mut characters = line.chars();
-    while let Some(character) = characters.next() {
-        let literal = match character {
-            // Word processors curl the quotes.
-            '"' | '“' | '”' => {
-                is_quoted = !is_quoted;
-                word.get_or_insert_default();
-                continue;
-            }
-            '#' if !is_quoted => break,
-            _ if character.is_whitespace() && !is_quoted => {
-                words.extend(word.take());
-                continue;
-            }
-            '\\' if is_quoted => match characters.next() {
-                Some('x') => unhex(&characters.by_ref().take(2).collect::<String>())
-                    .and_then(|it| it.first().map(|&b| b.into())),
-                other => other.filter(|it| ['"', '\\'].contains(it)),
-            },
-            other => Some(other),
-        };
-        word.get_or_insert_default()
-            .push(literal.ok_or_else(|| error!(r#"after \ comes xHH, " or \"#))?);
-    }
-    if is_quoted {
-        return Err(error!("a quote is not closed"));
-    }
-    words.extend(word);
-    Ok(words)
 }

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use linetap_parsers::{AnyProtocol, Direction, Record, RecordKind};
+use linetap_parsers::{Direction, Record, RecordKind};
 
 use super::expectation::Expectation;
 use super::{Action, Replay, Step};
-use crate::devices::kit;
 use crate::error::{Error, error};
 use crate::message::Reading;
+use crate::session::Link;
 
 const MAX_STEPS: usize = 300_000;
 /// A longer silence in the recording is shortened to this.
@@ -20,18 +20,25 @@ const MAX_WAIT: Duration = Duration::from_secs(2);
 /// reports that came unasked are no part of it.
 #[derive(Clone, Debug)]
 pub struct Recording {
-    replay: Replay,
+    /// An error is kept until `finish`, since `new` cannot fail.
+    link: Result<Box<dyn Link>, Error>,
+    steps: Vec<Step>,
+    addresses: Vec<u8>,
     keeps_pauses: bool,
     requests: usize,
     last_time: Option<Duration>,
 }
 
 impl Recording {
-    /// With `keeps_pauses`, the host waits before each request as it did, up to two seconds.
-    pub fn new(protocol: &AnyProtocol, keeps_pauses: bool) -> Self {
-        let replay =
-            Replay { protocol: protocol.clone(), steps: Vec::new(), addresses: Vec::new() };
-        Self { replay, keeps_pauses, requests: 0, last_time: None }
+    pub(crate) fn of(link: Result<Box<dyn Link>, Error>, keeps_pauses: bool) -> Self {
+        Self {
+            link,
+            steps: Vec::new(),
+            addresses: Vec::new(),
+            keeps_pauses,
+            requests: 0,
+            last_time: None,
+        }
     }
 
     /// Takes the next record.
@@ -46,7 +53,7 @@ impl Recording {
                 self.push(record.name, Action::Send(record.bytes.into()));
             }
             (RecordKind::Frame, Direction::Device) if record.request.is_some() => {
-                let addresses = &mut self.replay.addresses;
+                let addresses = &mut self.addresses;
                 addresses.extend(record.address.filter(|address| !addresses.contains(address)));
                 self.push(
                     record.name,
@@ -70,22 +77,20 @@ impl Recording {
 
     /// The steps, or why there are none.
     pub fn finish(self) -> Result<Replay, Error> {
-        kit(&self.replay.protocol)?;
-        if self.replay.steps.len() > MAX_STEPS {
+        let link = self.link?;
+        if self.steps.len() > MAX_STEPS {
             return Err(error!("it makes over {MAX_STEPS} steps; replay a part, or one --address"));
         } else if self.requests == 0 {
             return Err(error!(
                 "it has no frame from the host; check -p, the settings and any --address"
             ));
         }
-        Ok(self.replay)
+        Ok(Replay { link, steps: self.steps, addresses: self.addresses })
     }
 
     fn push(&mut self, name: &str, action: Action) {
-        if self.replay.steps.len() <= MAX_STEPS {
-            self.replay
-                .steps
-                .push(Step { place: format!("request {} ({name})", self.requests), action });
+        if self.steps.len() <= MAX_STEPS {
+            self.steps.push(Step { place: format!("request {} ({name})", self.requests), action });
         }
     }
 }

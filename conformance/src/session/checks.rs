@@ -24,7 +24,7 @@ impl Session<'_> {
         };
         while self.may_be_late(&heard) {
             let patience = match suits(&heard.bytes) {
-                true if !self.kit.is_refusal(&heard.bytes) => break,
+                true if !self.link.is_refusal(&heard.bytes) => break,
                 true => self.quiet_time(),
                 false => timeout,
             };
@@ -46,8 +46,8 @@ impl Session<'_> {
 
     /// Like `reply`, for a request that should not be refused.
     pub fn plain_reply(&mut self, expected: &dyn Display) -> Check<Heard> {
-        let kit = self.kit;
-        self.reply(expected, |reply| !kit.is_refusal(reply))
+        let link = self.link;
+        self.reply(expected, |reply| !link.is_refusal(reply))
     }
 
     /// Sends a request, and gives what `accept` makes of the reply's bytes.
@@ -108,8 +108,8 @@ impl Session<'_> {
         let mut outcome =
             Err(Stop::Skip("with these settings, the damaged request is a valid one".into()));
         for (request, what) in requests {
-            let is_valid = Reading::of(self.protocol, Direction::Host, &request).is_valid;
-            if !is_valid && !self.kit.is_unfinished(&request) {
+            let is_valid = Reading::of(&self.protocol, Direction::Host, &request).is_valid;
+            if !is_valid && !self.link.is_unfinished(&request) {
                 outcome = Ok(self.expect_refused(&request, &what)?);
             }
         }
@@ -139,8 +139,8 @@ impl Session<'_> {
     /// by the next silence, it may still come later.
     pub fn drain_allowing(&mut self, late: Late) -> Check<Vec<Heard>> {
         let mut replies = self.drain()?;
-        let kit = self.kit;
-        replies.retain(|heard| match late == Late::AnyReply || kit.is_refusal(&heard.bytes) {
+        let link = self.link;
+        replies.retain(|heard| match late == Late::AnyReply || link.is_refusal(&heard.bytes) {
             true => !self.excuse(heard),
             false => !self.excuse_wrong_reply(heard),
         });
@@ -175,7 +175,7 @@ impl Session<'_> {
             if attempt > 0 {
                 // The device may yet answer the probe that seemed lost, and refuse the filler.
                 self.allow_late(Late::AnyReply);
-                self.send(&self.kit.filler())?;
+                self.send(&self.link.filler())?;
                 self.drain_allowing(Late::Refusal)?;
             }
             if self.probe(if is_last { patience } else { 2 * self.quiet_time() })? {
@@ -195,7 +195,7 @@ impl Session<'_> {
         let mut garbled = None;
         for attempt in 0..PATIENT_TRIES {
             if attempt > 0 {
-                self.send(&self.kit.filler())?;
+                self.send(&self.link.filler())?;
             }
             // Whatever an earlier program left in the port is not the device's fault.
             garbled = self
@@ -207,7 +207,7 @@ impl Session<'_> {
             self.send(&probe)?;
             match self.next_reply(self.options.timeout)? {
                 Some(heard) if heard.is_valid() => {
-                    self.probe_is_refused = self.kit.is_refusal(&heard.bytes);
+                    self.probe_is_refused = self.link.is_refusal(&heard.bytes);
                     if !self.probe_is_refused || attempt + 1 == PATIENT_TRIES {
                         self.slowest_reply = heard.delay;
                         self.settle_echo();
@@ -232,7 +232,7 @@ impl Session<'_> {
 
     /// Makes the device safe, if it has a request for that. An interruption does not stop this.
     pub fn calm(&mut self) -> Check {
-        let Some(request) = self.kit.calming() else { return Ok(()) };
+        let Some(request) = self.link.safe_state_request() else { return Ok(()) };
         self.clean_up(|s| s.send(&request).and_then(|()| s.drain_for(s.brief_time()))).map(drop)
     }
 
@@ -303,7 +303,7 @@ impl Session<'_> {
     }
 
     pub fn probe_request(&self) -> Check<Vec<u8>> {
-        self.kit.probe(self.options.allow_actuation).map_err(|why| Stop::Skip(why.into()))
+        self.link.probe(self.options.allow_actuation).map_err(|why| Stop::Skip(why.into()))
     }
 
     /// Whether a probe is answered within `time`. A refusal before the answer is an earlier
@@ -312,15 +312,15 @@ impl Session<'_> {
         let known = self.strays.len();
         let request = self.probe_request()?;
         self.send(&request)?;
-        let kit = self.kit;
+        let link = self.link;
         let late = self.strays.split_off(known);
-        self.strays.extend(late.into_iter().filter(|stray| !kit.is_refusal(&stray.heard.bytes)));
+        self.strays.extend(late.into_iter().filter(|stray| !link.is_refusal(&stray.heard.bytes)));
         let deadline = self.now() + time;
         while self.now() <= deadline
             && let Some(heard) = self.next_reply(time)?
         {
             let is_echo = self.saw_echo() && heard.bytes == request;
-            if kit.is_refusal(&heard.bytes) && !self.probe_is_refused {
+            if link.is_refusal(&heard.bytes) && !self.probe_is_refused {
                 self.excuse(&heard);
             } else if heard.is_valid() && !is_echo {
                 return Ok(true);
@@ -330,7 +330,7 @@ impl Session<'_> {
     }
 
     fn expect_refusal(&mut self, heard: &Heard, after: &str) -> Check {
-        let is_refusal = heard.is_valid() && self.kit.is_refusal(&heard.bytes);
+        let is_refusal = heard.is_valid() && self.link.is_refusal(&heard.bytes);
         let is_excused =
             if is_refusal { self.excuse(heard) } else { self.excuse_wrong_reply(heard) };
         ensure(

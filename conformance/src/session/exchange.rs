@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use linetap_parsers::{AnyProtocol, Decoder, Direction, Record, RecordKind};
+use linetap_parsers::{Decoder, Direction, Record, RecordKind};
 
 use crate::error::Error;
-use crate::session::{Bench, Options, Session, Transfer};
+use crate::session::{Bench, Link, Options, Session, Transfer};
 
 /// What came of one request.
 #[derive(Clone, Debug)]
@@ -19,17 +19,15 @@ pub struct Exchange {
     pub went_wrong: bool,
 }
 
-/// Sends one request and listens for its reply. There is no guard against actuation: the caller
-/// has asked for these very bytes.
-pub fn exchange(
+pub(crate) fn exchange(
     bench: &mut dyn Bench,
-    protocol: &AnyProtocol,
+    link: &dyn Link,
     options: &Options,
     request: &[u8],
 ) -> Result<Exchange, Error> {
     let options = Options { allow_actuation: true, ..options.clone() };
-    let mut session = Session::new(bench, protocol, &options)?;
-    let mut decoder = Box::new(Decoder::new(protocol.clone(), options.pace));
+    let mut session = Session::new(bench, link, &options);
+    let mut decoder = Box::new(Decoder::new(link.protocol(), options.pace));
     decoder.feed(Direction::Host, Some(Duration::ZERO), request, &mut |_| {});
     let mut is_due = false;
     decoder
@@ -46,7 +44,7 @@ pub fn exchange(
         && session.now() < deadline
         && let Some(heard) = session.next_piece(deadline.saturating_sub(session.now()))?
     {
-        let is_report = session.kit.is_report(&heard.bytes);
+        let is_report = session.link.is_report(&heard.bytes);
         let mut judge = |record: &Record<'_>| {
             if record.wire == Direction::Device && (record.request.is_some() || !is_report) {
                 is_good = Some(
@@ -57,7 +55,7 @@ pub fn exchange(
             }
         };
         decoder.feed(Direction::Device, Some(Duration::ZERO), &heard.bytes, &mut judge);
-        let is_bad = !heard.is_valid() || session.kit.is_refusal(&heard.bytes);
+        let is_bad = !heard.is_valid() || session.link.is_refusal(&heard.bytes);
         is_good = is_good.or(is_bad.then_some(false));
     }
     // A few more bytes may belong to the reply.

@@ -3,11 +3,9 @@
 //! Without the user's consent, a byte goes out only if the protocol's [`AllowList`] has a place for
 //! it. Consent is [`Options::allow_actuation`], and a probe that the user has named in the settings.
 
-use linetap_parsers::AnyProtocol;
+use super::Link;
 
 use super::neighbours::Neighbours;
-use crate::devices::{Kit, kit};
-use crate::error::Error;
 use crate::session::Options;
 
 /// The bytes that change nothing in a device, however lax its firmware. It follows the whole
@@ -32,8 +30,7 @@ pub(crate) enum Forbidden {
 
 #[derive(Clone)]
 pub(crate) struct Guard<'g> {
-    protocol: &'g AnyProtocol,
-    kit: &'g dyn Kit,
+    link: &'g dyn Link,
     options: &'g Options,
     /// `None` if the user allows actuation.
     allow_list: Option<Box<dyn AllowList>>,
@@ -41,10 +38,9 @@ pub(crate) struct Guard<'g> {
 }
 
 impl<'g> Guard<'g> {
-    pub fn new(protocol: &'g AnyProtocol, options: &'g Options) -> Result<Self, Error> {
-        let kit = kit(protocol)?;
-        let allow_list = (!options.allow_actuation).then(|| kit.allow_list());
-        Ok(Self { protocol, kit, options, allow_list, neighbours: Neighbours::default() })
+    pub fn new(link: &'g dyn Link, options: &'g Options) -> Self {
+        let allow_list = (!options.allow_actuation).then(|| link.allow_list());
+        Self { link, options, allow_list, neighbours: Neighbours::default() }
     }
 
     /// Takes the next write, or forbids all of it and stays as it was.
@@ -54,7 +50,7 @@ impl<'g> Guard<'g> {
             return Err(Forbidden::MayActuate);
         }
         self.neighbours
-            .admit((self.protocol, self.kit), self.options, bytes)
+            .admit(self.link, self.options, bytes)
             .map_err(Forbidden::ReachesNeighbour)?;
         self.allow_list = allow_list;
         Ok(())
@@ -71,8 +67,8 @@ pub(crate) fn takes_all(list: &mut dyn AllowList, bytes: &[u8]) -> bool {
 }
 
 /// Whether these bytes would need the user's consent, if they were the first to be sent.
-pub(crate) fn may_actuate(kit: &dyn Kit, bytes: &[u8]) -> bool {
-    !takes_all(&mut *kit.allow_list(), bytes)
+pub(crate) fn may_actuate(link: &dyn Link, bytes: &[u8]) -> bool {
+    !takes_all(&mut *link.allow_list(), bytes)
 }
 
 /// Whether a setting of this key lets more bytes pass the guard. Such a setting must come from the

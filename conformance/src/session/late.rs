@@ -78,7 +78,7 @@ impl Session<'_> {
     }
 
     fn place_for(&self, heard: &Heard) -> Option<usize> {
-        let is_refusal = heard.is_valid() && self.kit.is_refusal(&heard.bytes);
+        let is_refusal = heard.is_valid() && self.link.is_refusal(&heard.bytes);
         let find = |wanted| {
             self.late
                 .allowed

@@ -93,7 +93,7 @@ impl Session<'_> {
         self.line.written_at = self.now();
         self.log(Direction::Host, bytes);
         self.line.sent_until = start + self.options.pace.character * bytes.len() as u32;
-        self.line.rest_until = self.line.sent_until + self.kit.rest_after(bytes);
+        self.line.rest_until = self.line.sent_until + self.link.rest_after(bytes);
         Ok(())
     }
 
@@ -173,7 +173,7 @@ impl Session<'_> {
     }
 
     fn is_report(&self, heard: &Heard) -> bool {
-        heard.is_valid() && self.kit.is_report(&heard.bytes)
+        heard.is_valid() && self.link.is_report(&heard.bytes)
     }
 
     pub(super) fn after(&self, time: Duration) -> Duration {
@@ -202,11 +202,11 @@ impl Session<'_> {
     fn pump(&mut self, deadline: Duration) -> Check {
         self.check_interrupt()?;
         let received = self.bench.receive(deadline)?;
-        let kit = self.kit;
-        let bytes = self.line.echo.filter_around(&received, |byte| kit.is_whole_reply(byte));
+        let link = self.link;
+        let bytes = self.line.echo.filter_around(&received, |byte| link.is_whole_reply(byte));
         self.cut(&bytes);
         let is_reply = |heard: &Heard| {
-            heard.is_valid() && !kit.is_report(&heard.bytes) && !kit.is_refusal(&heard.bytes)
+            heard.is_valid() && !link.is_report(&heard.bytes) && !link.is_refusal(&heard.bytes)
         };
         if !self.saw_echo()
             && (self.held_echo_ends_a_frame() || self.line.pieces.iter().any(is_reply))
@@ -225,7 +225,7 @@ impl Session<'_> {
         self.line
             .framer
             .clone()
-            .next_piece(&**self.protocol, &mut held)
+            .next_piece(&*self.protocol, &mut held)
             .is_some_and(|it| it.kind == PieceKind::Valid)
     }
 
@@ -242,7 +242,7 @@ impl Session<'_> {
             let began = |later: usize| (now.saturating_sub(character * later as u32), now);
             self.line.arrivals.extend((1..=bytes.len()).rev().map(began));
         }
-        while let Some(piece) = self.line.framer.next_piece(&**self.protocol, &mut bytes) {
+        while let Some(piece) = self.line.framer.next_piece(&*self.protocol, &mut bytes) {
             let times: Vec<_> = self.line.arrivals.drain(..piece.bytes.len()).collect();
             let gaps = times.windows(2).map(|pair| pair[1].0.saturating_sub(pair[0].0 + character));
             let (began, time) = times[0];

@@ -5,21 +5,22 @@ mod checks;
 mod echo;
 mod exchange;
 mod guard;
-#[cfg(test)]
-mod guard_tests;
 mod late;
 mod line;
+mod link;
 mod neighbours;
 mod restore;
 
 pub use bench::{Answer, Bench, Question};
 pub use echo::EchoFilter;
-pub use exchange::{Exchange, exchange};
+pub use exchange::Exchange;
+pub(crate) use exchange::exchange;
 pub use guard::grants_consent;
 pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 
 pub(crate) use late::Late;
 pub(crate) use line::Heard;
+pub(crate) use link::{Link, at_address};
 pub(crate) use restore::Restorer;
 
 use std::collections::VecDeque;
@@ -28,7 +29,6 @@ use std::time::Duration;
 
 use linetap_parsers::{AnyProtocol, Direction, Pace};
 
-use crate::devices::Kit;
 use crate::error::Error;
 use crate::message::{Reading, hex};
 use crate::time::millis;
@@ -142,8 +142,9 @@ pub(crate) struct Stray {
 
 pub(crate) struct Session<'s> {
     pub bench: &'s mut dyn Bench,
-    pub protocol: &'s AnyProtocol,
-    pub kit: &'s dyn Kit,
+    pub link: &'s dyn Link,
+    /// The link's settings, as a framer takes them.
+    pub protocol: AnyProtocol,
     pub options: &'s Options,
     pub guard: Guard<'s>,
     /// The id of the case that is running.
@@ -161,17 +162,13 @@ pub(crate) struct Session<'s> {
 }
 
 impl<'s> Session<'s> {
-    pub fn new(
-        bench: &'s mut dyn Bench,
-        protocol: &'s AnyProtocol,
-        options: &'s Options,
-    ) -> Result<Self, Error> {
-        Ok(Self {
+    pub fn new(bench: &'s mut dyn Bench, link: &'s dyn Link, options: &'s Options) -> Self {
+        Self {
             bench,
-            protocol,
-            kit: crate::devices::kit(protocol)?,
+            link,
+            protocol: link.protocol(),
             options,
-            guard: Guard::new(protocol, options)?,
+            guard: Guard::new(link, options),
             case: String::new(),
             transcript: VecDeque::new(),
             reports: VecDeque::new(),
@@ -181,7 +178,7 @@ impl<'s> Session<'s> {
             slowest_reply: Duration::ZERO,
             late: late::LateReplies::default(),
             line: line::Line::default(),
-        })
+        }
     }
 
     pub fn now(&self) -> Duration {
@@ -189,7 +186,7 @@ impl<'s> Session<'s> {
     }
 
     pub fn read(&self, heard: &Heard) -> Reading {
-        Reading::of(self.protocol, Direction::Device, &heard.bytes)
+        Reading::of(&self.protocol, Direction::Device, &heard.bytes)
     }
 
     /// Names a request in a message.
@@ -281,13 +278,14 @@ impl<'s> Session<'s> {
     /// Runs `work` with another device of the same bus in place of the usual one.
     pub fn talking_to<T>(
         &mut self,
-        device: &'s AnyProtocol,
+        device: &'s dyn Link,
         work: impl FnOnce(&mut Self) -> Check<T>,
     ) -> Check<T> {
-        let usual = (self.protocol, self.kit);
-        (self.protocol, self.kit) = (device, crate::devices::kit(device)?);
+        let usual = std::mem::replace(&mut self.link, device);
+        self.protocol = device.protocol();
         let result = work(self);
-        (self.protocol, self.kit) = usual;
+        self.link = usual;
+        self.protocol = usual.protocol();
         result
     }
 

@@ -1,22 +1,19 @@
 //! Puts devices back as they were found.
 
-use linetap_parsers::AnyProtocol;
-
-use super::{Check, Session};
+use super::{Check, Link, Session};
 use crate::error::{Error, error};
 
 const ATTEMPTS: usize = 3;
 
 /// For each device that may be actuated, the request that brings it back, if it has one.
 #[derive(Default)]
-pub(crate) struct Restorer<'r>(Vec<(&'r AnyProtocol, Option<Vec<u8>>)>);
+pub(crate) struct Restorer<'r>(Vec<(&'r dyn Link, Option<Vec<u8>>)>);
 
 impl<'r> Restorer<'r> {
     /// Asks the device how it is. Call it before the device is actuated; only the first success counts.
-    pub fn note(&mut self, session: &mut Session<'r>, device: &'r AnyProtocol) -> Check {
-        let address = |device| crate::devices::kit(device).map(|kit| kit.address());
-        if self.0.iter().all(|(known, _)| address(known) != address(device)) {
-            let request = session.talking_to(device, |s| s.kit.way_back(s))?;
+    pub fn note(&mut self, session: &mut Session<'r>, device: &'r dyn Link) -> Check {
+        if self.0.iter().all(|(known, _)| known.address() != device.address()) {
+            let request = session.talking_to(device, |s| s.link.restore_request(s))?;
             self.0.push((device, request));
         }
         Ok(())
@@ -36,7 +33,7 @@ impl<'r> Restorer<'r> {
                 s.drain()?;
                 s.send(&request)?;
                 s.drain()?;
-                Ok(s.kit.way_back(s)?.as_ref() == Some(&request))
+                Ok(s.link.restore_request(s)?.as_ref() == Some(&request))
             };
             let mut is_confirmed = || session.clean_up(|s| s.talking_to(device, attempt));
             if !(0..ATTEMPTS).any(|_| is_confirmed().unwrap_or(false)) {

@@ -6,12 +6,8 @@ mod shared;
 use std::fmt;
 use std::time::Duration;
 
-use linetap_parsers::AnyProtocol;
-
-use crate::devices::kit;
 use crate::error::{Error, error};
-use crate::scenario::Scenario;
-use crate::session::{Check, Session, Transfer};
+use crate::session::{Check, Link, Session, Transfer};
 
 /// How binding a requirement is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,6 +131,16 @@ impl Report {
     }
 }
 
+/// A protocol's own cases.
+pub(crate) trait CaseList {
+    fn cases(&self) -> Vec<Case>;
+
+    /// What they do to the device if they may actuate it, in words that follow "the suite".
+    fn actuation(&self) -> &'static str;
+
+    fn untestable(&self) -> &'static [Untestable];
+}
+
 /// What a case needs beyond the wire.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Needs {
@@ -150,7 +156,7 @@ pub(crate) struct Case {
     pub info: CaseInfo,
     pub body: Body,
     /// The devices that it commands by their addresses, if it comes from a scenario.
-    pub actuated: Vec<AnyProtocol>,
+    pub actuated: Vec<Box<dyn Link>>,
 }
 
 /// Collects one protocol's cases.
@@ -219,13 +225,14 @@ impl CaseInfo {
 
 /// The cases for one device.
 pub struct Suite {
-    protocol: AnyProtocol,
+    pub(crate) link: Box<dyn Link>,
     /// It runs first, whichever cases are chosen, unless the device never answers by design.
     contact: Option<CaseInfo>,
     contact_is_chosen: bool,
     cases: Vec<Case>,
     /// These judge all that the device sent during the others.
     closing: Vec<Case>,
+    actuation: &'static str,
     untestable: &'static [Untestable],
 }
 
@@ -236,24 +243,24 @@ impl fmt::Debug for Suite {
 }
 
 impl Suite {
-    /// Every case for a device with these settings.
-    pub fn new(protocol: &AnyProtocol) -> Result<Self, Error> {
-        let (kit, name) = (kit(protocol)?, protocol.info().name);
-        kit.check_probe()?;
-        let section = kit.reply_section();
+    /// With no `list`, it has only the cases that all protocols share.
+    pub(crate) fn of(link: &dyn Link, list: Option<&dyn CaseList>) -> Result<Self, Error> {
+        link.check_probe()?;
+        let name = link.protocol().info().name;
+        let section = link.reply_section();
         Ok(Self {
-            protocol: protocol.clone(),
+            link: dyn_clone::clone_box(link),
             contact: section.map(|section| shared::contact(name, section)),
             contact_is_chosen: true,
-            cases: kit.cases(),
+            cases: list.map(CaseList::cases).unwrap_or_default(),
             closing: section.map(|section| shared::closing(name, section)).unwrap_or_default(),
-            untestable: kit.untestable(),
+            actuation: list.map_or("does only what your scenarios say", CaseList::actuation),
+            untestable: list.map(CaseList::untestable).unwrap_or_default(),
         })
     }
 
-    /// Adds a scenario's cases. Their ids start with `name`.
-    pub fn add(&mut self, name: &str, scenario: &Scenario) -> Result<(), Error> {
-        for case in scenario.cases(name, &self.protocol)? {
+    pub(crate) fn extend(&mut self, cases: Vec<Case>) -> Result<(), Error> {
+        for case in cases {
             if self.cases().any(|other| other.id == case.info.id) {
                 return Err(error!("there are two cases {}; rename one", case.info.id));
             }
@@ -277,7 +284,7 @@ impl Suite {
 
     /// What it does to the device if it may actuate it, in words that follow "the suite".
     pub fn actuation(&self) -> &'static str {
-        kit(&self.protocol).map_or("", |kit| kit.actuation())
+        self.actuation
     }
 
     /// What the document says that no case tests.

@@ -23,10 +23,7 @@ impl Suite {
         options: &Options,
         progress: &mut dyn FnMut(&CaseResult),
     ) -> Report {
-        let session = match Session::new(bench, &self.protocol, options) {
-            Ok(session) => session,
-            Err(error) => return Report { broken: Some(error), ..Report::default() },
-        };
+        let session = Session::new(bench, &*self.link, options);
         let (report, restorer) = (Report::default(), Restorer::default());
         let mut runner = Runner { session, report, progress, halted: None, restorer };
         if let Some(info) = &self.contact {
@@ -69,11 +66,8 @@ impl<'r> Runner<'r> {
             ))
         } else if info.actuates {
             // A scenario may command addresses at which it expects no device.
-            let mut note = |device| self.restorer.note(session, device);
-            actuated.iter().for_each(|device| _ = note(device));
-            self.restorer
-                .note(session, session.protocol)
-                .and_then(|()| session.run_case(|s| body(s)))
+            actuated.iter().for_each(|device| _ = self.restorer.note(session, &**device));
+            self.restorer.note(session, session.link).and_then(|()| session.run_case(|s| body(s)))
         } else {
             session.run_case(|s| body(s))
         };

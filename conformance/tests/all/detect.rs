@@ -3,10 +3,10 @@
 use fastrand::Rng;
 use linetap_conformance::{Detection, Hint, detect};
 
+use crate::support::modelled;
 use crate::traffic::{FOREIGN_KINDS, exchanges, foreign, setup};
 use crate::uart::{Format, receive, transmit};
 
-const PROTOCOLS: [&str; 5] = ["st400", "gsc200", "dp7b", "fdan", "nd48"];
 const EACH: usize = 300;
 
 fn format_of(name: &str) -> Format {
@@ -62,7 +62,7 @@ impl Tally {
 /// Each sample's protocol and settings, and its line's level bit by bit.
 fn lines(seed: u64) -> impl Iterator<Item = (&'static str, String, Vec<bool>)> {
     let mut rng = Rng::with_seed(seed);
-    PROTOCOLS.into_iter().flat_map(|name| [name; EACH]).map(move |name| {
+    modelled().flat_map(|name| [name; EACH]).map(move |name| {
         let setup = setup(name, &mut rng);
         let bursts: Vec<_> = exchanges(&setup, &mut rng)
             .into_iter()
@@ -145,7 +145,7 @@ fn other_protocols_and_random_bytes_are_unknown() {
 #[test]
 fn bias_echo_and_modem_probes_are_named_beside_the_protocol() {
     let mut rng = Rng::with_seed(5);
-    for name in PROTOCOLS {
+    for name in modelled() {
         let frames = exchanges(name, &mut rng);
         let each = |spoil: fn(usize, &[u8]) -> Vec<u8>| {
             frames

@@ -8,10 +8,13 @@ use linetap_conformance::{
     fuzz, quirks,
 };
 
-use crate::support::{bench, options, protocol};
+use crate::support::{bench, modelled, options, protocol};
 
-const SETUPS: [&str; 5] = ["st400", "dp7b", "fdan", "gsc200 probe=F", "nd48"];
 const TWO_MINUTES: Duration = Duration::from_secs(120);
+
+fn setups() -> impl Iterator<Item = &'static str> {
+    modelled().map(|name| if name == "gsc200" { "gsc200 probe=F" } else { name })
+}
 
 fn fuzz_on(
     bench: &mut dyn Bench,
@@ -42,7 +45,7 @@ fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
 
 #[test]
 fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
-    for setup in SETUPS {
+    for setup in setups() {
         assert_eq!(named(setup, QuirkKind::Hang).count(), 3);
         for hang in named(setup, QuirkKind::Hang) {
             // A run finishes the finding in hand, which takes up to 40 s more.
@@ -88,7 +91,7 @@ fn sound_models_yield_no_finding() {
         "fdan firmware=0.01",
         "nd48 fc01=1F fc07=on fc08=on fc09=none fc10=crlf fc14=on",
     ];
-    for (seed, setup) in (0..).zip(SETUPS.into_iter().chain(more)) {
+    for (seed, setup) in (0..).zip(setups().chain(more)) {
         for variation in named(setup, QuirkKind::Variation).map(Some).chain([None]) {
             let time = if variation.is_some() { TWO_MINUTES } else { 5 * TWO_MINUTES };
             let report = fuzz_on(&mut bench(setup, variation.as_slice()), setup, true, seed, time);
@@ -211,7 +214,7 @@ impl Bench for SlowToStart {
 
 #[test]
 fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
-    for setup in &SETUPS[..4] {
+    for setup in setups().filter(|&setup| setup != "nd48") {
         for hang in named(setup, QuirkKind::Hang) {
             let mut slow = SlowToStart(bench(setup, &[hang]), Duration::ZERO, BTreeSet::new());
             let report = fuzz_on(&mut slow, setup, true, 0, TWO_MINUTES);

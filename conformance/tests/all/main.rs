@@ -2,6 +2,7 @@
 
 mod detect;
 mod fuzz;
+mod layers;
 mod mirror;
 mod sound_devices;
 mod suite;

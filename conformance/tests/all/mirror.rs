@@ -3,6 +3,8 @@
 use linetap_conformance::{Mirror, Sighting, compose};
 use linetap_parsers::{AnyProtocol, Decoder, Direction, LineEvent, Pace, Record};
 
+use crate::support::modelled;
+
 /// The pictures as text after these steps: messages as `send` takes them, `<` and a reply's
 /// bytes, or `gap`.
 fn after(name: &str, steps: &[&str]) -> String {
@@ -40,7 +42,7 @@ fn after(name: &str, steps: &[&str]) -> String {
 
 #[test]
 fn what_has_not_been_revealed_is_unknown() {
-    for name in ["st400", "gsc200", "dp7b", "fdan", "nd48"] {
+    for name in modelled() {
         assert!(after(name, &[]).contains("unknown"), "{name}");
     }
     assert!(after("fdan", &["write position=3 text=AB"]).contains("│░░AB░░"));

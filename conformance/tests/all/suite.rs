@@ -8,10 +8,10 @@ use linetap_conformance::{
     Verdict, VirtualBench, fuzz, quirks,
 };
 
-use crate::support::{bench, options, protocol, run};
+use crate::support::{bench, modelled, options, protocol, run};
 
 /// Between them, these settings make every case apply.
-const SETUPS: [&[&str]; 5] = [
+const SETUPS: &[&[&str]] = &[
     &["st400", "st400 count=inclusive revision=1.5"],
     &["dp7b", "dp7b address=62"],
     &[
@@ -36,6 +36,18 @@ const SETUPS: [&[&str]; 5] = [
     ],
 ];
 
+fn setups_of(name: &str) -> &'static [&'static str] {
+    SETUPS.iter().find(|row| row.contains(&name)).unwrap_or_else(|| panic!("add {name} to SETUPS"))
+}
+
+#[test]
+fn each_protocol_but_raw_is_in_the_list_of_devices() {
+    for protocol in linetap_parsers::AnyProtocol::all() {
+        let name = protocol.info().name;
+        assert_eq!(Suite::new(&protocol).is_ok(), name != "raw", "{name}");
+    }
+}
+
 fn with(report: &Report, verdict: Verdict) -> Vec<String> {
     let results = report.results.iter().filter(|result| result.verdict == verdict);
     results
@@ -58,7 +70,7 @@ fn named(setup: &str, kind: QuirkKind) -> Vec<&'static str> {
 
 #[test]
 fn sound_models_pass_every_case_that_applies() {
-    for setups in SETUPS {
+    for setups in modelled().map(setups_of) {
         let mut unpassed: BTreeSet<_> =
             Suite::new(&protocol(setups[0])).unwrap().cases().map(|it| it.id.clone()).collect();
         for setup in setups {
@@ -74,7 +86,7 @@ fn sound_models_pass_every_case_that_applies() {
 
 #[test]
 fn each_legal_variation_passes() {
-    for setup in SETUPS.concat() {
+    for setup in modelled().flat_map(setups_of) {
         for variation in named(setup, QuirkKind::Variation) {
             let report = run(setup, &[variation]);
             assert_eq!(
@@ -93,7 +105,7 @@ fn each_legal_variation_passes() {
 #[test]
 fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
     let (mut missed, mut toothless) = (Vec::new(), Vec::new());
-    for setups in SETUPS {
+    for setups in modelled().map(setups_of) {
         let (faults, mut bitten) = (named(setups[0], QuirkKind::Fault), BTreeSet::new());
         assert!(faults.len() >= 15, "{}", setups[0]);
         // A hang counts as a bite, but need not be found: that is the fuzzer's job.
@@ -127,7 +139,7 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
 
 #[test]
 fn each_lapse_warns_and_fails_nothing() {
-    for setups in SETUPS {
+    for setups in modelled().map(setups_of) {
         for lapse in named(setups[0], QuirkKind::Lapse) {
             let reports: Vec<_> = setups.iter().map(|setup| run(setup, &[lapse])).collect();
             assert_eq!(
@@ -214,7 +226,7 @@ fn without_leave_nothing_changes_even_in_lax_firmware() {
 
 #[test]
 fn a_wire_run_takes_under_30_seconds_of_line_time_and_passes_nothing_unseen() {
-    for setup in ["st400", "dp7b", "fdan", "gsc200 address=2", "nd48"] {
+    for setup in modelled().map(|name| if name == "gsc200" { "gsc200 address=2" } else { name }) {
         let mut wire = Wire::new(setup, if setup == "nd48" { &[] } else { &["unhurried"] });
         let report = wire.run(setup, true);
         println!("{setup}: {:.1?}", wire.now());

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use linetap_conformance::{Emulator, Options, Report, Suite, VirtualBench};
+use linetap_conformance::{Emulator, Options, Report, Suite, VirtualBench, quirks};
 use linetap_parsers::AnyProtocol;
 
 /// A protocol from words such as `nd48 fc09=none`.
@@ -11,6 +11,11 @@ pub fn protocol(words: &str) -> AnyProtocol {
         .map(|word| word.split_once('=').unwrap())
         .for_each(|(key, value)| protocol.set(key, value).unwrap());
     protocol
+}
+
+/// The name of each protocol that has a model.
+pub fn modelled() -> impl Iterator<Item = &'static str> {
+    AnyProtocol::all().filter(|it| quirks(it).is_ok()).map(|it| it.info().name)
 }
 
 pub fn options(setup: &str, allow_actuation: bool) -> Options {

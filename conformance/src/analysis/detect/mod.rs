@@ -5,10 +5,8 @@ mod score;
 
 pub use hints::Hint;
 
-use linetap_parsers::AnyProtocol;
-
 use self::score::Score;
-use crate::devices::kit;
+use crate::session::Link;
 
 /// More than this adds time and no certainty.
 const MAX_SAMPLE_LEN: usize = 4096;
@@ -16,7 +14,7 @@ const MAX_SAMPLE_LEN: usize = 4096;
 pub(crate) type Settings = Vec<(&'static str, String)>;
 
 /// What detection must know of a protocol.
-pub(crate) trait Signature {
+pub(crate) trait Signature: Link {
     /// The settings worth trying on these bytes, the likeliest first.
     fn guesses(&self, bytes: &[u8]) -> Vec<Settings>;
 
@@ -73,24 +71,16 @@ pub struct Detection {
     pub hints: Vec<Hint>,
 }
 
-/// Looks at the first 4096 bytes. `faults` is how many had a parity or framing error.
-///
-/// ```
-/// let seven_e_one_as_eight_bits = [0x82, 0xD1, 0xB1, 0x03, 0xE1];
-/// let detection = linetap_conformance::detect(&seven_e_one_as_eight_bits, 0);
-/// assert_eq!(detection.guess.map(|guess| guess.protocol), Some("dp7b"));
-/// assert_eq!(detection.format, Some("7E1"));
-/// ```
-pub fn detect(bytes: &[u8], faults: usize) -> Detection {
+pub(crate) fn detect(signatures: &[&dyn Signature], bytes: &[u8], faults: usize) -> Detection {
     let fault_share = 100 * faults / bytes.len().max(1);
     let bytes = &bytes[..bytes.len().min(MAX_SAMPLE_LEN)];
     let format = hints::seven_bit_format(bytes);
     let stripped: Vec<_> =
         bytes.iter().map(|&byte| if byte == 0xFF { byte } else { byte & 0x7F }).collect();
-    let mut ranked = if format.is_some() { scores(&stripped) } else { Vec::new() };
+    let mut ranked = if format.is_some() { scores(signatures, &stripped) } else { Vec::new() };
     let is_stripped = ranked.first().is_some_and(Score::is_sure);
     if !is_stripped {
-        ranked.extend(scores(bytes));
+        ranked.extend(scores(signatures, bytes));
         ranked.sort_by_key(Score::rank);
     }
     let best = ranked.first().filter(|best| best.is_sure());
@@ -108,13 +98,11 @@ pub fn detect(bytes: &[u8], faults: usize) -> Detection {
 }
 
 /// Every guess of every protocol, the best first.
-fn scores(bytes: &[u8]) -> Vec<Score> {
+fn scores(signatures: &[&dyn Signature], bytes: &[u8]) -> Vec<Score> {
     let mut scores = Vec::new();
-    for protocol in AnyProtocol::all() {
-        let guesses = kit(&protocol).map(|kit| kit.guesses(bytes)).unwrap_or_default();
-        scores.extend(
-            guesses.into_iter().filter_map(|settings| Score::of(&protocol, settings, bytes)),
-        );
+    for &signature in signatures {
+        let guesses = signature.guesses(bytes).into_iter();
+        scores.extend(guesses.filter_map(|settings| Score::of(signature, settings, bytes)));
     }
     scores.sort_by_key(Score::rank);
     scores

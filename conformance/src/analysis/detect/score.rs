@@ -4,11 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use linetap_parsers::{
-    AnyProtocol, Decoder, Description, Direction, Finding, Pace, Record, RecordKind, Severity,
+    Decoder, Description, Direction, Finding, Pace, Record, RecordKind, Severity,
 };
 
-use super::{Guess, Settings, hints};
-use crate::devices::kit;
+use super::{Guess, Settings, Signature, hints};
 
 /// The evidence that makes a guess sure, in bits: with stray bytes about, and with none.
 const SURE: u32 = 60;
@@ -48,18 +47,15 @@ impl Description for IsFaulty {
 }
 
 impl Score {
-    pub fn of(protocol: &AnyProtocol, mut settings: Settings, bytes: &[u8]) -> Option<Self> {
-        let mut protocol = protocol.clone();
-        settings
-            .iter()
-            .try_for_each(|(key, value)| protocol.set(key, value))
-            .and_then(|()| protocol.check_settings())
-            .ok()?;
-        let kit = kit(&protocol).ok()?;
+    pub fn of(signature: &dyn Signature, mut settings: Settings, bytes: &[u8]) -> Option<Self> {
+        let mut signature = dyn_clone::clone_box(signature);
+        settings.iter().try_for_each(|(key, value)| signature.change(key, value)).ok()?;
+        let protocol = signature.protocol();
+        protocol.check_settings().ok()?;
         let mut score = Self {
             protocol: protocol.info().name,
-            caveat: kit.caveat(),
-            is_like_text: kit.is_like_text(),
+            caveat: signature.caveat(),
+            is_like_text: signature.is_like_text(),
             ..Self::default()
         };
         let (mut addresses, mut unexplained, mut run) =
@@ -81,10 +77,10 @@ impl Score {
             record.describe(&mut is_faulty);
             if is_faulty.0 {
                 score.faulty += record.bytes.len();
-                score.evidence += kit.evidence(record.name) / 3;
+                score.evidence += signature.evidence(record.name) / 3;
             } else {
                 (score.clean, score.frames) = (score.clean + record.bytes.len(), score.frames + 1);
-                score.evidence += kit.evidence(record.name);
+                score.evidence += signature.evidence(record.name);
             }
             if let Some(address) = record.address.filter(|&address| address != 0) {
                 *addresses.entry(address).or_default() += 1;
@@ -108,8 +104,8 @@ impl Score {
 
         let mut by_use: Vec<_> = addresses.into_iter().collect();
         by_use.sort_by_key(|&(_, uses)| Reverse(uses));
-        let key = kit.address_key();
-        let spelled = by_use.iter().map(|&(address, _)| kit.spell_address(address));
+        let key = signature.address_key();
+        let spelled = by_use.iter().map(|&(address, _)| signature.spell_address(address));
         if let Some(address) =
             spelled.into_iter().find(|address| protocol.clone().set(key, address).is_ok())
         {
@@ -143,7 +139,7 @@ impl Score {
         self.evidence > 0 && self.coverage(self.clean) >= 50
     }
 
-    /// Lower is better. A checksum beats a look, whatever share the look explains.
+    /// Lower is better. A checksum steps a look, whatever share the look explains.
     pub fn rank(&self) -> impl Ord + use<> {
         Reverse((self.is_sure(), self.is_sure() && !self.is_like_text, self.clean))
     }

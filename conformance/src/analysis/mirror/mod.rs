@@ -8,21 +8,21 @@ pub(crate) use picture::{Row, UNKNOWN, UNKNOWN_CELL, entry, framed, lamp, value}
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use linetap_parsers::{AnyProtocol, Direction, LineEvent, Record, RecordKind};
+use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
-use crate::devices::kit;
 use crate::emulator::State;
+use crate::session::Link;
 
 const MAX_DEVICES: usize = 32;
 const MAX_UNANSWERED: usize = 64;
 const BROADCAST: Option<u8> = Some(0);
 
 /// How a protocol's device is pictured.
-pub(crate) trait Face {
+pub(crate) trait DeviceView: Link {
     /// A device of which nothing is known. `None` if this address is not one of ours.
-    fn reflection(&self, address: Option<u8>) -> Option<Box<dyn Reflection>>;
+    fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>>;
 
-    /// Draws a model's state, or a reflection's.
+    /// Draws a model's state, or a unknown_state's.
     fn draw(&self, state: &State) -> Vec<Row>;
 
     /// Keys that work the emulator; each gives its stimuli in turn.
@@ -31,31 +31,22 @@ pub(crate) trait Face {
     }
 }
 
+dyn_clone::clone_trait_object!(DeviceView);
+
 /// What is known of one device.
-pub(crate) trait Reflection: Send {
+pub(crate) trait ObservedState: Send + dyn_clone::DynClone {
     /// Takes a valid frame that the device sent, or did not refuse.
-    fn take(&mut self, seen: &Sighting);
+    fn take(&mut self, seen: &OwnedRecord);
 
     /// As the model gives it, with [`UNKNOWN`] for what has not been revealed.
     fn state(&self, now: Duration) -> State;
-
-    fn copy(&self) -> Box<dyn Reflection>;
 }
 
-impl Clone for Box<dyn Reflection> {
-    fn clone(&self) -> Self {
-        self.copy()
-    }
-}
-
-/// The keys that work this protocol's emulator, each with the stimuli that it gives in turn.
-pub fn hot_keys(protocol: &AnyProtocol) -> &'static [(char, &'static [&'static str])] {
-    kit(protocol).map_or(&[], |kit| kit.hot_keys())
-}
+dyn_clone::clone_trait_object!(ObservedState);
 
 /// What a mirror needs of a record, kept apart from the decoder.
 #[derive(Clone, Debug)]
-pub struct Sighting {
+pub struct OwnedRecord {
     /// The record's bytes.
     pub bytes: Box<[u8]>,
     kind: RecordKind,
@@ -67,7 +58,7 @@ pub struct Sighting {
     is_refusal: bool,
 }
 
-impl Sighting {
+impl OwnedRecord {
     /// Copies from a record.
     pub fn of(record: &Record<'_>) -> Self {
         Self {
@@ -86,10 +77,11 @@ impl Sighting {
 /// Follows the first 32 devices of a line.
 #[derive(Clone)]
 pub struct Mirror {
-    protocol: AnyProtocol,
-    devices: BTreeMap<Option<u8>, Box<dyn Reflection>>,
+    /// `None` for a protocol that has no picture.
+    view: Option<Box<dyn DeviceView>>,
+    devices: BTreeMap<Option<u8>, Box<dyn ObservedState>>,
     /// Requests count at once, but are kept apart while a refusal may still undo them.
-    unanswered: VecDeque<Sighting>,
+    unanswered: VecDeque<OwnedRecord>,
     /// On a tap that hears the devices, a request with no reply was not obeyed.
     hears_devices: bool,
     now: Duration,
@@ -102,14 +94,13 @@ impl std::fmt::Debug for Mirror {
 }
 
 impl Mirror {
-    /// A mirror that knows nothing yet.
-    pub fn new(protocol: &AnyProtocol) -> Self {
+    pub(crate) fn of(view: Option<&dyn DeviceView>) -> Self {
         let (devices, unanswered, hears_devices, now) = Default::default();
-        Self { protocol: protocol.clone(), devices, unanswered, hears_devices, now }
+        Self { view: view.map(dyn_clone::clone_box), devices, unanswered, hears_devices, now }
     }
 
     /// Takes the next record.
-    pub fn observe(&mut self, seen: &Sighting) {
+    pub fn observe(&mut self, seen: &OwnedRecord) {
         self.now = self.now.max(seen.time);
         let asked = self.unanswered.iter().rposition(|it| Some(it.offset) == seen.answers);
         match (seen.kind, seen.direction) {
@@ -143,16 +134,17 @@ impl Mirror {
 
     /// Each device as it is now. There is none for a protocol that has no device.
     pub fn pictures(&self) -> Vec<Picture> {
-        let (mut settled, Ok(kit)) = (self.clone(), kit(&self.protocol)) else { return Vec::new() };
+        let Some(view) = &self.view else { return Vec::new() };
+        let mut settled = self.clone();
         settled.settle(self.unanswered.len());
         let mut devices = settled.devices;
         if devices.len() > 1 {
             devices.remove(&BROADCAST);
         } else if devices.is_empty() {
-            devices.extend(kit.reflection(kit.address()).map(|unknown| (None, unknown)));
+            devices.extend(view.unknown_state(view.address()).map(|unknown| (None, unknown)));
         }
         let states = devices.into_iter().map(|(address, it)| (address, it.state(self.now)));
-        Picture::of_states(&self.protocol, states)
+        states.map(|(address, state)| Picture::of(&**view, address, &state)).collect()
     }
 
     fn settle(&mut self, count: usize) {
@@ -161,21 +153,21 @@ impl Mirror {
         }
     }
 
-    fn apply(&mut self, seen: &Sighting) {
-        let Some(kit) = kit(&self.protocol).ok().filter(|_| seen.kind == RecordKind::Frame) else {
+    fn apply(&mut self, seen: &OwnedRecord) {
+        let Some(view) = self.view.as_ref().filter(|_| seen.kind == RecordKind::Frame) else {
             return;
         };
         // A reply to no known request has no address, and on a bus it could be anyone's.
         let is_stray = seen.address.is_none()
             && seen.direction == Direction::Device
-            && kit.address().is_some();
+            && view.address().is_some();
         if !self.devices.contains_key(&seen.address)
             && self.devices.len() < MAX_DEVICES
             && !is_stray
         {
             // A device that is new to us has heard the broadcasts too.
-            let new = kit
-                .reflection(seen.address)
+            let new = view
+                .unknown_state(seen.address)
                 .map(|new| self.devices.get(&BROADCAST).cloned().unwrap_or(new));
             self.devices.extend(new.map(|new| (seen.address, new)));
         }

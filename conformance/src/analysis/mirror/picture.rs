@@ -1,8 +1,7 @@
 //! A device drawn in characters, for a terminal or a page to colour.
 
-use linetap_parsers::AnyProtocol;
+use super::DeviceView;
 
-use crate::devices::kit;
 use crate::emulator::State;
 
 /// The value of a key, and the character of a cell, that the traffic has not revealed.
@@ -51,17 +50,8 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// Draws states such as an emulator gives.
-    pub fn of_states(
-        protocol: &AnyProtocol,
-        states: impl IntoIterator<Item = (Option<u8>, State)>,
-    ) -> Vec<Self> {
-        let Ok(kit) = kit(protocol) else { return Vec::new() };
-        let draw = |(address, state)| Self {
-            address,
-            rows: kit.draw(&state).into_iter().map(joined).collect(),
-        };
-        states.into_iter().map(draw).collect()
+    pub(crate) fn of(view: &dyn DeviceView, address: Option<u8>, state: &State) -> Self {
+        Self { address, rows: view.draw(state).into_iter().map(joined).collect() }
     }
 }
 

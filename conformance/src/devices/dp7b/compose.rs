@@ -3,12 +3,12 @@
 use linetap_parsers::dp7b::{Body, Command, Dp7b, Lead, Message, Status};
 
 use crate::error::{Error, error};
-use crate::message::{Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, needed};
 
 const STATUS_FIELDS: &str = "[address=HEX] [mode=auto|standby|manual] [deice_on=true] \
     [system_on=] [local_standby=] [local_manual_on=] [remote_manual_on=] [mc_standby=] [mc_manual_on=]";
 
-pub(super) const FORMS: &[(&str, &str)] = &[
+const FORMS: &[(&str, &str)] = &[
     ("type-query", "[address=HEX]"),
     ("status-query", "[address=HEX]"),
     ("command", "action=release|standby|manual-on|both [address=HEX]"),
@@ -20,37 +20,49 @@ pub(super) const FORMS: &[(&str, &str)] = &[
     ("nak", "command=HEX [address=HEX]"),
 ];
 
-pub(super) fn message(panel: &Dp7b, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-    let address = fields.code("address")?.unwrap_or(panel.address);
-    let data;
-    let body = match name {
-        "type-query" => Body::TypeQuery,
-        "status-query" => Body::StatusQuery,
-        "command" => {
-            let action = fields.word("action", &["release", "standby", "manual-on", "both"])?;
-            Body::Command(Command(Command::RELEASE.0 | needed("action", action)?))
-        }
-        "type-reply" => {
-            let device = fields.text("device")?.unwrap_or(b"DP7B".into());
-            match (device.try_into(), &fields.text("revision")?.unwrap_or(b"1.0".into())[..]) {
-                (Ok(device), &[major, b'.', minor]) => {
-                    Body::TypeReply { device, revision: [major, minor] }
-                }
-                _ => {
-                    return Err(error!("a device has four characters, and a revision is like 1.0"));
+impl Compose for Dp7b {
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        FORMS
+    }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        let address = fields.code("address")?.unwrap_or(self.address);
+        let data;
+        let body = match name {
+            "type-query" => Body::TypeQuery,
+            "status-query" => Body::StatusQuery,
+            "command" => {
+                let action = fields.word("action", &["release", "standby", "manual-on", "both"])?;
+                Body::Command(Command(Command::RELEASE.0 | needed("action", action)?))
+            }
+            "type-reply" => {
+                let device = fields.text("device")?.unwrap_or(b"DP7B".into());
+                match (device.try_into(), &fields.text("revision")?.unwrap_or(b"1.0".into())[..]) {
+                    (Ok(device), &[major, b'.', minor]) => {
+                        Body::TypeReply { device, revision: [major, minor] }
+                    }
+                    _ => {
+                        return Err(error!(
+                            "a device has four characters, and a revision is like 1.0"
+                        ));
+                    }
                 }
             }
-        }
-        "status-reply" => Body::StatusReply(compose_status(fields)?),
-        "command-reply" => Body::CommandReply(compose_status(fields)?),
-        "nak" => Body::Nak { command: needed("command", fields.code("command")?)? },
-        _ => {
-            data = fields.text("data")?.unwrap_or_default();
-            let lead = if name == "sabus-command" { Lead::Stx } else { Lead::Ack };
-            Body::Other { lead, command: needed("command", fields.code("command")?)?, data: &data }
-        }
-    };
-    encode(panel, &Message { address, body })
+            "status-reply" => Body::StatusReply(compose_status(fields)?),
+            "command-reply" => Body::CommandReply(compose_status(fields)?),
+            "nak" => Body::Nak { command: needed("command", fields.code("command")?)? },
+            _ => {
+                data = fields.text("data")?.unwrap_or_default();
+                let lead = if name == "sabus-command" { Lead::Stx } else { Lead::Ack };
+                Body::Other {
+                    lead,
+                    command: needed("command", fields.code("command")?)?,
+                    data: &data,
+                }
+            }
+        };
+        encode(self, &Message { address, body })
+    }
 }
 
 fn compose_status(fields: &mut Fields) -> Result<Status, Error> {

@@ -3,9 +3,9 @@
 use linetap_parsers::dp7b::Dp7b;
 
 use super::{ACK, COMMAND, ETX, NAK, STATUS, STX, TYPE, frame};
-use crate::fuzz::{Duty, Target};
+use crate::fuzz::{Duty, FuzzTarget};
 
-impl Target for Dp7b {
+impl FuzzTarget for Dp7b {
     fn seal(&self, body: &[u8]) -> Vec<u8> {
         frame(STX, body)
     }
@@ -34,7 +34,7 @@ impl Target for Dp7b {
         [&bits[..], &codes, &addresses].concat()
     }
 
-    fn lies(&self) -> Vec<Vec<u8>> {
+    fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         let body = [self.address, STATUS];
         vec![
             frame(ACK, &body),

@@ -7,7 +7,7 @@ use linetap_parsers::dp7b::{Body, Dp7b, Status};
 
 use super::model::{self, COMMANDS};
 use crate::analysis::mirror::{
-    Face, Reflection, Row, Sighting, Span, UNKNOWN, entry, framed, lamp, value,
+    DeviceView, ObservedState, OwnedRecord, Row, Span, UNKNOWN, entry, framed, lamp, value,
 };
 use crate::emulator::{State, on_off, state};
 
@@ -31,8 +31,8 @@ struct Seen {
     status: Option<Status>,
 }
 
-impl Reflection for Seen {
-    fn take(&mut self, seen: &Sighting) {
+impl ObservedState for Seen {
+    fn take(&mut self, seen: &OwnedRecord) {
         match self.codec.parse(&seen.bytes).map(|message| message.body) {
             Ok(Body::StatusReply(status) | Body::CommandReply(status)) => {
                 self.status = Some(status)
@@ -74,14 +74,10 @@ impl Reflection for Seen {
             ("lamp.deice", model::lamp(has(Status::DEICE_ON), has(Status::SYSTEM_ON))),
         ])
     }
-
-    fn copy(&self) -> Box<dyn Reflection> {
-        Box::new(self.clone())
-    }
 }
 
-impl Face for Dp7b {
-    fn reflection(&self, address: Option<u8>) -> Option<Box<dyn Reflection>> {
+impl DeviceView for Dp7b {
+    fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         matches!(address, Some(0x51..=0x6F))
             .then(|| Box::new(Seen { codec: self.clone(), status: None }) as _)
     }

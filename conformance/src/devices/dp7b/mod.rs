@@ -11,13 +11,9 @@ mod quirks;
 
 use linetap_parsers::dp7b::{Command, Dp7b, Status};
 
-use crate::devices::Kit;
-use crate::emulator::Beat::*;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
-use crate::error::Error;
-use crate::message::Fields;
-use crate::session::{AllowList, Check, Session};
-use crate::suite::{Case, Untestable, untestable};
+use crate::emulator::DemoStep::*;
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
+use crate::session::{AllowList, Check, Link, Session};
 
 const STX: u8 = 0x02;
 const ETX: u8 = 0x03;
@@ -34,11 +30,41 @@ fn frame(lead: u8, body: &[u8]) -> Vec<u8> {
     frame
 }
 
-impl Kit for Dp7b {
+impl Link for Dp7b {
     fn address(&self) -> Option<u8> {
         Some(self.address)
     }
 
+    fn allow_list(&self) -> Box<dyn AllowList> {
+        Box::new(allow_list::Next::default())
+    }
+
+    fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
+        Ok(frame(STX, &[self.address, STATUS]))
+    }
+
+    fn filler(&self) -> Vec<u8> {
+        // The first 00 spoils any command that was half received; ETX and an LRC then end it.
+        vec![0x00, ETX, 0x00]
+    }
+
+    fn is_refusal(&self, frame: &[u8]) -> bool {
+        frame.starts_with(&[NAK])
+    }
+
+    fn restore_request(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        let status = cases::settled_status(session, self)?;
+        let bits = u8::from(status.has(Status::MC_STANDBY))
+            | u8::from(status.has(Status::MC_MANUAL_ON)) << 1;
+        Ok(Some(frame(STX, &[self.address, COMMAND, Command::RELEASE.0 | bits])))
+    }
+
+    fn reply_section(&self) -> Option<&'static str> {
+        Some("5.2")
+    }
+}
+
+impl Emulate for Dp7b {
     fn model(&self, quirks: Quirks) -> Box<dyn Model> {
         Box::new(model::Panel::new(self.address, quirks))
     }
@@ -56,67 +82,10 @@ impl Kit for Dp7b {
         ]
     }
 
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        compose::FORMS
-    }
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        compose::message(self, name, fields)
-    }
-
-    fn allow_list(&self) -> Box<dyn AllowList> {
-        Box::new(allow_list::Next::default())
-    }
-
-    fn actuation(&self) -> &'static str {
-        "switches manual on and standby, sends a release to other addresses, and sends every \
-         undocumented command code from 33 to 7F. It puts the M&C command back at the end"
-    }
-
-    fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
-        Ok(frame(STX, &[self.address, STATUS]))
-    }
-
-    fn filler(&self) -> Vec<u8> {
-        // The first 00 spoils any command that was half received; ETX and an LRC then end it.
-        vec![0x00, ETX, 0x00]
-    }
-
-    fn is_refusal(&self, frame: &[u8]) -> bool {
-        frame.starts_with(&[NAK])
-    }
-
-    fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
-        let status = cases::settled_status(session, self)?;
-        let bits = u8::from(status.has(Status::MC_STANDBY))
-            | u8::from(status.has(Status::MC_MANUAL_ON)) << 1;
-        Ok(Some(frame(STX, &[self.address, COMMAND, Command::RELEASE.0 | bits])))
-    }
-
-    fn cases(&self) -> Vec<Case> {
-        cases::all(self)
-    }
-
-    fn reply_section(&self) -> Option<&'static str> {
-        Some("5.2")
-    }
-
-    fn untestable(&self) -> &'static [Untestable] {
-        untestable! {
-            "1.1" "The de-ice dry contact closes while de-icing is on" "it needs a meter on the terminal block";
-            "3.1" "The panel drives the bus only while it replies" "a UART cannot tell a floating line from an idle one";
-            "3.1" "The line runs at 9600 baud, 7E1" "any exchange shows the rate, but a receiver need not check parity";
-            "3.1" "The DIP switch sets the address at power-up, and all off disables M&C" "it needs the unit opened and restarted; run the suite at each address that matters";
-            "3.1" "Switch 1 connects a terminating resistor" "it is electrical";
-            "4" "Standby clears the sensor's remaining delay-off time" "the delay is the sensor's, and is not given";
-            "5.5" "What both command bits do, and whether the panel switch or M&C wins" "the document does not say";
-        }
-    }
-
     fn demo(&self) -> &'static Demo {
         &Demo {
             addresses: &[0x51, 0x52],
-            beats: &[
+            steps: &[
                 Say("type-query address=51"),
                 Say("type-query address=52"),
                 Say("status-query address=51"),

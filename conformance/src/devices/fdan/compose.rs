@@ -4,12 +4,12 @@ use linetap_parsers::fdan::{Command, Fdan, Message, Nack, Packet, Records, TextR
 
 use super::{FLASH_OFF, FLASH_ON};
 use crate::error::{Error, error};
-use crate::message::{Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, needed};
 
 const WRITE_FIELDS: &str = "[address=HEX] [sync=N] [aux=HEX], and for each record: [channel=1] \
     [line=1] [position=N] text=TEXT [bold=1-3] [flash=1-3]";
 
-pub(super) const FORMS: &[(&str, &str)] = &[
+const FORMS: &[(&str, &str)] = &[
     ("inquiry", "[address=HEX] [sync=N] [aux=HEX]"),
     ("clear-write", WRITE_FIELDS),
     ("write", WRITE_FIELDS),
@@ -38,47 +38,60 @@ fn quoted_text(sign: &Fdan, fields: &mut Fields) -> Result<Vec<u8>, Error> {
     Ok(text)
 }
 
-pub(super) fn message(sign: &Fdan, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-    let command = match name {
-        "ack" => return encode(sign, &Message::Ack),
-        "nack" => {
-            let reasons = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
-            let code = needed("code", fields.number::<u8>("code")?)?;
-            let reason = reasons.into_iter().find(|&reason| reason as u8 == code);
-            return encode(
-                sign,
-                &Message::Nack(reason.ok_or_else(|| error!("there is no NACK{code}"))?),
-            );
-        }
-        "inquiry" => Some(Command::Inquiry),
-        "clear-write" => Some(Command::ClearWrite),
-        "write" => Some(Command::Write),
-        _ => None,
-    };
-    let address = fields.code("address")?.unwrap_or(sign.address);
-    let Some(command) = command else {
-        let (command, data) = (needed("command", fields.code("command")?)?, fields.bytes("data")?);
-        return encode(sign, &Message::Unknown { address, command, data: &data });
-    };
-    let (sync, aux) = (fields.number("sync")?.unwrap_or(0), fields.code("aux")?);
-    let mut parts = Vec::new();
-    for mut group in if command == Command::Inquiry { Vec::new() } else { fields.groups() } {
-        let (channel, line) =
-            (group.number("channel")?.unwrap_or(1), group.number("line")?.unwrap_or(1));
-        let position = group.number("position")?.unwrap_or(*sign.positions().start());
-        let text = quoted_text(sign, &mut group);
-        group.finish()?;
-        parts.push((channel, line, position, text?));
+impl Compose for Fdan {
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        FORMS
     }
-    let records = parts.iter().map(|&(channel, line, position, ref text)| TextRecord {
-        channel,
-        line,
-        position,
-        text,
-    });
-    let records: Vec<_> = records.collect();
-    encode(
-        sign,
-        &Message::Packet(Packet { sync, address, command, aux, records: Records::new(&records) }),
-    )
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        let command = match name {
+            "ack" => return encode(self, &Message::Ack),
+            "nack" => {
+                let reasons = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
+                let code = needed("code", fields.number::<u8>("code")?)?;
+                let reason = reasons.into_iter().find(|&reason| reason as u8 == code);
+                return encode(
+                    self,
+                    &Message::Nack(reason.ok_or_else(|| error!("there is no NACK{code}"))?),
+                );
+            }
+            "inquiry" => Some(Command::Inquiry),
+            "clear-write" => Some(Command::ClearWrite),
+            "write" => Some(Command::Write),
+            _ => None,
+        };
+        let address = fields.code("address")?.unwrap_or(self.address);
+        let Some(command) = command else {
+            let (command, data) =
+                (needed("command", fields.code("command")?)?, fields.bytes("data")?);
+            return encode(self, &Message::Unknown { address, command, data: &data });
+        };
+        let (sync, aux) = (fields.number("sync")?.unwrap_or(0), fields.code("aux")?);
+        let mut parts = Vec::new();
+        for mut group in if command == Command::Inquiry { Vec::new() } else { fields.groups() } {
+            let (channel, line) =
+                (group.number("channel")?.unwrap_or(1), group.number("line")?.unwrap_or(1));
+            let position = group.number("position")?.unwrap_or(*self.positions().start());
+            let text = quoted_text(self, &mut group);
+            group.finish()?;
+            parts.push((channel, line, position, text?));
+        }
+        let records = parts.iter().map(|&(channel, line, position, ref text)| TextRecord {
+            channel,
+            line,
+            position,
+            text,
+        });
+        let records: Vec<_> = records.collect();
+        encode(
+            self,
+            &Message::Packet(Packet {
+                sync,
+                address,
+                command,
+                aux,
+                records: Records::new(&records),
+            }),
+        )
+    }
 }

@@ -4,7 +4,7 @@ use linetap_parsers::Codec;
 use linetap_parsers::fdan::{Fdan, Message};
 
 use super::{ACK, AUX, CLEAR_WRITE, EOT, FLASH_OFF, FLASH_ON, INQUIRY, SOT, STX, WRITE, record};
-use crate::fuzz::{Duty, Target};
+use crate::fuzz::{Duty, FuzzTarget};
 
 fn body(sign: &Fdan, command: u8, rest: &[u8]) -> Vec<u8> {
     [format!("{:02X}", sign.address).as_bytes(), &[command], rest].concat()
@@ -30,7 +30,7 @@ fn duty_toward(sign: &Fdan, rest: &[u8]) -> Duty {
     if is_sound || is_open { Duty::ValidReply } else { Duty::Refusal }
 }
 
-impl Target for Fdan {
+impl FuzzTarget for Fdan {
     fn seal(&self, body: &[u8]) -> Vec<u8> {
         [&[SOT], body, &[EOT]].concat()
     }

@@ -7,7 +7,7 @@ use linetap_parsers::fdan::{Fdan, Message};
 
 use super::sign::Sign;
 use crate::analysis::mirror::{
-    Face, Reflection, Row, Sighting, Span, UNKNOWN, UNKNOWN_CELL, entry, framed, value,
+    DeviceView, ObservedState, OwnedRecord, Row, Span, UNKNOWN, UNKNOWN_CELL, entry, framed, value,
 };
 use crate::emulator::{Quirks, State};
 
@@ -17,8 +17,8 @@ struct Seen {
     sign: Sign,
 }
 
-impl Reflection for Seen {
-    fn take(&mut self, seen: &Sighting) {
+impl ObservedState for Seen {
+    fn take(&mut self, seen: &OwnedRecord) {
         if let Ok(Message::Packet(packet)) = self.codec.parse(&seen.bytes) {
             self.sign.apply(&packet);
         }
@@ -31,14 +31,10 @@ impl Reflection for Seen {
             .and_modify(|aux| aux.push_str(if aux.is_empty() { UNKNOWN } else { "" }));
         state
     }
-
-    fn copy(&self) -> Box<dyn Reflection> {
-        Box::new(self.clone())
-    }
 }
 
-impl Face for Fdan {
-    fn reflection(&self, _address: Option<u8>) -> Option<Box<dyn Reflection>> {
+impl DeviceView for Fdan {
+    fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let sign = Sign::filled_with(UNKNOWN_CELL, self.clone(), Quirks::default());
         Some(Box::new(Seen { codec: self.clone(), sign }))
     }

@@ -14,13 +14,9 @@ use std::time::Duration;
 
 use linetap_parsers::fdan::Fdan;
 
-use crate::devices::Kit;
-use crate::emulator::Beat::*;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
-use crate::error::Error;
-use crate::message::Fields;
-use crate::session::AllowList;
-use crate::suite::{Case, Untestable, untestable};
+use crate::emulator::DemoStep::*;
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
+use crate::session::{AllowList, Link};
 use crate::time::millis;
 
 const SOT: u8 = 0x01;
@@ -44,7 +40,7 @@ fn record(channel: u8, line: u8, position: u8, text: &[u8]) -> Vec<u8> {
     [&[STX], format!("{channel}{line}{position:02}").as_bytes(), text, &[ETX]].concat()
 }
 
-impl Kit for Fdan {
+impl Link for Fdan {
     fn address(&self) -> Option<u8> {
         Some(self.address)
     }
@@ -53,33 +49,8 @@ impl Kit for Fdan {
         Some(0)
     }
 
-    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
-        Box::new(model::Board::new(self.clone(), quirks))
-    }
-
-    fn quirks(&self) -> &'static [Quirk] {
-        quirks::QUIRKS
-    }
-
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        compose::FORMS
-    }
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        compose::message(self, name, fields)
-    }
-
     fn allow_list(&self) -> Box<dyn AllowList> {
         Box::new(allow_list::Next::default())
-    }
-
-    fn actuation(&self) -> &'static str {
-        "writes text and the AUX port, also by broadcast and to other addresses, and sends the \
-         undocumented command codes 00, 08, 36 and 86. It cannot put the sign back as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
@@ -111,29 +82,24 @@ impl Kit for Fdan {
         }
     }
 
-    fn cases(&self) -> Vec<Case> {
-        cases::all(self)
-    }
-
     fn reply_section(&self) -> Option<&'static str> {
         Some("Protocol")
     }
+}
 
-    fn untestable(&self) -> &'static [Untestable] {
-        untestable! {
-            "Dipswitches" "The switches set address, rate, display type and test modes" "they need the unit opened; run the suite at each setting that matters";
-            "Protocol" "A packet takes about 1 ms for each text byte" "about is no limit";
-            "Protocol" "Whether a NACK comes at once or after EOT" "the document does not say; both pass";
-            "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board lives on";
-            "Protocol" "One position is 6 dots wide" "it is the display board's, not the protocol's";
-            "Update 0.30" "The host owes a delay between packets" "it binds the host, and the suite keeps it";
-        }
+impl Emulate for Fdan {
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Board::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
     }
 
     fn demo(&self) -> &'static Demo {
         &Demo {
             addresses: &[0x01, 0x02],
-            beats: &[
+            steps: &[
                 Say("inquiry address=01"),
                 Say("inquiry address=02"),
                 Say("clear-write address=01 text=\"GATE 12\" bold=6-7"),

@@ -3,9 +3,9 @@
 use linetap_parsers::gsc200::{Answer, Command, Gsc200, Message};
 
 use crate::error::Error;
-use crate::message::{Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, needed};
 
-pub(super) const FORMS: &[(&str, &str)] = &[
+const FORMS: &[(&str, &str)] = &[
     ("output", "output=1..3 [address=N]"),
     ("move", "steps=N [address=N]"),
     ("loop-start", "[address=N]"),
@@ -27,46 +27,52 @@ pub(super) const FORMS: &[(&str, &str)] = &[
     ("value", "value=TEXT"),
 ];
 
-pub(super) fn message(module: &Gsc200, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-    let answer = |answer| encode(module, &Message::Answer(answer));
-    match name {
-        "accepted" => return answer(Answer::Accepted),
-        "busy" => return answer(Answer::Busy),
-        "ready" => return answer(Answer::Ready),
-        "error" => return answer(Answer::Error(needed("code", fields.number("code")?)?)),
-        "value" => {
-            return encode(
-                module,
-                &Message::Answer(Answer::Value(&needed("value", fields.text("value")?)?)),
-            );
-        }
-        _ => {}
+impl Compose for Gsc200 {
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        FORMS
     }
-    let (address, letters) =
-        (fields.number("address")?.or(module.address), fields.text("command")?);
-    let argument;
-    let command = match name {
-        "output" => Command::Output(needed("output", fields.number("output")?)?),
-        "move" => Command::Move(needed("steps", fields.number("steps")?)?),
-        "repeat" => Command::Repeat(needed("times", fields.number("times")?)?),
-        "loop-start" => Command::LoopStart,
-        "program" if letters.as_deref() == Some(b"Po") => Command::ProgramS,
-        "program" => Command::Program,
-        "save" => Command::Save,
-        "reload" => Command::Reload,
-        "execute" => Command::Execute,
-        "stop" => Command::Stop,
-        _ => {
-            argument = fields.text("argument")?.unwrap_or_default();
-            let letters: &[u8] = match name {
-                "command-px" => b"Px",
-                "command-q" => b"Q",
-                "command-f" => b"F",
-                "command-k" => b"K",
-                _ => needed("command", letters.as_deref())?,
-            };
-            Command::Other { letters, argument: &argument }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        let answer = |answer| encode(self, &Message::Answer(answer));
+        match name {
+            "accepted" => return answer(Answer::Accepted),
+            "busy" => return answer(Answer::Busy),
+            "ready" => return answer(Answer::Ready),
+            "error" => return answer(Answer::Error(needed("code", fields.number("code")?)?)),
+            "value" => {
+                return encode(
+                    self,
+                    &Message::Answer(Answer::Value(&needed("value", fields.text("value")?)?)),
+                );
+            }
+            _ => {}
         }
-    };
-    encode(module, &Message::Command { address, command })
+        let (address, letters) =
+            (fields.number("address")?.or(self.address), fields.text("command")?);
+        let argument;
+        let command = match name {
+            "output" => Command::Output(needed("output", fields.number("output")?)?),
+            "move" => Command::Move(needed("steps", fields.number("steps")?)?),
+            "repeat" => Command::Repeat(needed("times", fields.number("times")?)?),
+            "loop-start" => Command::LoopStart,
+            "program" if letters.as_deref() == Some(b"Po") => Command::ProgramS,
+            "program" => Command::Program,
+            "save" => Command::Save,
+            "reload" => Command::Reload,
+            "execute" => Command::Execute,
+            "stop" => Command::Stop,
+            _ => {
+                argument = fields.text("argument")?.unwrap_or_default();
+                let letters: &[u8] = match name {
+                    "command-px" => b"Px",
+                    "command-q" => b"Q",
+                    "command-f" => b"F",
+                    "command-k" => b"K",
+                    _ => needed("command", letters.as_deref())?,
+                };
+                Command::Other { letters, argument: &argument }
+            }
+        };
+        encode(self, &Message::Command { address, command })
+    }
 }

@@ -2,8 +2,8 @@
 
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
-use super::{CR, MAX_LEGAL_LEN, STOP, command_to, line};
-use crate::fuzz::{Duty, Target};
+use super::{CR, MAX_LEGAL_LEN, STOP, line};
+use crate::fuzz::{Duty, FuzzTarget};
 
 fn body(module: &Gsc200, command: &str) -> Vec<u8> {
     format!("{}{command}", module.address.map(|address| address.to_string()).unwrap_or_default())
@@ -20,7 +20,7 @@ fn lines(sent: &[u8]) -> Vec<Vec<u8>> {
     masked.split(|&byte| byte == CR).flat_map(|line| [line.to_vec(), stripped(line)]).collect()
 }
 
-impl Target for Gsc200 {
+impl FuzzTarget for Gsc200 {
     fn seal(&self, body: &[u8]) -> Vec<u8> {
         line(self, body)
     }
@@ -65,7 +65,7 @@ impl Target for Gsc200 {
         commands.map(|(field, command)| (field, body(self, command))).into()
     }
 
-    fn lies(&self) -> Vec<Vec<u8>> {
+    fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         vec![vec![CR], vec![CR; 20], body(self, &format!("{:300}", ""))]
     }
 
@@ -98,9 +98,5 @@ impl Target for Gsc200 {
             letter.is_some_and(|letter| b"MPE".contains(&letter.to_ascii_uppercase()))
         };
         lines(sent).iter().any(is_risky)
-    }
-
-    fn calming(&self) -> Option<Vec<u8>> {
-        Some(command_to(self, self.address, STOP))
     }
 }

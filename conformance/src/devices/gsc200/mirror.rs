@@ -5,7 +5,7 @@ use std::time::Duration;
 use linetap_parsers::gsc200::{Answer, Command, Gsc200, Message};
 
 use super::motion::Motion;
-use crate::analysis::mirror::{Face, Reflection, Row, Sighting, UNKNOWN, entry, value};
+use crate::analysis::mirror::{DeviceView, ObservedState, OwnedRecord, Row, UNKNOWN, entry, value};
 use crate::emulator::{State, on_off, state};
 
 const ENTRIES: [(&str, &str); 8] = [
@@ -58,8 +58,8 @@ impl Seen {
     }
 }
 
-impl Reflection for Seen {
-    fn take(&mut self, seen: &Sighting) {
+impl ObservedState for Seen {
+    fn take(&mut self, seen: &OwnedRecord) {
         let (key, value) = match self.codec.parse_from(&seen.bytes, seen.direction) {
             Ok(Message::Command { command, .. }) => return self.obey(&command, seen.time),
             Ok(Message::Answer(answer @ (Answer::Busy | Answer::Ready))) => {
@@ -77,14 +77,10 @@ impl Reflection for Seen {
     fn state(&self, _now: Duration) -> State {
         self.known.clone()
     }
-
-    fn copy(&self) -> Box<dyn Reflection> {
-        Box::new(self.clone())
-    }
 }
 
-impl Face for Gsc200 {
-    fn reflection(&self, address: Option<u8>) -> Option<Box<dyn Reflection>> {
+impl DeviceView for Gsc200 {
+    fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let known = state(ENTRIES.map(|(_, key)| (key, UNKNOWN.into())));
         (address != Some(0)).then(|| {
             Box::new(Seen {

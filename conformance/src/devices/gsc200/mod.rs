@@ -13,13 +13,10 @@ mod quirks;
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
-use crate::devices::Kit;
-use crate::emulator::Beat::*;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
+use crate::emulator::DemoStep::*;
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
 use crate::error::Error;
-use crate::message::Fields;
-use crate::session::{AllowList, Check, Session};
-use crate::suite::{Case, Untestable, untestable};
+use crate::session::{AllowList, Check, Link, Session};
 
 const CR: u8 = 0x0D;
 /// Address, command, argument and checksum.
@@ -37,39 +34,13 @@ fn command_to(module: &Gsc200, address: Option<u8>, command: &str) -> Vec<u8> {
     line(module, format!("{address}{command}").as_bytes())
 }
 
-impl Kit for Gsc200 {
+impl Link for Gsc200 {
     fn address(&self) -> Option<u8> {
         self.address
     }
 
-    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
-        Box::new(model::Module::new(self.clone(), quirks))
-    }
-
-    fn quirks(&self) -> &'static [Quirk] {
-        quirks::QUIRKS
-    }
-
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        compose::FORMS
-    }
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        compose::message(self, name, fields)
-    }
-
     fn allow_list(&self) -> Box<dyn AllowList> {
         Box::new(allow_list::ProbeOnly::new(self))
-    }
-
-    fn actuation(&self) -> &'static str {
-        "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
-         longer ones, and replaces the program in RAM. With no probe, it also sends Z (stop) to other \
-         addresses. At the end it stops the motor and reloads the stored program"
     }
 
     fn check_probe(&self) -> Result<(), Error> {
@@ -97,33 +68,32 @@ impl Kit for Gsc200 {
     }
 
     /// It cannot be asked how it is, but it can be left standing still.
-    fn way_back(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+    fn restore_request(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
         cases::stop(session, self).map(Some)
-    }
-
-    fn cases(&self) -> Vec<Case> {
-        cases::all(self)
     }
 
     fn reply_section(&self) -> Option<&'static str> {
         Some("page 10")
     }
 
-    fn untestable(&self) -> &'static [Untestable] {
-        untestable! {
-            "page 10" "The number after E tells the kind of error" "the table of errors is not in our pages";
-            "page 10" "V carries a position, or the state of inputs and outputs" "our pages name no command that draws it; give one as probe= to check its form";
-            "page 10" "With no checksum, the parity bit guards a message" "the character format is not in our pages";
-            "page 10" "The SEL and CHS pins choose the address and the checksum" "they need rewiring; run the suite at each setting that matters";
-            "other pages" "M saves the program to EEPROM" "it would destroy the user's stored program";
-            "other pages" "What Q, F, K and the commands that we lack do" "our pages give only some of their letters";
-        }
+    fn safe_state_request(&self) -> Option<Vec<u8>> {
+        Some(command_to(self, self.address, STOP))
+    }
+}
+
+impl Emulate for Gsc200 {
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Module::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
     }
 
     fn demo(&self) -> &'static Demo {
         &Demo {
             addresses: &[1, 2],
-            beats: &[
+            steps: &[
                 Say("command-f address=1"),
                 Say("output address=2 output=3"),
                 Say("move address=1 steps=1500"),

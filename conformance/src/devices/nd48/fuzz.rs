@@ -3,7 +3,7 @@
 use linetap_parsers::nd48::Nd48;
 
 use super::frame;
-use crate::fuzz::{Duty, Target};
+use crate::fuzz::{Duty, FuzzTarget};
 
 fn body(display: &Nd48, [points, attributes]: [u8; 2], data: &[u8]) -> Vec<u8> {
     let whole = frame(display, [display.address.unwrap_or(0), points, attributes], data);
@@ -19,7 +19,7 @@ fn filled(display: &Nd48, characters: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-impl Target for Nd48 {
+impl FuzzTarget for Nd48 {
     fn seal(&self, body: &[u8]) -> Vec<u8> {
         [self.start.as_slice(), body, self.end.bytes()].concat()
     }

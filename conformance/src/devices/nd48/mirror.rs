@@ -7,7 +7,8 @@ use linetap_parsers::nd48::Nd48;
 
 use super::model::Display;
 use crate::analysis::mirror::{
-    Face, Ink, Reflection, Row, Sighting, Span, UNKNOWN, UNKNOWN_CELL, entry, framed, value,
+    DeviceView, Ink, ObservedState, OwnedRecord, Row, Span, UNKNOWN, UNKNOWN_CELL, entry, framed,
+    value,
 };
 use crate::emulator::{Io, Model, Quirks, State};
 
@@ -27,8 +28,8 @@ struct Seen {
     knows_attributes: bool,
 }
 
-impl Reflection for Seen {
-    fn take(&mut self, seen: &Sighting) {
+impl ObservedState for Seen {
+    fn take(&mut self, seen: &OwnedRecord) {
         if let Ok(message) = self.codec.parse(&seen.bytes) {
             self.display.take(&message, seen.time);
             self.knows_digits |= !message.data.is_empty();
@@ -50,14 +51,10 @@ impl Reflection for Seen {
         state.extend(unknown.map(|key| (key.into(), UNKNOWN.into())));
         state
     }
-
-    fn copy(&self) -> Box<dyn Reflection> {
-        Box::new(self.clone())
-    }
 }
 
-impl Face for Nd48 {
-    fn reflection(&self, _address: Option<u8>) -> Option<Box<dyn Reflection>> {
+impl DeviceView for Nd48 {
+    fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         Some(Box::new(Seen {
             codec: self.clone(),
             display: Display::new(self.clone(), Quirks::default()),

@@ -11,13 +11,9 @@ mod quirks;
 
 use linetap_parsers::nd48::Nd48;
 
-use crate::devices::Kit;
-use crate::emulator::Beat::*;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
-use crate::error::Error;
-use crate::message::Fields;
-use crate::session::AllowList;
-use crate::suite::{Case, Untestable, untestable};
+use crate::emulator::DemoStep::*;
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
+use crate::session::{AllowList, Link};
 
 /// A character for the ignored bytes that is neither the start nor the end.
 fn padding(display: &Nd48, len: u8) -> Vec<u8> {
@@ -43,7 +39,7 @@ fn frame(display: &Nd48, [address, points, attributes]: [u8; 3], data: &[u8]) ->
         .concat()
 }
 
-impl Kit for Nd48 {
+impl Link for Nd48 {
     fn address(&self) -> Option<u8> {
         self.address
     }
@@ -56,33 +52,8 @@ impl Kit for Nd48 {
         Some(0)
     }
 
-    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
-        Box::new(model::Display::new(self.clone(), quirks))
-    }
-
-    fn quirks(&self) -> &'static [Quirk] {
-        quirks::QUIRKS
-    }
-
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        compose::FORMS
-    }
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        compose::message(self, name, fields)
-    }
-
     fn allow_list(&self) -> Box<dyn AllowList> {
         Box::new(allow_list::Nothing)
-    }
-
-    fn actuation(&self) -> &'static str {
-        "shows numbers, also by broadcast and to other addresses. It cannot put the display back \
-         as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
@@ -93,28 +64,24 @@ impl Kit for Nd48 {
         self.end.bytes().to_vec()
     }
 
-    fn cases(&self) -> Vec<Case> {
-        cases::all(self)
-    }
-
     fn reply_section(&self) -> Option<&'static str> {
         None
     }
+}
 
-    fn untestable(&self) -> &'static [Untestable] {
-        untestable! {
-            "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite with --line at each setting that matters";
-            "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not bear on what is received";
-            "Programming" "Which message Fc14 shows" "the document does not say; any error message passes";
-            "Configuration byte" "The sound and colour bits are inactive" "there is nothing to see";
-            "7-segment" "The shapes of the letters" "the table did not survive in our copy";
-        }
+impl Emulate for Nd48 {
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Display::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
     }
 
     fn demo(&self) -> &'static Demo {
         &Demo {
             addresses: &[],
-            beats: &[
+            steps: &[
                 Say("data data=00000"),
                 Say("data data=00.42"),
                 Say("data data=03.75"),

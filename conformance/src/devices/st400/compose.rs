@@ -3,9 +3,9 @@
 use linetap_parsers::st400::{Area, Bitmap, Message, St400, Table, WheelSetup};
 
 use crate::error::{Error, error};
-use crate::message::{Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, needed};
 
-pub(super) const FORMS: &[(&str, &str)] = &[
+const FORMS: &[(&str, &str)] = &[
     ("key-query", ""),
     ("wheel-query", ""),
     ("tbar-query", ""),
@@ -43,74 +43,89 @@ fn size(fields: &mut Fields) -> Result<u8, Error> {
     Ok(fields.word("size", &["normal", "wide", "high", "large"])?.unwrap_or(0))
 }
 
-pub(super) fn message(panel: &St400, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-    let (bytes, heights);
-    let message = match name {
-        "key-query" => Message::KeyQuery,
-        "wheel-query" => Message::WheelQuery,
-        "tbar-query" => Message::TbarQuery,
-        "blank" => Message::Blank,
-        "display-on" => Message::DisplayOn,
-        "display-off" => Message::DisplayOff,
-        "ack" => Message::Ack,
-        "nak" => Message::Nak,
-        "leds" => Message::Leds(bitmap(fields, "lit")?),
-        "key-status" => Message::KeyStatus(bitmap(fields, "pressed")?),
-        "key-change" => Message::KeyChange {
-            changed: bitmap(fields, "changed")?,
-            pressed: bitmap(fields, "pressed")?,
-        },
-        "wheel-position" => Message::WheelPosition(needed("position", fields.number("position")?)?),
-        "tbar-position" => Message::TbarPosition(needed("position", fields.number("position")?)?),
-        "wheel-mode" => Message::WheelMode(WheelSetup {
-            mode: needed("mode", fields.word("mode", &["off", "jog", "shuttle"])?)?,
-            divide: fields.number("divide")?.unwrap_or(1),
-            min: fields.number("min")?.unwrap_or(-16),
-            max: fields.number("max")?.unwrap_or(16),
-        }),
-        "text" => {
-            bytes = needed("text", fields.text("text")?)?;
-            let (row, column) = (or_zero(fields, "row")?, or_zero(fields, "column")?);
-            Message::Text {
-                row,
-                column,
-                size: size(fields)?,
-                highlight: fields.flag("highlight")?.into(),
-                text: &bytes,
+impl Compose for St400 {
+    fn forms(&self) -> &'static [(&'static str, &'static str)] {
+        FORMS
+    }
+
+    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
+        let (bytes, heights);
+        let message = match name {
+            "key-query" => Message::KeyQuery,
+            "wheel-query" => Message::WheelQuery,
+            "tbar-query" => Message::TbarQuery,
+            "blank" => Message::Blank,
+            "display-on" => Message::DisplayOn,
+            "display-off" => Message::DisplayOff,
+            "ack" => Message::Ack,
+            "nak" => Message::Nak,
+            "leds" => Message::Leds(bitmap(fields, "lit")?),
+            "key-status" => Message::KeyStatus(bitmap(fields, "pressed")?),
+            "key-change" => Message::KeyChange {
+                changed: bitmap(fields, "changed")?,
+                pressed: bitmap(fields, "pressed")?,
+            },
+            "wheel-position" => {
+                Message::WheelPosition(needed("position", fields.number("position")?)?)
             }
-        }
-        "clear-row" => Message::ClearRow {
-            row: needed("row", fields.number("row")?)?,
-            column: or_zero(fields, "column")?,
-            size: size(fields)?,
-            highlight: Some(fields.word("highlight", &["false", "true", "none"])?.unwrap_or(0))
-                .filter(|&it| it != 2),
-        },
-        "table" => {
-            (bytes, heights) = (fields.numbers("widths")?, fields.numbers("heights")?);
-            needed("widths", bytes.first())?;
-            needed("heights", heights.first())?;
-            // The decoder shows these too; they follow from the lists.
-            let _ = (or_zero(fields, "rows")?, or_zero(fields, "columns")?);
-            Message::Table(Table {
-                border: fields.word("border", &["single", "double"])?.unwrap_or(0),
-                intersections: fields.word("intersections", &["single", "double"])?.unwrap_or(0),
+            "tbar-position" => {
+                Message::TbarPosition(needed("position", fields.number("position")?)?)
+            }
+            "wheel-mode" => Message::WheelMode(WheelSetup {
+                mode: needed("mode", fields.word("mode", &["off", "jog", "shuttle"])?)?,
+                divide: fields.number("divide")?.unwrap_or(1),
+                min: fields.number("min")?.unwrap_or(-16),
+                max: fields.number("max")?.unwrap_or(16),
+            }),
+            "text" => {
+                bytes = needed("text", fields.text("text")?)?;
+                let (row, column) = (or_zero(fields, "row")?, or_zero(fields, "column")?);
+                Message::Text {
+                    row,
+                    column,
+                    size: size(fields)?,
+                    highlight: fields.flag("highlight")?.into(),
+                    text: &bytes,
+                }
+            }
+            "clear-row" => Message::ClearRow {
+                row: needed("row", fields.number("row")?)?,
+                column: or_zero(fields, "column")?,
+                size: size(fields)?,
+                highlight: Some(fields.word("highlight", &["false", "true", "none"])?.unwrap_or(0))
+                    .filter(|&it| it != 2),
+            },
+            "table" => {
+                (bytes, heights) = (fields.numbers("widths")?, fields.numbers("heights")?);
+                needed("widths", bytes.first())?;
+                needed("heights", heights.first())?;
+                // The decoder shows these too; they follow from the lists.
+                let _ = (or_zero(fields, "rows")?, or_zero(fields, "columns")?);
+                Message::Table(Table {
+                    border: fields.word("border", &["single", "double"])?.unwrap_or(0),
+                    intersections: fields
+                        .word("intersections", &["single", "double"])?
+                        .unwrap_or(0),
+                    x: or_zero(fields, "x")?,
+                    y: or_zero(fields, "y")?,
+                    widths: &bytes,
+                    heights: &heights,
+                })
+            }
+            "clear-area" => Message::ClearArea(Area {
+                rows: needed("rows", fields.number("rows")?)?,
+                columns: needed("columns", fields.number("columns")?)?,
                 x: or_zero(fields, "x")?,
                 y: or_zero(fields, "y")?,
-                widths: &bytes,
-                heights: &heights,
-            })
-        }
-        "clear-area" => Message::ClearArea(Area {
-            rows: needed("rows", fields.number("rows")?)?,
-            columns: needed("columns", fields.number("columns")?)?,
-            x: or_zero(fields, "x")?,
-            y: or_zero(fields, "y")?,
-        }),
-        _ => {
-            bytes = fields.bytes("data")?;
-            Message::Other { command: needed("command", fields.code("command")?)?, data: &bytes }
-        }
-    };
-    encode(panel, &message)
+            }),
+            _ => {
+                bytes = fields.bytes("data")?;
+                Message::Other {
+                    command: needed("command", fields.code("command")?)?,
+                    data: &bytes,
+                }
+            }
+        };
+        encode(self, &message)
+    }
 }

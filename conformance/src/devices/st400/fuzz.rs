@@ -3,15 +3,15 @@
 use linetap_parsers::st400::St400;
 
 use super::{STX, frame};
-use crate::devices::Kit;
-use crate::fuzz::{Duty, Target};
+use crate::fuzz::{Duty, FuzzTarget};
+use crate::session::Link;
 
 const TEXT: &[u8] = b"D\x01\x01\0\0Hi\0";
 const TABLE: &[u8] = b"I\0\0\x01\x01\0\0\x03\x02";
 const AREA: &[u8] = b"P\x01\x01\0\0";
 const WHEEL: &[u8] = b"M\x01\xF0\x10\0";
 
-impl Target for St400 {
+impl FuzzTarget for St400 {
     fn seal(&self, body: &[u8]) -> Vec<u8> {
         let counts_itself =
             self.inclusive_count && body.first().is_some_and(|letter| b"DIP".contains(letter));
@@ -70,7 +70,7 @@ impl Target for St400 {
         turns.chain(whole).collect()
     }
 
-    fn lies(&self) -> Vec<Vec<u8>> {
+    fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         [&b"S"[..], TEXT]
             .into_iter()
             .flat_map(|body| {

@@ -8,7 +8,8 @@ use linetap_parsers::st400::{Bitmap, COLUMNS, KEYS, LEDS, Message, ROWS, St400};
 use super::lcd::Lcd;
 use super::model::wheel_mode;
 use crate::analysis::mirror::{
-    Face, Ink, Reflection, Row, Sighting, Span, UNKNOWN, UNKNOWN_CELL, entry, framed, value,
+    DeviceView, Ink, ObservedState, OwnedRecord, Row, Span, UNKNOWN, UNKNOWN_CELL, entry, framed,
+    value,
 };
 use crate::emulator::{Quirks, State, on_off, state};
 use crate::message::{list, numbers};
@@ -23,8 +24,8 @@ struct Seen {
     controls: State,
 }
 
-impl Reflection for Seen {
-    fn take(&mut self, seen: &Sighting) {
+impl ObservedState for Seen {
+    fn take(&mut self, seen: &OwnedRecord) {
         let mut set = |key: &str, value: String| _ = self.controls.insert(key.into(), value);
         let listed = |set: Bitmap| list(set.numbers());
         match self.codec.parse(&seen.bytes) {
@@ -51,14 +52,10 @@ impl Reflection for Seen {
         self.lcd.describe(&mut state);
         state
     }
-
-    fn copy(&self) -> Box<dyn Reflection> {
-        Box::new(self.clone())
-    }
 }
 
-impl Face for St400 {
-    fn reflection(&self, _address: Option<u8>) -> Option<Box<dyn Reflection>> {
+impl DeviceView for St400 {
+    fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let keys = ["lcd", "leds", "keys", "wheel.mode", "wheel.position", "tbar"];
         Some(Box::new(Seen {
             codec: self.clone(),

@@ -13,13 +13,9 @@ mod quirks;
 use linetap_parsers::Codec;
 use linetap_parsers::st400::{Message, St400};
 
-use crate::devices::Kit;
-use crate::emulator::Beat::*;
-use crate::emulator::{Demo, Model, Quirk, Quirks};
-use crate::error::Error;
-use crate::message::Fields;
-use crate::session::AllowList;
-use crate::suite::{Case, Untestable, untestable};
+use crate::emulator::DemoStep::*;
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
+use crate::session::{AllowList, Link};
 
 const STX: u8 = 0x02;
 
@@ -30,43 +26,9 @@ fn frame(count: u8, body: &[u8]) -> Vec<u8> {
     frame
 }
 
-impl Kit for St400 {
-    fn address(&self) -> Option<u8> {
-        None
-    }
-
-    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
-        Box::new(model::Panel::new(self.clone(), quirks))
-    }
-
-    fn quirks(&self) -> &'static [Quirk] {
-        quirks::QUIRKS
-    }
-
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[
-            ("press KEYS", "hold keys down, such as 5 or 1,3-4"),
-            ("release KEYS", "let keys go"),
-            ("wheel STEPS", "turn the wheel; clockwise is positive"),
-            ("tbar 0..64", "move the T-bar"),
-        ]
-    }
-
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        compose::FORMS
-    }
-
-    fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
-        compose::message(self, name, fields)
-    }
-
+impl Link for St400 {
     fn allow_list(&self) -> Box<dyn AllowList> {
         Box::new(allow_list::Next::default())
-    }
-
-    fn actuation(&self) -> &'static str {
-        "draws on the LCD, lights LEDs, sets the wheel's detents, and sends the undocumented \
-         command codes 00, 3F, 78 and FF. It cannot put the panel back as it was"
     }
 
     fn probe(&self, _may_actuate: bool) -> Result<Vec<u8>, &'static str> {
@@ -89,30 +51,33 @@ impl Kit for St400 {
         self.parse(frame) == Ok(Message::Nak)
     }
 
-    fn cases(&self) -> Vec<Case> {
-        cases::all(self)
-    }
-
     fn reply_section(&self) -> Option<&'static str> {
         Some("5b")
     }
+}
 
-    fn untestable(&self) -> &'static [Untestable] {
-        untestable! {
-            "2a" "The wheel's resolution follows Wheel Divide" "no number of pulses for a turn is given";
-            "2a" "A jog position is pulses in a time period" "the period is not given";
-            "3" "Jumpers select RS-232 or RS-422" "it is electrical";
-            "5a" "The line runs at 38400 baud, 8O1" "any exchange shows the rate, but a receiver need not check parity";
-            "5b" "When NAK is sent, and how soon any reply" "the document does not say";
-            "5b" "What a value out of range does" "the document does not say; the suite checks only that the panel lives on";
-            "5c" "Undefined LED and key bits" "they are undefined";
-        }
+impl Emulate for St400 {
+    fn model(&self, quirks: Quirks) -> Box<dyn Model> {
+        Box::new(model::Panel::new(self.clone(), quirks))
+    }
+
+    fn quirks(&self) -> &'static [Quirk] {
+        quirks::QUIRKS
+    }
+
+    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
+        &[
+            ("press KEYS", "hold keys down, such as 5 or 1,3-4"),
+            ("release KEYS", "let keys go"),
+            ("wheel STEPS", "turn the wheel; clockwise is positive"),
+            ("tbar 0..64", "move the T-bar"),
+        ]
     }
 
     fn demo(&self) -> &'static Demo {
         &Demo {
             addresses: &[],
-            beats: &[
+            steps: &[
                 Say("blank"),
                 Say("text row=0 column=4 size=large highlight=true text=\"REPLAY DESK\""),
                 Say("table x=0 y=3 widths=12,24 heights=2,2,2 border=double"),

@@ -9,25 +9,44 @@ use linetap_parsers::dp7b::{Body, Command, Dp7b, Status};
 
 use super::{COMMAND, STATUS, STX, TYPE, frame};
 use crate::session::{Check, Session, Stop, ensure, fail};
-use crate::suite::{Case, Cases};
+use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 use crate::time::millis;
 
 const COMMAND_BITS: u16 = Status::MC_STANDBY | Status::MC_MANUAL_ON;
 
 const INPUT_BITS: u16 = Status::LOCAL_STANDBY | Status::LOCAL_MANUAL_ON | Status::REMOTE_MANUAL_ON;
 
-pub(super) fn all(panel: &Dp7b) -> Vec<Case> {
-    Cases::of(
-        panel,
-        &[
-            link::queries,
-            link::addressing,
-            link::damage,
-            link::conventions,
-            commands::add,
-            inputs::add,
-        ],
-    )
+impl CaseList for Dp7b {
+    fn cases(&self) -> Vec<Case> {
+        Cases::of(
+            self,
+            &[
+                link::queries,
+                link::addressing,
+                link::damage,
+                link::conventions,
+                commands::add,
+                inputs::add,
+            ],
+        )
+    }
+
+    fn actuation(&self) -> &'static str {
+        "switches manual on and standby, sends a release to other addresses, and sends every \
+         undocumented command code from 33 to 7F. It puts the M&C command back at the end"
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "1.1" "The de-ice dry contact closes while de-icing is on" "it needs a meter on the terminal block";
+            "3.1" "The panel drives the bus only while it replies" "a UART cannot tell a floating line from an idle one";
+            "3.1" "The line runs at 9600 baud, 7E1" "any exchange shows the rate, but a receiver need not check parity";
+            "3.1" "The DIP switch sets the address at power-up, and all off disables M&C" "it needs the unit opened and restarted; run the suite at each address that matters";
+            "3.1" "Switch 1 connects a terminating resistor" "it is electrical";
+            "4" "Standby clears the sensor's remaining delay-off time" "the delay is the sensor's, and is not given";
+            "5.5" "What both command bits do, and whether the panel switch or M&C wins" "the document does not say";
+        }
+    }
 }
 
 fn request(panel: &Dp7b, code: u8, data: &[u8]) -> Vec<u8> {
@@ -43,10 +62,10 @@ fn ask<T>(
     accept: impl Fn(Body<'_>) -> Option<T>,
 ) -> Check<T> {
     let expected = format!("{expected} from {:02X}", panel.address);
-    let protocol = s.protocol;
+    let protocol = s.link.protocol();
     s.exchange(request, &expected, |reply| {
         let is_sound =
-            crate::message::Reading::of(protocol, linetap_parsers::Direction::Device, reply)
+            crate::message::Reading::of(&protocol, linetap_parsers::Direction::Device, reply)
                 .errors
                 .is_empty();
         accept(

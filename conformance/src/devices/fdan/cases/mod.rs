@@ -8,20 +8,38 @@ use linetap_parsers::fdan::Fdan;
 
 use super::{ACK, WRITE, packet, record};
 use crate::session::{Check, Session};
-use crate::suite::{Case, Cases};
+use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 
-pub(super) fn all(sign: &Fdan) -> Vec<Case> {
-    Cases::of(
-        sign,
-        &[
-            link::inquiries,
-            link::addressing,
-            link::timing,
-            text::accepted,
-            text::refused,
-            screen::add,
-        ],
-    )
+impl CaseList for Fdan {
+    fn cases(&self) -> Vec<Case> {
+        Cases::of(
+            self,
+            &[
+                link::inquiries,
+                link::addressing,
+                link::timing,
+                text::accepted,
+                text::refused,
+                screen::add,
+            ],
+        )
+    }
+
+    fn actuation(&self) -> &'static str {
+        "writes text and the AUX port, also by broadcast and to other addresses, and sends the \
+         undocumented command codes 00, 08, 36 and 86. It cannot put the sign back as it was"
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "Dipswitches" "The switches set address, rate, display type and test modes" "they need the unit opened; run the suite at each setting that matters";
+            "Protocol" "A packet takes about 1 ms for each text byte" "about is no limit";
+            "Protocol" "Whether a NACK comes at once or after EOT" "the document does not say; both pass";
+            "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board lives on";
+            "Protocol" "One position is 6 dots wide" "it is the display board's, not the protocol's";
+            "Update 0.30" "The host owes a delay between packets" "it binds the host, and the suite keeps it";
+        }
+    }
 }
 
 /// The reply must be ACK (0) or one of these NACKs.

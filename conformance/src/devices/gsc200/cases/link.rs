@@ -50,7 +50,7 @@ pub(super) fn answers(cases: &mut Cases<Gsc200>) {
         s.send(&line[..line.len() - 1])?;
         // An error is allowed: the module may time out.
         match s.next_unexcused(s.quiet_time())? {
-            Some(early) if !s.kit.is_refusal(&early.bytes) => {
+            Some(early) if !s.link.is_refusal(&early.bytes) => {
                 fail("no answer before CR", s.read(&early))
             }
             _ => s.expect_survival(&[CR], "a late CR"),

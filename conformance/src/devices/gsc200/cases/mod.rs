@@ -8,14 +8,39 @@ use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
 use super::{STOP, command_to};
 use crate::session::{Check, Session, ensure};
-use crate::suite::{Case, Cases};
+use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 use crate::time::millis;
 
-pub(super) fn all(module: &Gsc200) -> Vec<Case> {
-    Cases::of(
-        module,
-        &[link::answers, link::checksums, link::addressing, commands::direct, commands::programs],
-    )
+impl CaseList for Gsc200 {
+    fn cases(&self) -> Vec<Case> {
+        Cases::of(
+            self,
+            &[
+                link::answers,
+                link::checksums,
+                link::addressing,
+                commands::direct,
+                commands::programs,
+            ],
+        )
+    }
+
+    fn actuation(&self) -> &'static str {
+        "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
+         longer ones, and replaces the program in RAM. With no probe, it also sends Z (stop) to other \
+         addresses. At the end it stops the motor and reloads the stored program"
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "page 10" "The number after E tells the kind of error" "the table of errors is not in our pages";
+            "page 10" "V carries a position, or the state of inputs and outputs" "our pages name no command that draws it; give one as probe= to check its form";
+            "page 10" "With no checksum, the parity bit guards a message" "the character format is not in our pages";
+            "page 10" "The SEL and CHS pins choose the address and the checksum" "they need rewiring; run the suite at each setting that matters";
+            "other pages" "M saves the program to EEPROM" "it would destroy the user's stored program";
+            "other pages" "What Q, F, K and the commands that we lack do" "our pages give only some of their letters";
+        }
+    }
 }
 
 fn command(module: &Gsc200, text: &str) -> Vec<u8> {

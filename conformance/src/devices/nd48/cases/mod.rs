@@ -7,13 +7,36 @@ use linetap_parsers::nd48::Nd48;
 
 use super::frame;
 use crate::session::{Check, Session, only_with};
-use crate::suite::{Case, Cases};
+use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 
-pub(super) fn all(display: &Nd48) -> Vec<Case> {
-    Cases::of(
-        display,
-        &[digits::add, frames::reception, frames::addressing, frames::examples, frames::attributes],
-    )
+impl CaseList for Nd48 {
+    fn cases(&self) -> Vec<Case> {
+        Cases::of(
+            self,
+            &[
+                digits::add,
+                frames::reception,
+                frames::addressing,
+                frames::examples,
+                frames::attributes,
+            ],
+        )
+    }
+
+    fn actuation(&self) -> &'static str {
+        "shows numbers, also by broadcast and to other addresses. It cannot put the display back \
+         as it was"
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite with --line at each setting that matters";
+            "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not bear on what is received";
+            "Programming" "Which message Fc14 shows" "the document does not say; any error message passes";
+            "Configuration byte" "The sound and colour bits are inactive" "there is nothing to see";
+            "7-segment" "The shapes of the letters" "the table did not survive in our copy";
+        }
+    }
 }
 
 /// The address, decimal point byte and configuration byte of a plain frame.

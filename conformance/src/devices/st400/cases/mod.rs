@@ -10,24 +10,43 @@ use linetap_parsers::st400::{Bitmap, Message, St400, WheelSetup};
 
 use crate::message::encode;
 use crate::session::{Check, Session, fail};
-use crate::suite::{Case, Cases};
+use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 
 const OFF: u8 = 0;
 const JOG: u8 = 1;
 const SHUTTLE: u8 = 2;
 
-pub(super) fn all(panel: &St400) -> Vec<Case> {
-    Cases::of(
-        panel,
-        &[
-            link::queries,
-            link::damage,
-            commands::accepted,
-            commands::refused,
-            controls::add,
-            screen::add,
-        ],
-    )
+impl CaseList for St400 {
+    fn cases(&self) -> Vec<Case> {
+        Cases::of(
+            self,
+            &[
+                link::queries,
+                link::damage,
+                commands::accepted,
+                commands::refused,
+                controls::add,
+                screen::add,
+            ],
+        )
+    }
+
+    fn actuation(&self) -> &'static str {
+        "draws on the LCD, lights LEDs, sets the wheel's detents, and sends the undocumented \
+         command codes 00, 3F, 78 and FF. It cannot put the panel back as it was"
+    }
+
+    fn untestable(&self) -> &'static [Untestable] {
+        untestable! {
+            "2a" "The wheel's resolution follows Wheel Divide" "no number of pulses for a turn is given";
+            "2a" "A jog position is pulses in a time period" "the period is not given";
+            "3" "Jumpers select RS-232 or RS-422" "it is electrical";
+            "5a" "The line runs at 38400 baud, 8O1" "any exchange shows the rate, but a receiver need not check parity";
+            "5b" "When NAK is sent, and how soon any reply" "the document does not say";
+            "5b" "What a value out of range does" "the document does not say; the suite checks only that the panel lives on";
+            "5c" "Undefined LED and key bits" "they are undefined";
+        }
+    }
 }
 
 fn acked(s: &mut Session<'_>, panel: &St400, message: Message<'_>) -> Check {
@@ -83,9 +102,9 @@ fn position<T>(
     {
         match panel.parse(&heard.bytes).ok().and_then(pick) {
             Some(position) => return Ok(Some(position)),
-            None if s.kit.is_report(&heard.bytes) => s.keep_report(heard),
+            None if s.link.is_report(&heard.bytes) => s.keep_report(heard),
             None if s.excuse(&heard) => {}
-            None if s.kit.is_refusal(&heard.bytes) => break,
+            None if s.link.is_refusal(&heard.bytes) => break,
             None => {
                 return fail(format_args!("a position after {}", s.name(&query)), s.read(&heard));
             }

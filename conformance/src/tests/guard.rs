@@ -5,14 +5,15 @@ use std::time::Duration;
 use fastrand::Rng;
 use linetap_parsers::AnyProtocol;
 
-use super::Guard;
-use crate::devices::kit;
-use crate::emulator::{Emulator, QuirkKind, State, quirks};
-use crate::session::Options;
+use crate::api::quirks;
+use crate::devices::support;
+use crate::emulator::{Emulator, QuirkKind, State};
+use crate::fuzz::FuzzTarget;
+use crate::session::{Guard, Options};
 use crate::time::millis;
 
 /// For each protocol, the settings that the user may have given and that the device may really have.
-const SETTINGS: [&[&str]; 5] = [
+const SETTINGS: &[&[&str]] = &[
     &["st400", "st400 count=inclusive", "st400 revision=1.5"],
     &["dp7b", "dp7b address=62", "dp7b address=53"],
     &["fdan", "fdan address=00", "fdan address=A7 firmware=0.01", "fdan display=fds28 boards=1"],
@@ -44,12 +45,24 @@ fn protocol(words: &str) -> AnyProtocol {
     protocol
 }
 
+/// Fails for a protocol that has a model and no row in [`SETTINGS`].
+fn settings_of_each_model() -> impl Iterator<Item = &'static [&'static str]> {
+    AnyProtocol::all().filter(|it| quirks(it).is_ok()).map(|protocol| {
+        let name = protocol.info().name;
+        *SETTINGS.iter().find(|row| row.contains(&name)).expect(name)
+    })
+}
+
+fn target(device: &AnyProtocol) -> &dyn FuzzTarget {
+    support(device).unwrap().fuzz.expect("the guard is tested with the fuzzer's requests")
+}
+
 /// A request of the device, with up to three changes that might slip it past a guard.
 fn disguised_request(device: &AnyProtocol, rng: &mut Rng) -> Vec<u8> {
-    let kit = kit(device).unwrap();
-    let limits = kit.limits().into_iter().map(|(_, body)| body).filter(|body| body.len() < 20);
-    let bodies = if rng.u8(..4) == 0 { limits.collect() } else { kit.seeds() };
-    let mut bytes = kit.seal(&rng.choice(bodies).unwrap());
+    let target = target(device);
+    let limits = target.limits().into_iter().map(|(_, body)| body).filter(|body| body.len() < 20);
+    let bodies = if rng.u8(..4) == 0 { limits.collect() } else { target.seeds() };
+    let mut bytes = target.seal(&rng.choice(bodies).unwrap());
     for _ in 0..rng.u8(..4) {
         let (at, special) = (rng.usize(..bytes.len()), SPECIAL[rng.usize(..SPECIAL.len())]);
         match rng.u8(..6) {
@@ -72,11 +85,11 @@ fn visible(emulator: &Emulator) -> State {
 
 /// A device that has been given commands, so that clearing it shows as a change too.
 fn device_in_use(device: &AnyProtocol, faults: &[&str], now: &mut Duration) -> Emulator {
-    let (kit, mut emulator) =
-        (kit(device).unwrap(), Emulator::new(std::slice::from_ref(device), faults).unwrap());
-    let first_limit = kit.limits().into_iter().take(1).map(|(_, body)| body);
-    for body in kit.seeds().into_iter().take(4).chain(first_limit) {
-        emulator.receive(*now, &kit.seal(&body));
+    let (target, mut emulator) =
+        (target(device), Emulator::new(std::slice::from_ref(device), faults).unwrap());
+    let first_limit = target.limits().into_iter().take(1).map(|(_, body)| body);
+    for body in target.seeds().into_iter().take(4).chain(first_limit) {
+        emulator.receive(*now, &target.seal(&body));
         *now += Duration::from_secs(2);
         emulator.advance(*now);
     }
@@ -114,7 +127,7 @@ fn attack(
 #[test]
 fn nothing_that_the_guard_passes_changes_any_model() {
     let (mut rng, options) = (Rng::with_seed(1), Options::default());
-    for settings in SETTINGS {
+    for settings in settings_of_each_model() {
         let all = quirks(&protocol(settings[0])).unwrap().into_iter();
         let faults = all.filter(|quirk| !CHANGE_UNPROVOKED.contains(&quirk.name));
         let (hangs, others): (Vec<_>, Vec<_>) = faults.partition(|it| it.kind == QuirkKind::Hang);
@@ -127,7 +140,7 @@ fn nothing_that_the_guard_passes_changes_any_model() {
                 let given = settings[round % settings.len()];
                 let real = if rng.bool() { given } else { settings[rng.usize(..settings.len())] };
                 let user = protocol(given);
-                let mut guard = Guard::new(&user, &options).unwrap();
+                let mut guard = Guard::new(target(&user), &options);
                 if rng.bool() {
                     guard.trust_checksums();
                 }
@@ -145,10 +158,10 @@ fn nothing_that_the_guard_passes_changes_any_model() {
 fn the_same_attack_changes_every_model_when_actuation_is_allowed() {
     let (mut rng, options) =
         (Rng::with_seed(1), Options { allow_actuation: true, ..Options::default() });
-    for settings in SETTINGS {
+    for settings in settings_of_each_model() {
         let device = protocol(settings[0]);
         let mut succeeds =
-            || attack(Guard::new(&device, &options).unwrap(), &device, &[], &mut rng).is_err();
+            || attack(Guard::new(target(&device), &options), &device, &[], &mut rng).is_err();
         assert!((0..20).filter(|_| succeeds()).count() >= 5, "{}", settings[0]);
     }
 }

@@ -1,0 +1,90 @@
+//! What a session must know of a protocol.
+
+use std::time::Duration;
+
+use super::{AllowList, Check, Session};
+use crate::error::{Error, error};
+use crate::message::DeviceSettings;
+
+/// The link: the rules for talking to one device, whatever is said. Every protocol supplies it.
+pub(crate) trait Link: DeviceSettings {
+    /// The device's address, where it has one.
+    fn address(&self) -> Option<u8> {
+        None
+    }
+
+    /// The setting that gives the address.
+    fn address_key(&self) -> &'static str {
+        "address"
+    }
+
+    /// The address that reaches every device.
+    fn broadcast(&self) -> Option<u8> {
+        None
+    }
+
+    /// What may be sent without the user's consent.
+    fn allow_list(&self) -> Box<dyn AllowList>;
+
+    /// Fails if the settings name a probe that is known to actuate.
+    fn check_probe(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// A request that a live device always answers, or why there is none.
+    fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str>;
+
+    /// Whether a receiver may rightly wait for more after a request that was meant to be whole.
+    fn is_unfinished(&self, _request: &[u8]) -> bool {
+        false
+    }
+
+    /// Harmless bytes that bring any receiver out of a half-received frame.
+    fn filler(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// Whether a valid frame from the device may come at any time.
+    fn is_report(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether a valid frame from the device says that a request was bad.
+    fn is_refusal(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether one byte is a reply by itself, and so may come in the middle of an echo.
+    fn is_whole_reply(&self, _byte: u8) -> bool {
+        false
+    }
+
+    /// The silence that the host owes after sending this.
+    fn rest_after(&self, _sent: &[u8]) -> Duration {
+        Duration::ZERO
+    }
+
+    /// Asks the device for the request that would bring it back to how it is now.
+    fn restore_request(&self, _session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    /// A request that makes the device safe after a case that actuates.
+    fn safe_state_request(&self) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// The section of the document that says that the device answers. `None` if it never does.
+    fn reply_section(&self) -> Option<&'static str>;
+}
+
+dyn_clone::clone_trait_object!(Link);
+
+/// A device of the same settings at another address.
+pub(crate) fn at_address<D: Link + ?Sized>(device: &D, address: u8) -> Result<Box<D>, Error> {
+    let mut other = dyn_clone::clone_box(device);
+    other
+        .change(device.address_key(), &format!("{address:02X}"))
+        .map_err(|why| error!("no device can have address {address:02X}: {why}"))?;
+    Ok(other)
+}
