@@ -16,7 +16,7 @@ use crate::session::{Bench, Exchange, Options};
 use crate::suite::Suite;
 
 fn lacks(protocol: &AnyProtocol, part: &str) -> Error {
-    error!("linetap has no {part} for {}", protocol.info().name)
+    error!(Unsupported, "linetap has no {part} for {}", protocol.info().name)
 }
 
 fn model(protocol: &AnyProtocol) -> Result<&dyn Emulate, Error> {

@@ -34,7 +34,7 @@ mod time;
 pub use analysis::detect::{Detection, Guess, Hint};
 pub use api::{compose, detect, fuzz, quirks};
 pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench};
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
 pub use scenario::{Difference, Recording, Replay, Scenario};
 pub use session::{Answer, Bench, Options, Question, Transfer};

@@ -30,7 +30,10 @@ pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error
         AnyProtocol::Raw(device) => DeviceSupport::minimal(device),
         other => {
             let name = other.info().name;
-            return Err(error!("{name} stands for no device; name a device's protocol"));
+            return Err(error!(
+                Unsupported,
+                "{name} stands for no device; name a device's protocol"
+            ));
         }
     })
 }

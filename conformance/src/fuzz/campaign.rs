@@ -60,7 +60,7 @@ pub(crate) fn fuzz(
             report.notes.push("interrupted; what was found is kept".into())
         }
         Err(stop) if report.findings.is_empty() => return Err(stop.into()),
-        Err(stop) => report.notes.push(Error::from(stop).to_string()),
+        Err(stop) => report.notes.push(stop.to_string()),
         Ok(()) => {}
     }
     Ok(report)
@@ -78,10 +78,7 @@ impl<'c> Campaign<'c> {
         let mut seeds = target.seeds();
         seeds.retain(|seed| self.trials.allows(&Case::of("", [Part::Body(seed.clone())])));
         if seeds.is_empty() {
-            return Err(error!(
-                "every frame for this device actuates it, so fuzzing needs --allow-actuation"
-            )
-            .into());
+            return Err(error!(NothingToFuzz, "every frame for this device actuates it").into());
         }
         self.report.was_judged = !is_observed || self.trials.session.bench.has_observer();
         self.report.never_answered = match is_observed {

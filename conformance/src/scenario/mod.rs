@@ -178,11 +178,12 @@ impl Replay {
         let mut guard = Guard::new(&*self.link, options);
         writes(&self.steps).try_for_each(|(place, bytes)| {
             guard.admit(bytes).map_err(|forbidden| match forbidden {
-                Forbidden::MayActuate => error!(
-                    "{place} can actuate the device, so nothing was sent; add --allow-actuation to play it"
-                ),
+                Forbidden::MayActuate => {
+                    error!(NeedsActuation, "{place} can actuate the device, so nothing was sent")
+                }
                 Forbidden::ReachesNeighbour(address) => error!(
-                    "{place} would reach the neighbour at {address:02X}, so nothing was sent; --address picks one device's requests from a recording"
+                    ReachesNeighbour,
+                    "{place} would reach the neighbour at {address:02X}, so nothing was sent"
                 ),
             })
         })
@@ -219,12 +220,11 @@ impl Replay {
             let _ = session.talking_to(&**device, Session::calm);
         }
         let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
-        played.map_err(|why| match is_restored {
-            true => error!("{why}; the device was put back as it was found"),
-            false => {
-                error!("{why}; a command already played may still be in force, so check the device")
-            }
-        })
+        let state = match is_restored {
+            true => "the device was put back as it was found",
+            false => "a command already played may still be in force, so check the device",
+        };
+        played.map_err(|why| Error::of(why.kind(), format!("{why}; {state}")))
     }
 
     fn play(

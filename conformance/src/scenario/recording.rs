@@ -79,11 +79,9 @@ impl Recording {
     pub fn finish(self) -> Result<Replay, Error> {
         let link = self.link?;
         if self.steps.len() > MAX_STEPS {
-            return Err(error!("it makes over {MAX_STEPS} steps; replay a part, or one --address"));
+            return Err(error!(TooManySteps, "it makes over {MAX_STEPS} steps; replay a part"));
         } else if self.requests == 0 {
-            return Err(error!(
-                "it has no frame from the host; check -p, the settings and any --address"
-            ));
+            return Err(error!(NoRequests, "it has no frame from the host"));
         }
         Ok(Replay { link, steps: self.steps, addresses: self.addresses })
     }

@@ -29,7 +29,7 @@ use std::time::Duration;
 
 use linetap_parsers::{AnyProtocol, Direction, Pace};
 
-use crate::error::Error;
+use crate::error::{Error, error};
 use crate::message::{Reading, hex};
 use crate::time::millis;
 
@@ -75,27 +75,22 @@ pub struct Transfer {
 }
 
 /// Why a check did not pass.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Stop {
-    Fail {
-        expected: String,
-        observed: String,
-    },
+    #[error("expected {expected}, got {observed}")]
+    Fail { expected: String, observed: String },
     /// It does not apply, or is not allowed.
+    #[error("{0}")]
     Skip(String),
     /// It applies, but could not be seen.
+    #[error("{0}")]
     Unverified(String),
     /// The run cannot go on.
-    Broken(Error),
+    #[error(transparent)]
+    Broken(#[from] Error),
 }
 
 pub(crate) type Check<T = ()> = Result<T, Stop>;
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Broken(error)
-    }
-}
 
 impl From<Forbidden> for Stop {
     fn from(forbidden: Forbidden) -> Self {
@@ -109,11 +104,15 @@ impl From<Forbidden> for Stop {
 impl From<Stop> for Error {
     fn from(stop: Stop) -> Self {
         match stop {
-            Stop::Fail { expected, observed } => {
-                Self::new(format!("expected {expected}, got {observed}"))
-            }
-            Stop::Skip(why) | Stop::Unverified(why) => Self::new(why),
             Stop::Broken(error) => error,
+            // An error names no flags: its kind tells the caller what to advise.
+            Stop::Skip(why) if why == NEEDS_ACTUATION => {
+                error!(NeedsActuation, "it can actuate the device")
+            }
+            Stop::Skip(why) if why == NEEDS_PROBE => {
+                error!(NeedsProbe, "no command is known to be harmless")
+            }
+            other => Self::new(other),
         }
     }
 }
@@ -131,6 +130,8 @@ pub(crate) fn only_with(applies: bool, settings: &str) -> Check {
     if applies { Ok(()) } else { Err(Stop::Skip(format!("applies only with {settings}"))) }
 }
 
+// Reasons to skip a case. They are output, so they may name flags.
+pub(crate) const NEEDS_PROBE: &str = "no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation";
 pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, so it needs --allow-actuation";
 
 /// Something from the device that no request accounts for, or that is no valid frame.
@@ -291,7 +292,7 @@ impl<'s> Session<'s> {
 
     fn check_interrupt(&self) -> Check {
         if self.bench.is_interrupted() && !self.is_cleaning_up {
-            return Err(Stop::Broken(Error::new("interrupted")));
+            return Err(Stop::Broken(error!(Interrupted, "interrupted")));
         }
         Ok(())
     }

@@ -38,6 +38,7 @@ impl<'r> Restorer<'r> {
             let mut is_confirmed = || session.clean_up(|s| s.talking_to(device, attempt));
             if !(0..ATTEMPTS).any(|_| is_confirmed().unwrap_or(false)) {
                 restored = restored.and(Err(error!(
+                    NotRestored,
                     "the device did not confirm that it is as it was found, so a command may still \
                      be in force; check it, or send it {}",
                     session.name(&request)

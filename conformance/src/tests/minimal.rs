@@ -5,7 +5,7 @@ use linetap_parsers::{AnyProtocol, Pace, raw::Raw};
 use crate::analysis::mirror::Mirror;
 use crate::api::{compose, demo, fuzz, hot_keys};
 use crate::emulator::{Emulator, VirtualBench};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::message::{Compose, Fields};
 use crate::scenario::Scenario;
 use crate::session::{AllowList, Link, Options};
@@ -51,7 +51,7 @@ fn a_link_and_messages_are_enough_to_talk_and_the_rest_is_refused_or_empty() {
     let scenario = |text| Scenario::parse(&format!("send say text={text}\nsilence")).unwrap();
     let mut play = |text| scenario(text).replay(&raw)?.run(&mut bench, &options, &[], &mut |_| {});
     assert_eq!(play("?"), Ok(()));
-    assert!(play("!").unwrap_err().to_string().contains("can actuate"));
+    assert_eq!(play("!").unwrap_err().kind(), ErrorKind::NeedsActuation);
 
     let mut suite = Suite::new(&raw).unwrap();
     suite.add("mine", &scenario("?")).unwrap();

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
-    Answer, Bench, Error, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario, VirtualBench,
-    fuzz, quirks,
+    Answer, Bench, Error, ErrorKind, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario,
+    VirtualBench, fuzz, quirks,
 };
 
 use crate::support::{bench, modelled, options, protocol};
@@ -230,5 +230,15 @@ fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
                 slow.2
             );
         }
+    }
+}
+
+#[test]
+fn a_refusal_to_start_has_a_kind_and_names_no_flag() {
+    for (setup, kind) in [("nd48", ErrorKind::NothingToFuzz), ("gsc200", ErrorKind::NeedsProbe)] {
+        let (bench, plan) = (&mut bench(setup, &[]), FuzzPlan::default());
+        let error =
+            fuzz(bench, &protocol(setup), &options(setup, false), &plan, &mut |_| {}).unwrap_err();
+        assert!(error.kind() == kind && !error.to_string().contains("--"), "{error:?}");
     }
 }

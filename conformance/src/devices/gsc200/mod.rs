@@ -16,7 +16,7 @@ use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 use crate::emulator::DemoStep::*;
 use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
 use crate::error::Error;
-use crate::session::{AllowList, Check, Link, Session};
+use crate::session::{AllowList, Check, Link, NEEDS_PROBE, Session};
 
 const CR: u8 = 0x0D;
 /// Address, command, argument and checksum.
@@ -49,8 +49,7 @@ impl Link for Gsc200 {
 
     fn probe(&self, may_actuate: bool) -> Result<Vec<u8>, &'static str> {
         let command = Gsc200::probe(self).or(may_actuate.then_some(STOP));
-        let command = command.ok_or("no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation");
-        Ok(command_to(self, self.address, command?))
+        Ok(command_to(self, self.address, command.ok_or(NEEDS_PROBE)?))
     }
 
     fn is_unfinished(&self, request: &[u8]) -> bool {
