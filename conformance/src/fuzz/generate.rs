@@ -24,12 +24,23 @@ fn changed(bytes: &[u8], at: usize, change: impl Fn(u8) -> u8) -> Vec<u8> {
     bytes
 }
 
+/// `bit` counts from the frame's end.
+fn bad_checksum(frame: &[u8], bit: usize) -> Case {
+    raw("checksum", changed(frame, frame.len() - 1 - bit / 8, |byte| byte ^ 1 << (bit % 8)))
+}
+
+fn paused(frame: &[u8], at: usize) -> Case {
+    let (start, rest) = frame.split_at(at);
+    let pause = Part::Pause(millis(if at.is_multiple_of(2) { 30 } else { 150 }));
+    Case::of("paused", [Part::Raw(start.into()), pause, Part::Raw(rest.into())])
+}
+
 /// The first few offsets and the last two: the fields, and the checksum and end.
 fn telling_offsets(len: usize) -> impl Iterator<Item = usize> {
     (0..len).filter(move |&at| at < 10 || at + 2 >= len)
 }
 
-/// The families take turns, so that even a short run tries some of each.
+/// The cases that need no random choice, a family in each row.
 pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case> {
     let frames: Vec<_> = seeds.iter().map(|seed| target.seal(seed)).collect();
     let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
@@ -49,7 +60,7 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
     let runs = frames.iter().take(1).flat_map(|frame| {
         [300, 8].map(|len| raw("run", [&vec![frame[0]; len], &frame[..]].concat()))
     });
-    let families: [Vec<Case>; 12] = [
+    interleave(&[
         target.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
         each_seed(&|seed, at| vec![body("short", seed[..at].into())]),
         OVERLONG
@@ -60,17 +71,7 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
         each_frame(&|frame, at| {
             raw("flipped", changed(frame, frame.len() - 1 - at, |byte| byte ^ 1 << (at % 7)))
         }),
-        frames
-            .iter()
-            .flat_map(|frame| {
-                (0..16).map(|bit| {
-                    raw(
-                        "checksum",
-                        changed(frame, frame.len() - 1 - bit / 8, |byte| byte ^ 1 << (bit % 8)),
-                    )
-                })
-            })
-            .collect(),
+        frames.iter().flat_map(|frame| (0..16).map(|bit| bad_checksum(frame, bit))).collect(),
         each_seed(&|seed, at| {
             (0..8)
                 .filter(|_| at < target.address_len())
@@ -85,16 +86,7 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
                 [2, 12].map(|times| Case::of("repeated", vec![Part::Body(seed.clone()); times]))
             })
             .collect(),
-        each_frame(&|frame, at| {
-            Case::of(
-                "paused",
-                [
-                    Part::Raw(frame[..at].into()),
-                    Part::Pause(millis([30, 150][at % 2])),
-                    Part::Raw(frame[at..].into()),
-                ],
-            )
-        }),
+        each_frame(&paused),
         each_seed(&|seed, at| {
             EDGES
                 .iter()
@@ -102,7 +94,11 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
                 .map(|&edge| body("", changed(seed, at, |_| edge)))
                 .collect()
         }),
-    ];
+    ])
+}
+
+/// The families take turns, so that even a short run tries some of each. Repeats are dropped.
+fn interleave(families: &[Vec<Case>]) -> Vec<Case> {
     let longest = families.iter().map(Vec::len).max().unwrap_or(0);
     let mut cases = Vec::<Case>::new();
     for case in

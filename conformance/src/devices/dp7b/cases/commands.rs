@@ -38,18 +38,16 @@ fn is_not_obeyed(
     expect_still(s, panel, Command::STANDBY, what)
 }
 
-pub(super) fn add(cases: &mut Cases<Dp7b>) {
+pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
     cases.section("5.5", Needs::Actuation);
-    cases.must(
-        "command.standby",
-        "Standby sets MSB and standby mode, and a release ends them",
-        |s, panel| takes(s, panel, Command::STANDBY, Command::RELEASE),
-    );
-    cases.must(
-        "command.manual-on",
-        "Manual on sets MMO and manual mode, and a release ends them",
-        |s, panel| takes(s, panel, Command::MANUAL_ON, Command::RELEASE),
-    );
+    let rule = "Standby sets MSB and standby mode, and a release ends them";
+    cases.must("command.standby", rule, |s, panel| {
+        takes(s, panel, Command::STANDBY, Command::RELEASE)
+    });
+    let rule = "Manual on sets MMO and manual mode, and a release ends them";
+    cases.must("command.manual-on", rule, |s, panel| {
+        takes(s, panel, Command::MANUAL_ON, Command::RELEASE)
+    });
     cases.must("command.replaces", "Each command replaces the one before", |s, panel| {
         takes(s, panel, Command::STANDBY, Command::MANUAL_ON)?;
         takes(s, panel, Command::STANDBY, Command::STANDBY)
@@ -65,132 +63,116 @@ pub(super) fn add(cases: &mut Cases<Dp7b>) {
             },
         )
     });
-    cases.must(
-        "command.leaves-inputs",
-        "A command does not change the bits of the switch and the remote contact",
-        |s, panel| {
-            [Command::MANUAL_ON, Command::STANDBY].into_iter().try_for_each(|given| {
-                let mut inputs =
-                    |given| command(s, panel, given).map(|status| status.0 & INPUT_BITS);
-                // Only a change that comes and goes with the command is not someone at the panel.
-                let [before, during, after] =
-                    [inputs(Command::RELEASE)?, inputs(given)?, inputs(Command::RELEASE)?];
-                ensure(
-                    before == during || before != after,
-                    format_args!("input bits {before:04X} under command {:02X}", given.0),
-                    format_args!("{during:04X}"),
-                )
-            })
-        },
-    );
-    cases.should(
-        "command.both-bits",
-        "Whatever both bits together do, the status still makes sense",
-        |s, panel| {
-            s.expect_survival(&request(panel, COMMAND, &[0x43]), "both command bits")?;
-            let makes_sense = status(s, panel);
-            // The cases that follow must not inherit a status that makes no sense.
-            let released = command(s, panel, Command::RELEASE);
-            makes_sense.and(released).map(drop)
-        },
-    );
-    cases.must(
-        "command.nothing-after",
-        "Nothing follows the LRC of a command's reply",
-        |s, panel| s.expect_nothing_more(&request(panel, COMMAND, &[Command::RELEASE.0])),
-    );
+    let rule = "A command does not change the bits of the switch and the remote contact";
+    cases.must("command.leaves-inputs", rule, |s, panel| {
+        [Command::MANUAL_ON, Command::STANDBY].into_iter().try_for_each(|given| {
+            let mut inputs = |given| command(s, panel, given).map(|status| status.0 & INPUT_BITS);
+            // Only a change that comes and goes with the command is not someone at the panel.
+            let [before, during, after] =
+                [inputs(Command::RELEASE)?, inputs(given)?, inputs(Command::RELEASE)?];
+            ensure(
+                before == during || before != after,
+                format_args!("input bits {before:04X} under command {:02X}", given.0),
+                format_args!("{during:04X}"),
+            )
+        })
+    });
+    let rule = "Whatever both bits together do, the status still makes sense";
+    cases.should("command.both-bits", rule, |s, panel| {
+        s.expect_survival(&request(panel, COMMAND, &[0x43]), "both command bits")?;
+        let makes_sense = status(s, panel);
+        // The cases that follow must not inherit a status that makes no sense.
+        let released = command(s, panel, Command::RELEASE);
+        makes_sense.and(released).map(drop)
+    });
+    let rule = "Nothing follows the LRC of a command's reply";
+    cases.must("command.nothing-after", rule, |s, panel| {
+        s.expect_nothing_more(&request(panel, COMMAND, &[Command::RELEASE.0]))
+    });
+}
+
+pub(super) fn ignored(cases: &mut Cases<Dp7b>) {
     cases.section("5.2", Needs::Actuation);
-    cases.must(
-        "command.bad-lrc",
-        "A command with a bad LRC gets no reply and is not carried out",
-        |s, panel| {
-            is_not_obeyed(s, panel, "a command with a bad LRC", |s, release| {
-                s.expect_ignored(
-                    (0..7).map(|bit| with_bad_lrc(release.clone(), 1 << bit)),
-                    "a command with a bad LRC",
-                )
-            })
-        },
-    );
+    let rule = "A command with a bad LRC gets no reply and is not carried out";
+    cases.must("command.bad-lrc", rule, |s, panel| {
+        is_not_obeyed(s, panel, "a command with a bad LRC", |s, release| {
+            s.expect_ignored(
+                (0..7).map(|bit| with_bad_lrc(release.clone(), 1 << bit)),
+                "a command with a bad LRC",
+            )
+        })
+    });
     cases.must("command.cut-off", "A command that is cut off is not carried out", |s, panel| {
         is_not_obeyed(s, panel, "a cut-off command", |s, release| {
             s.expect_refused_eventually(&release[..4], "a command with no ETX")
         })
     });
-    cases.must(
-        "command.other-address",
-        "A command to another address gets no reply and is not carried out",
-        |s, panel| {
-            is_not_obeyed(s, panel, "a command to another address", |s, _| {
-                let near = other_addresses(s, panel).into_iter().take(7);
-                s.expect_ignored(
-                    near.map(|to| frame(STX, &[to, COMMAND, Command::RELEASE.0])),
-                    "a command to another address",
-                )
-            })
-        },
-    );
-    cases.must(
-        "recovery.unknown-command",
-        "After undocumented commands (33, 7F and up to seven more), the panel answers again",
-        |s, panel| {
-            for code in unknown_commands(panel) {
-                s.send(&request(panel, code, &[]))?;
-                if s.next_reply(s.quiet_time())?.is_none_or(|heard| s.excuse(&heard)) {
-                    s.allow_late(Late::AnyReply);
-                }
+    let rule = "A command to another address gets no reply and is not carried out";
+    cases.must("command.other-address", rule, |s, panel| {
+        is_not_obeyed(s, panel, "a command to another address", |s, _| {
+            let near = other_addresses(s, panel).into_iter().take(7);
+            s.expect_ignored(
+                near.map(|to| frame(STX, &[to, COMMAND, Command::RELEASE.0])),
+                "a command to another address",
+            )
+        })
+    });
+    let rule = "After undocumented commands (33, 7F and up to seven more), the panel answers again";
+    cases.must("recovery.unknown-command", rule, |s, panel| {
+        for code in unknown_commands(panel) {
+            s.send(&request(panel, code, &[]))?;
+            if s.next_reply(s.quiet_time())?.is_none_or(|heard| s.excuse(&heard)) {
+                s.allow_late(Late::AnyReply);
             }
-            s.drain()?;
-            s.expect_life("unknown commands")
-        },
-    );
+        }
+        s.drain()?;
+        s.expect_life("unknown commands")
+    });
+}
+
+pub(super) fn sabus(cases: &mut Cases<Dp7b>) {
     cases.section("SAbus", Needs::Actuation);
-    cases.should(
-        "command.unknown",
-        "Each undocumented command from 33 to 7F gets NAK, the address, the command, ETX and LRC",
-        |s, panel| {
-            let check = |s: &mut Session<'_>, code| {
-                let nak = frame(NAK, &[panel.address, code]);
-                s.exchange(&request(panel, code, &[]), &s.name(&nak), |reply| {
-                    (reply == nak).then_some(())
-                })
-            };
-            unknown_commands(panel).try_for_each(|code| check(s, code))?;
-            s.sweep(0x34..0x7F, check)
-        },
-    );
-    cases.should(
-        "command.wrong-length",
-        "A command with no data byte, or two, gets NAK or silence and is not carried out",
-        |s, panel| {
-            is_not_obeyed(s, panel, "a command of the wrong length", |s, _| {
-                s.expect_refused(&request(panel, COMMAND, &[]), "a command with no data")?;
-                s.expect_refused(
-                    &request(panel, COMMAND, &[Command::RELEASE.0; 2]),
-                    "a command with two bytes",
-                )
+    let rule =
+        "Each undocumented command from 33 to 7F gets NAK, the address, the command, ETX and LRC";
+    cases.should("command.unknown", rule, |s, panel| {
+        let check = |s: &mut Session<'_>, code| {
+            let nak = frame(NAK, &[panel.address, code]);
+            s.exchange(&request(panel, code, &[]), &s.name(&nak), |reply| {
+                (reply == nak).then_some(())
             })
-        },
-    );
+        };
+        unknown_commands(panel).try_for_each(|code| check(s, code))?;
+        s.sweep(0x34..0x7F, check)
+    });
+    let rule = "A command with no data byte, or two, gets NAK or silence and is not carried out";
+    cases.should("command.wrong-length", rule, |s, panel| {
+        is_not_obeyed(s, panel, "a command of the wrong length", |s, _| {
+            s.expect_refused(&request(panel, COMMAND, &[]), "a command with no data")?;
+            s.expect_refused(
+                &request(panel, COMMAND, &[Command::RELEASE.0; 2]),
+                "a command with two bytes",
+            )
+        })
+    });
+}
+
+pub(super) fn deicing(cases: &mut Cases<Dp7b>) {
     cases.section("1.1", Needs::Actuation);
-    cases.should(
-        "command.deices",
-        "With a sensor attached, manual mode turns de-icing on and standby turns it off",
-        |s, panel| {
-            for (given, mode, is_on) in [
-                (Command::MANUAL_ON, Status::MANUAL_MODE, true),
-                (Command::STANDBY, Status::STANDBY_MODE, false),
-            ] {
-                command(s, panel, given)?;
-                if !await_fitting_mode(s, panel)?.has(mode) {
-                    return Err(Stop::Unverified(
-                        "the panel's own inputs overrule M&C; set its switch to auto".into(),
-                    ));
-                }
-                let expected = if is_on { "DO set in manual mode" } else { "DO clear in standby" };
-                await_status(s, panel, expected, |status| status.has(Status::DEICE_ON) == is_on)?;
+    let rule = "With a sensor attached, manual mode turns de-icing on and standby turns it off";
+    cases.should("command.deices", rule, |s, panel| {
+        for (given, mode, is_on) in [
+            (Command::MANUAL_ON, Status::MANUAL_MODE, true),
+            (Command::STANDBY, Status::STANDBY_MODE, false),
+        ] {
+            command(s, panel, given)?;
+            if !await_fitting_mode(s, panel)?.has(mode) {
+                return Err(Stop::Unverified(
+                    "the panel's own inputs overrule M&C; set its switch to auto".into(),
+                ));
             }
-            Ok(())
-        },
-    );
+            let expected = if is_on { "DO set in manual mode" } else { "DO clear in standby" };
+            await_status(s, panel, expected, |status| status.has(Status::DEICE_ON) == is_on)?;
+        }
+        Ok(())
+    });
 }

@@ -30,119 +30,104 @@ fn await_input(s: &mut Session<'_>, panel: &Dp7b, expected: &str, input: u16, mo
         .map(drop)
 }
 
-pub(super) fn add(cases: &mut Cases<Dp7b>) {
+pub(super) fn switches(cases: &mut Cases<Dp7b>) {
     const AUTO: (&str, &str) = ("Turn the panel switch to AUTO", "switch auto");
     cases.section("1.1", Needs::Both);
-    cases.must(
-        "switch.standby",
-        "The switch at STANDBY sets LSB and standby mode, and lights the lamp steadily",
-        |s, panel| {
-            at_rest(s, panel)?;
-            while_done(s, [("Turn the panel switch to STANDBY", "switch standby"), AUTO], |s| {
-                await_input(
-                    s,
-                    panel,
-                    "LSB and standby mode",
-                    Status::LOCAL_STANDBY,
-                    Status::STANDBY_MODE,
-                )?;
-                s.see(
-                    "STANDBY is lit steadily, and AUTO is dark",
-                    &[("lamp.standby", "on"), ("lamp.auto", "off")],
-                )
-            })
-        },
-    );
-    cases.must(
-        "switch.manual",
-        "The switch at MANUAL sets LMO and manual mode, and lights the lamp steadily",
-        |s, panel| {
-            at_rest(s, panel)?;
-            while_done(s, [("Turn the panel switch to MANUAL", "switch manual"), AUTO], |s| {
-                await_input(
-                    s,
-                    panel,
-                    "LMO and manual mode",
-                    Status::LOCAL_MANUAL_ON,
-                    Status::MANUAL_MODE,
-                )?;
-                s.see(
-                    "MANUAL is lit steadily, and AUTO is dark",
-                    &[("lamp.manual", "on"), ("lamp.auto", "off")],
-                )
-            })
-        },
-    );
-    cases.must(
-        "remote.manual-on",
-        "The remote contact sets RMO and manual mode, and flashes the lamp",
-        |s, panel| {
-            at_rest(s, panel)?;
-            let contact = [
-                ("Close the remote manual-on contact", "remote on"),
-                ("Open the remote contact", "remote off"),
-            ];
-            while_done(s, contact, |s| {
-                await_input(
-                    s,
-                    panel,
-                    "RMO and manual mode",
-                    Status::REMOTE_MANUAL_ON,
-                    Status::MANUAL_MODE,
-                )?;
-                s.see("MANUAL flashes", &[("lamp.manual", "flashing")])
-            })
-        },
-    );
-    cases.must(
-        "lamps.commanded",
-        "Under an M&C command its lamp flashes, and after a release AUTO is lit",
-        |s, panel| {
-            at_rest(s, panel)?;
-            command(s, panel, Command::STANDBY)?;
-            s.see("STANDBY flashes", &[("lamp.standby", "flashing")])?;
-            command(s, panel, Command::MANUAL_ON)?;
-            s.see("MANUAL flashes", &[("lamp.manual", "flashing")])?;
-            command(s, panel, Command::RELEASE)?;
-            s.see("AUTO is lit steadily", &[("lamp.auto", "on")])
-        },
-    );
-    cases.section("2", Needs::Both);
-    cases.must(
-        "sensor.deice-on",
-        "A triggered sensor sets DO; the heater monitor then sets SO and flashes DEICE ON",
-        |s, panel| {
-            at_rest(s, panel)?;
-            s.act("Open the heater monitor contact", "heater off")?;
-            while_done(
+    let rule = "The switch at STANDBY sets LSB and standby mode, and lights the lamp steadily";
+    cases.must("switch.standby", rule, |s, panel| {
+        at_rest(s, panel)?;
+        while_done(s, [("Turn the panel switch to STANDBY", "switch standby"), AUTO], |s| {
+            await_input(
                 s,
-                [("Trigger the snow sensor", "snow on"), ("Dry and reset the sensor", "snow off")],
-                |s| {
-                    await_status(s, panel, "DO without SO", |it| {
-                        it.has(Status::DEICE_ON) && !it.has(Status::SYSTEM_ON)
-                    })?;
-                    s.see("DEICE ON is lit steadily", &[("lamp.deice", "on")])?;
-                    while_done(s, HEATER, |s| {
-                        await_status(s, panel, "DO and SO", |it| {
-                            it.has(Status::DEICE_ON | Status::SYSTEM_ON)
-                        })?;
-                        s.see("DEICE ON flashes", &[("lamp.deice", "flashing")])
-                    })
-                },
+                panel,
+                "LSB and standby mode",
+                Status::LOCAL_STANDBY,
+                Status::STANDBY_MODE,
+            )?;
+            s.see(
+                "STANDBY is lit steadily, and AUTO is dark",
+                &[("lamp.standby", "on"), ("lamp.auto", "off")],
             )
-        },
-    );
-    cases.must(
-        "sensor.monitor-ignored",
-        "While de-icing is off, the heater monitor does not set SO",
-        |s, panel| {
-            at_rest(s, panel)?;
-            command(s, panel, Command::STANDBY)?;
-            while_done(s, HEATER, |s| {
-                await_status(s, panel, "SO clear", |it| !it.has(Status::SYSTEM_ON)).map(drop)
-            })
-        },
-    );
+        })
+    });
+    let rule = "The switch at MANUAL sets LMO and manual mode, and lights the lamp steadily";
+    cases.must("switch.manual", rule, |s, panel| {
+        at_rest(s, panel)?;
+        while_done(s, [("Turn the panel switch to MANUAL", "switch manual"), AUTO], |s| {
+            await_input(
+                s,
+                panel,
+                "LMO and manual mode",
+                Status::LOCAL_MANUAL_ON,
+                Status::MANUAL_MODE,
+            )?;
+            s.see(
+                "MANUAL is lit steadily, and AUTO is dark",
+                &[("lamp.manual", "on"), ("lamp.auto", "off")],
+            )
+        })
+    });
+    let rule = "The remote contact sets RMO and manual mode, and flashes the lamp";
+    cases.must("remote.manual-on", rule, |s, panel| {
+        at_rest(s, panel)?;
+        let contact = [
+            ("Close the remote manual-on contact", "remote on"),
+            ("Open the remote contact", "remote off"),
+        ];
+        while_done(s, contact, |s| {
+            await_input(
+                s,
+                panel,
+                "RMO and manual mode",
+                Status::REMOTE_MANUAL_ON,
+                Status::MANUAL_MODE,
+            )?;
+            s.see("MANUAL flashes", &[("lamp.manual", "flashing")])
+        })
+    });
+    let rule = "Under an M&C command its lamp flashes, and after a release AUTO is lit";
+    cases.must("lamps.commanded", rule, |s, panel| {
+        at_rest(s, panel)?;
+        command(s, panel, Command::STANDBY)?;
+        s.see("STANDBY flashes", &[("lamp.standby", "flashing")])?;
+        command(s, panel, Command::MANUAL_ON)?;
+        s.see("MANUAL flashes", &[("lamp.manual", "flashing")])?;
+        command(s, panel, Command::RELEASE)?;
+        s.see("AUTO is lit steadily", &[("lamp.auto", "on")])
+    });
+}
+
+pub(super) fn sensor(cases: &mut Cases<Dp7b>) {
+    cases.section("2", Needs::Both);
+    let rule = "A triggered sensor sets DO; the heater monitor then sets SO and flashes DEICE ON";
+    cases.must("sensor.deice-on", rule, |s, panel| {
+        at_rest(s, panel)?;
+        s.act("Open the heater monitor contact", "heater off")?;
+        while_done(
+            s,
+            [("Trigger the snow sensor", "snow on"), ("Dry and reset the sensor", "snow off")],
+            |s| {
+                await_status(s, panel, "DO without SO", |it| {
+                    it.has(Status::DEICE_ON) && !it.has(Status::SYSTEM_ON)
+                })?;
+                s.see("DEICE ON is lit steadily", &[("lamp.deice", "on")])?;
+                while_done(s, HEATER, |s| {
+                    await_status(s, panel, "DO and SO", |it| {
+                        it.has(Status::DEICE_ON | Status::SYSTEM_ON)
+                    })?;
+                    s.see("DEICE ON flashes", &[("lamp.deice", "flashing")])
+                })
+            },
+        )
+    });
+    let rule = "While de-icing is off, the heater monitor does not set SO";
+    cases.must("sensor.monitor-ignored", rule, |s, panel| {
+        at_rest(s, panel)?;
+        command(s, panel, Command::STANDBY)?;
+        while_done(s, HEATER, |s| {
+            await_status(s, panel, "SO clear", |it| !it.has(Status::SYSTEM_ON)).map(drop)
+        })
+    });
 }
 
 const HEATER: [(&str, &str); 2] = [

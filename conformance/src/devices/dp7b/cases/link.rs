@@ -12,11 +12,8 @@ use crate::time::millis;
 
 pub(super) fn queries(cases: &mut Cases<Dp7b>) {
     cases.section("5.3", Needs::Wire);
-    cases.must(
-        "type.reply",
-        "A type query gets ACK, the address, 30, DP7B and two revision characters",
-        |s, panel| revision(s, panel).map(drop),
-    );
+    let rule = "A type query gets ACK, the address, 30, DP7B and two revision characters";
+    cases.must("type.reply", rule, |s, panel| revision(s, panel).map(drop));
     cases.must("type.constant", "The revision is the same each time", |s, panel| {
         let first = revision(s, panel)?;
         status(s, panel)?;
@@ -27,74 +24,55 @@ pub(super) fn queries(cases: &mut Cases<Dp7b>) {
         s.expect_nothing_more(&request(panel, TYPE, &[]))
     });
     cases.section("5.4", Needs::Wire);
-    cases.must(
-        "status.reply",
-        "A status query gets ACK, the address, 31 and two bytes with their fixed bits right, one mode, and SO only with DO",
-        |s, panel| (0..5).try_for_each(|_| status(s, panel).map(drop)),
-    );
+    let rule = "A status query gets ACK, the address, 31 and two bytes with their fixed bits right, one mode, and SO only with DO";
+    cases
+        .must("status.reply", rule, |s, panel| (0..5).try_for_each(|_| status(s, panel).map(drop)));
     cases.section("1.1", Needs::Wire);
-    cases.must(
-        "status.mode",
-        "The mode is the one that the switch, the remote input and M&C ask for",
-        |s, panel| await_fitting_mode(s, panel).map(drop),
-    );
+    let rule = "The mode is the one that the switch, the remote input and M&C ask for";
+    cases.must("status.mode", rule, |s, panel| await_fitting_mode(s, panel).map(drop));
 }
 
 pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
     cases.section("3.1", Needs::Wire);
-    cases.must(
-        "address.others",
-        "A query to any other address gets no reply; name other devices with --neighbour",
-        |s, panel| {
-            let queries =
-                other_addresses(s, panel).into_iter().zip([STATUS, TYPE].into_iter().cycle());
-            s.expect_ignored(
-                queries.map(|(address, code)| frame(STX, &[address, code])),
-                "a query to another address",
-            )
-        },
-    );
+    let rule = "A query to any other address gets no reply; name other devices with --neighbour";
+    cases.must("address.others", rule, |s, panel| {
+        let queries = other_addresses(s, panel).into_iter().zip([STATUS, TYPE].into_iter().cycle());
+        s.expect_ignored(
+            queries.map(|(address, code)| frame(STX, &[address, code])),
+            "a query to another address",
+        )
+    });
     cases.section("5.2", Needs::Wire);
-    cases.must(
-        "bus.replies",
-        "A frame that starts with ACK or NAK is no request, whatever its address",
-        |s, panel| {
-            let replies = [
-                &[panel.address, STATUS][..],
-                &[panel.address, TYPE],
-                &[panel.address, STATUS, 0x40, 0x50],
-            ];
-            s.expect_ignored(
-                [ACK, NAK].into_iter().flat_map(|lead| replies.map(|body| frame(lead, body))),
-                "a reply",
-            )
-        },
-    );
-    cases.must(
-        "bus.long-frames",
-        "The longest frames of other devices do not disturb the panel",
-        |s, panel| {
-            let body: Vec<_> = [free_address(s, panel), STATUS]
-                .into_iter()
-                .chain((0x20..0x80).filter(|&byte| byte != COMMAND).cycle().take(200))
-                .collect();
-            [STX, ACK].into_iter().try_for_each(|lead| {
-                s.expect_ignored([frame(lead, &body)], "200 bytes for another device")
-            })
-        },
-    );
+    let rule = "A frame that starts with ACK or NAK is no request, whatever its address";
+    cases.must("bus.replies", rule, |s, panel| {
+        let replies = [
+            &[panel.address, STATUS][..],
+            &[panel.address, TYPE],
+            &[panel.address, STATUS, 0x40, 0x50],
+        ];
+        s.expect_ignored(
+            [ACK, NAK].into_iter().flat_map(|lead| replies.map(|body| frame(lead, body))),
+            "a reply",
+        )
+    });
+    let rule = "The longest frames of other devices do not disturb the panel";
+    cases.must("bus.long-frames", rule, |s, panel| {
+        let body: Vec<_> = [free_address(s, panel), STATUS]
+            .into_iter()
+            .chain((0x20..0x80).filter(|&byte| byte != COMMAND).cycle().take(200))
+            .collect();
+        [STX, ACK].into_iter().try_for_each(|lead| {
+            s.expect_ignored([frame(lead, &body)], "200 bytes for another device")
+        })
+    });
     cases.section("5.1", Needs::Wire);
-    cases.must(
-        "bus.any-lrc",
-        "Another device's frame whose LRC is a control code other than STX does not disturb the panel",
-        |s, panel| survives_lrcs(s, panel, &[ETX, ACK, NAK, 0x00, 0x0D, 0x11, 0x13]),
-    );
+    let rule = "Another device's frame whose LRC is a control code other than STX does not disturb the panel";
+    cases.must("bus.any-lrc", rule, |s, panel| {
+        survives_lrcs(s, panel, &[ETX, ACK, NAK, 0x00, 0x0D, 0x11, 0x13])
+    });
     // The document does not say whether an STX starts a frame wherever it comes.
-    cases.should(
-        "bus.control-lrc",
-        "Another device's frame whose LRC is STX does not disturb the panel",
-        |s, panel| survives_lrcs(s, panel, &[STX]),
-    );
+    let rule = "Another device's frame whose LRC is STX does not disturb the panel";
+    cases.should("bus.control-lrc", rule, |s, panel| survives_lrcs(s, panel, &[STX]));
 }
 
 fn survives_lrcs(s: &mut Session<'_>, panel: &Dp7b, lrcs: &[u8]) -> Check {
@@ -118,96 +96,74 @@ fn free_address(s: &Session<'_>, panel: &Dp7b) -> u8 {
 
 pub(super) fn damage(cases: &mut Cases<Dp7b>) {
     cases.section("5.2", Needs::Wire);
-    cases.must(
-        "lrc.each-bit",
-        "A query with any one bit of its LRC wrong gets no reply, and the next good one does",
-        |s, panel| {
-            (0..7).try_for_each(|bit| {
-                let damaged =
-                    [STATUS, TYPE].map(|code| with_bad_lrc(request(panel, code, &[]), 1 << bit));
-                s.expect_ignored(damaged, &format!("a query with bit {bit} of its LRC wrong"))
-            })
-        },
-    );
-    cases.must(
-        "lrc.coverage",
-        "An LRC that leaves out ETX, or both STX and ETX, or that is 00 or 7F, gets no reply",
-        |s, panel| {
-            let query = request(panel, STATUS, &[]);
-            let flips = [ETX, STX ^ ETX, query[4], query[4] ^ 0x7F];
-            s.expect_ignored(
-                flips.map(|flip| with_bad_lrc(query.clone(), flip)),
-                "a query with a wrong LRC",
-            )
-        },
-    );
-    cases.must(
-        "frame.needs-delimiters",
-        "A query without its STX or its ETX is not carried out",
-        |s, panel| {
-            let query = request(panel, STATUS, &[]);
-            s.expect_refused_eventually(&query[1..], "a query with no STX")?;
-            let wrong_end = [STX, panel.address, STATUS, 0x04, query[4] ^ ETX ^ 0x04];
-            s.expect_refused_eventually(&wrong_end, "a query that ends in EOT")
-        },
-    );
+    let rule =
+        "A query with any one bit of its LRC wrong gets no reply, and the next good one does";
+    cases.must("lrc.each-bit", rule, |s, panel| {
+        (0..7).try_for_each(|bit| {
+            let damaged =
+                [STATUS, TYPE].map(|code| with_bad_lrc(request(panel, code, &[]), 1 << bit));
+            s.expect_ignored(damaged, &format!("a query with bit {bit} of its LRC wrong"))
+        })
+    });
+    let rule =
+        "An LRC that leaves out ETX, or both STX and ETX, or that is 00 or 7F, gets no reply";
+    cases.must("lrc.coverage", rule, |s, panel| {
+        let query = request(panel, STATUS, &[]);
+        let flips = [ETX, STX ^ ETX, query[4], query[4] ^ 0x7F];
+        s.expect_ignored(
+            flips.map(|flip| with_bad_lrc(query.clone(), flip)),
+            "a query with a wrong LRC",
+        )
+    });
+    let rule = "A query without its STX or its ETX is not carried out";
+    cases.must("frame.needs-delimiters", rule, |s, panel| {
+        let query = request(panel, STATUS, &[]);
+        s.expect_refused_eventually(&query[1..], "a query with no STX")?;
+        let wrong_end = [STX, panel.address, STATUS, 0x04, query[4] ^ ETX ^ 0x04];
+        s.expect_refused_eventually(&wrong_end, "a query that ends in EOT")
+    });
     cases.must("recovery.noise", "After noise between frames, the panel answers again", |s, _| {
         s.pause(millis(10))?;
         s.expect_refused_eventually(b"\x03\x00\x7FAT\r\x11\x13\x11\x15\x06\x00", "noise")
     });
-    cases.must(
-        "recovery.cut-frame",
-        "A query cut off at any byte is not answered, and the panel answers again",
-        |s, panel| {
-            let query = request(panel, STATUS, &[]);
-            (1..query.len())
-                .try_for_each(|len| s.expect_refused_eventually(&query[..len], "a cut-off query"))
-        },
-    );
-    cases.must(
-        "recovery.overlong",
-        "After a frame for it that is empty or far too long, the panel answers again",
-        |s, panel| {
-            s.expect_survival(&frame(STX, &[panel.address]), "a frame with no command")?;
-            s.expect_survival(
-                &request(panel, STATUS, &[b'x'; 300]),
-                "a query with 300 bytes of data",
-            )
-        },
-    );
+    let rule = "A query cut off at any byte is not answered, and the panel answers again";
+    cases.must("recovery.cut-frame", rule, |s, panel| {
+        let query = request(panel, STATUS, &[]);
+        (1..query.len())
+            .try_for_each(|len| s.expect_refused_eventually(&query[..len], "a cut-off query"))
+    });
+    let rule = "After a frame for it that is empty or far too long, the panel answers again";
+    cases.must("recovery.overlong", rule, |s, panel| {
+        s.expect_survival(&frame(STX, &[panel.address]), "a frame with no command")?;
+        s.expect_survival(&request(panel, STATUS, &[b'x'; 300]), "a query with 300 bytes of data")
+    });
 }
 
 pub(super) fn conventions(cases: &mut Cases<Dp7b>) {
     cases.section("SAbus", Needs::Wire);
-    cases.should(
-        "frame.stx-restarts",
-        "An STX inside a frame starts reception afresh",
-        |s, panel| {
-            let query = request(panel, STATUS, &[]);
-            (1..=3).try_for_each(|len| {
-                s.exchange(&[&query[..len], &query].concat(), "a status", |reply| {
-                    (reply[0] == ACK).then_some(())
-                })
+    let rule = "An STX inside a frame starts reception afresh";
+    cases.should("frame.stx-restarts", rule, |s, panel| {
+        let query = request(panel, STATUS, &[]);
+        (1..=3).try_for_each(|len| {
+            s.exchange(&[&query[..len], &query].concat(), "a status", |reply| {
+                (reply[0] == ACK).then_some(())
             })
-        },
-    );
+        })
+    });
     cases.should("frame.wrong-length", "A query with data gets NAK or silence", |s, panel| {
         [STATUS, TYPE]
             .into_iter()
             .try_for_each(|code| s.expect_refused(&request(panel, code, b"@"), "a query with data"))
     });
-    cases.should(
-        "timing.slow-host",
-        "A query whose bytes come 4 ms apart is answered",
-        |s, panel| {
-            // The host's own timing may slip, so one success will do.
-            let mut attempt = || {
-                s.send_slowly(&request(panel, STATUS, &[]), millis(4))
-                    .and_then(|()| s.plain_reply(&"a status"))
-            };
-            attempt().or_else(|_| attempt()).map(drop)
-        },
-    );
+    let rule = "A query whose bytes come 4 ms apart is answered";
+    cases.should("timing.slow-host", rule, |s, panel| {
+        // The host's own timing may slip, so one success will do.
+        let mut attempt = || {
+            s.send_slowly(&request(panel, STATUS, &[]), millis(4))
+                .and_then(|()| s.plain_reply(&"a status"))
+        };
+        attempt().or_else(|_| attempt()).map(drop)
+    });
     cases.should("timing.reply", "A reply starts within 100 ms", |s, panel| {
         expect_typical(s, panel, millis(100), "a reply", |heard| (heard.delay, heard.reply_time))
     });

@@ -25,8 +25,12 @@ impl CaseList for Dp7b {
                 link::addressing,
                 link::damage,
                 link::conventions,
-                commands::add,
-                inputs::add,
+                commands::accepted,
+                commands::ignored,
+                commands::sabus,
+                commands::deicing,
+                inputs::switches,
+                inputs::sensor,
             ],
         )
     }

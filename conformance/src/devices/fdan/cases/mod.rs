@@ -19,8 +19,14 @@ impl CaseList for Fdan {
                 link::addressing,
                 link::timing,
                 text::accepted,
-                text::refused,
-                screen::add,
+                text::records,
+                text::bad_bytes,
+                text::bad_structure,
+                screen::hardware,
+                screen::text,
+                screen::bold,
+                screen::addressing,
+                screen::options,
             ],
         )
     }

@@ -26,58 +26,50 @@ fn reads(s: &mut Session<'_>, text: &str) -> Check {
     s.see(&format!("Line 1 of channel 1 reads {text:?}, from its left edge"), &[("text.1.1", text)])
 }
 
-pub(super) fn add(cases: &mut Cases<Fdan>) {
+pub(super) fn hardware(cases: &mut Cases<Fdan>) {
     cases.section("Configuration", Needs::Both);
-    cases.must(
-        "screen.position",
-        "The first and last position are the left and right edge of the boards fitted",
-        |s, sign| {
-            let (line, last) = (sign.lines(), *sign.positions().end());
-            show(
-                s,
-                sign,
-                CLEAR_WRITE,
-                &[record(1, line, first_position(sign), b"L"), record(1, line, last, b"R")]
-                    .concat(),
-            )?;
-            let expected = format!("L{:gap$}R", "", gap = sign.positions().count() - 2);
-            s.see(
-                &format!("Line {line} of channel 1 has L at its left edge and R at its right"),
-                &[(&format!("text.1.{line}"), &expected)],
-            )
-        },
-    );
-    cases.must(
-        "screen.bold-across-boards",
-        "A bold character on the border of two linked boards continues on the second",
-        |s, sign| {
-            let width = sign.board_width();
-            only_with(sign.positions().count() > width.into(), "two or more boards on a channel")?;
-            let border = first_position(sign) + width - 1;
-            show(s, sign, CLEAR_WRITE, &record(1, 1, border, &[sign.bold_quotes()[0], b'W', b'x']))?;
-            let before = usize::from(width) - 1;
-            s.see(
-                "A bold W has its left half on the first board and its right half on the second, before an x",
-                &[
-                    ("text.1.1", &format!("{}WWx", " ".repeat(before))),
-                    ("style.1.1", &format!("{}bb", ".".repeat(before))),
-                ],
-            )
-        },
-    );
+    let rule = "The first and last position are the left and right edge of the boards fitted";
+    cases.must("screen.position", rule, |s, sign| {
+        let (line, last) = (sign.lines(), *sign.positions().end());
+        show(
+            s,
+            sign,
+            CLEAR_WRITE,
+            &[record(1, line, first_position(sign), b"L"), record(1, line, last, b"R")].concat(),
+        )?;
+        let expected = format!("L{:gap$}R", "", gap = sign.positions().count() - 2);
+        s.see(
+            &format!("Line {line} of channel 1 has L at its left edge and R at its right"),
+            &[(&format!("text.1.{line}"), &expected)],
+        )
+    });
+    let rule = "A bold character on the border of two linked boards continues on the second";
+    cases.must("screen.bold-across-boards", rule, |s, sign| {
+        let width = sign.board_width();
+        only_with(sign.positions().count() > width.into(), "two or more boards on a channel")?;
+        let border = first_position(sign) + width - 1;
+        show(s, sign, CLEAR_WRITE, &record(1, 1, border, &[sign.bold_quotes()[0], b'W', b'x']))?;
+        let before = usize::from(width) - 1;
+        s.see(
+            "A bold W has its left half on the first board and its right half on the second, before an x",
+            &[
+                ("text.1.1", &format!("{}WWx", " ".repeat(before))),
+                ("style.1.1", &format!("{}bb", ".".repeat(before))),
+            ],
+        )
+    });
 
     cases.section("Dipswitches", Needs::Both);
-    cases.must(
-        "screen.reset",
-        "A reset clears the screen with sw6 on, and keeps it with sw6 off",
-        |s, sign| {
-            show_only(s, sign, b"KEPT")?;
-            s.power_cycle()?;
-            reads(s, if sign.clears_on_reset { "" } else { "KEPT" })?;
-            if sign.address == 0 { Ok(()) } else { s.expect_recovery("a reset") }
-        },
-    );
+    let rule = "A reset clears the screen with sw6 on, and keeps it with sw6 off";
+    cases.must("screen.reset", rule, |s, sign| {
+        show_only(s, sign, b"KEPT")?;
+        s.power_cycle()?;
+        reads(s, if sign.clears_on_reset { "" } else { "KEPT" })?;
+        if sign.address == 0 { Ok(()) } else { s.expect_recovery("a reset") }
+    });
+}
 
+pub(super) fn text(cases: &mut Cases<Fdan>) {
     cases.section("Protocol", Needs::Both);
     cases.must("screen.channels", "Each record goes to its own channel", |s, sign| {
         let records: Vec<_> = (1..=8)
@@ -89,15 +81,12 @@ pub(super) fn add(cases: &mut Cases<Fdan>) {
             &[("text.1.1", "1"), ("text.2.1", "2"), ("text.8.1", "8")],
         )
     });
-    cases.must(
-        "screen.overwrite",
-        "Without a clear, only the characters sent change",
-        |s, sign| {
-            show_only(s, sign, b"ABCDE")?;
-            show(s, sign, WRITE, &record(1, 1, first_position(sign) + 2, b"x"))?;
-            reads(s, "ABxDE")
-        },
-    );
+    let rule = "Without a clear, only the characters sent change";
+    cases.must("screen.overwrite", rule, |s, sign| {
+        show_only(s, sign, b"ABCDE")?;
+        show(s, sign, WRITE, &record(1, 1, first_position(sign) + 2, b"x"))?;
+        reads(s, "ABxDE")
+    });
     cases.must("screen.clear", "With a clear, all else goes", |s, sign| {
         show_only(s, sign, b"ABCDE")?;
         show_only(s, sign, b"x")?;
@@ -113,57 +102,56 @@ pub(super) fn add(cases: &mut Cases<Fdan>) {
         show_only(s, sign, &[0x80, 0x94, 0x9C, 0xA4, 0xAF])?;
         reads(s, "Çö£ñ»")
     });
-    cases.must(
-        "screen.bold",
-        "A bold quote doubles the width of the next character only",
-        |s, sign| {
-            show_only(s, sign, &[sign.bold_quotes()[0], b'A', b'b'])?;
-            s.see(
-                "A bold A, two positions wide, is followed by a plain b",
-                &[("text.1.1", "AAb"), ("style.1.1", "bb")],
-            )
-        },
-    );
-    cases.must(
-        "screen.hidden-position",
-        "A bold character at position 0 shows only its right half",
-        |s, sign| {
-            only_with(first_position(sign) == 1, "all boards of a channel fitted")?;
-            show(s, sign, CLEAR_WRITE, &record(1, 1, 0, &[sign.bold_quotes()[0], b'W', b'x']))?;
-            s.see(
-                "The right half of a bold W stands at the left edge, before an x",
-                &[("text.1.1", "Wx"), ("style.1.1", "b")],
-            )
-        },
-    );
+}
+
+pub(super) fn bold(cases: &mut Cases<Fdan>) {
+    cases.section("Protocol", Needs::Both);
+    let rule = "A bold quote doubles the width of the next character only";
+    cases.must("screen.bold", rule, |s, sign| {
+        show_only(s, sign, &[sign.bold_quotes()[0], b'A', b'b'])?;
+        s.see(
+            "A bold A, two positions wide, is followed by a plain b",
+            &[("text.1.1", "AAb"), ("style.1.1", "bb")],
+        )
+    });
+    let rule = "A bold character at position 0 shows only its right half";
+    cases.must("screen.hidden-position", rule, |s, sign| {
+        only_with(first_position(sign) == 1, "all boards of a channel fitted")?;
+        show(s, sign, CLEAR_WRITE, &record(1, 1, 0, &[sign.bold_quotes()[0], b'W', b'x']))?;
+        s.see(
+            "The right half of a bold W stands at the left edge, before an x",
+            &[("text.1.1", "Wx"), ("style.1.1", "b")],
+        )
+    });
+}
+
+pub(super) fn addressing(cases: &mut Cases<Fdan>) {
+    cases.section("Protocol", Needs::Both);
     cases.must("screen.broadcast", "Text for address 00 is shown", |s, sign| {
         show_only(s, sign, b"OWN")?;
         s.send(&packet(0, WRITE, &top_left(sign, b"ALL")))?;
         s.pause(s.quiet_time())?;
         reads(s, "ALL")
     });
-    cases.must(
-        "screen.other-address",
-        "Text for another address is not shown, except by a board set to 00",
-        |s, sign| {
-            show_only(s, sign, b"OWN")?;
-            for address in near_addresses(s, sign) {
-                s.send(&packet(address, WRITE, &top_left(sign, b"ANY")))?;
-            }
-            s.pause(s.quiet_time())?;
-            reads(s, if sign.address == 0 { "ANY" } else { "OWN" })
-        },
-    );
+    let rule = "Text for another address is not shown, except by a board set to 00";
+    cases.must("screen.other-address", rule, |s, sign| {
+        show_only(s, sign, b"OWN")?;
+        for address in near_addresses(s, sign) {
+            s.send(&packet(address, WRITE, &top_left(sign, b"ANY")))?;
+        }
+        s.pause(s.quiet_time())?;
+        reads(s, if sign.address == 0 { "ANY" } else { "OWN" })
+    });
+}
+
+pub(super) fn options(cases: &mut Cases<Fdan>) {
     cases.section("Byte definitions", Needs::Both);
-    cases.must(
-        "screen.flash",
-        "Characters between the flash quotes flash, and no others",
-        |s, sign| {
-            only_with(sign.has_flash(), "firmware=0.02 or later")?;
-            show_only(s, sign, &[b'a', FLASH_ON, b'B', b'C', FLASH_OFF, b'd'])?;
-            s.see("Of aBCd, only B and C flash", &[("text.1.1", "aBCd"), ("style.1.1", ".ff")])
-        },
-    );
+    let rule = "Characters between the flash quotes flash, and no others";
+    cases.must("screen.flash", rule, |s, sign| {
+        only_with(sign.has_flash(), "firmware=0.02 or later")?;
+        show_only(s, sign, &[b'a', FLASH_ON, b'B', b'C', FLASH_OFF, b'd'])?;
+        s.see("Of aBCd, only B and C flash", &[("text.1.1", "aBCd"), ("style.1.1", ".ff")])
+    });
     cases.must("aux.port", "The AUX byte is written to the auxiliary port", |s, sign| {
         only_with(sign.has_aux(), "firmware=0.01 or later")?;
         ["A5", "00"].into_iter().try_for_each(|byte| {

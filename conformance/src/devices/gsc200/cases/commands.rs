@@ -45,7 +45,7 @@ fn example(
     accepted_line(s, module, line)
 }
 
-pub(super) fn direct(cases: &mut Cases<Gsc200>) {
+pub(super) fn examples(cases: &mut Cases<Gsc200>) {
     cases.section("page 10", Needs::Actuation);
     cases.must("example.multipoint", "Example 1: 2A36 gets Y", |s, module| {
         example(s, module, (Some(2), Checksum::On), "address=2 checksum=on", b"2A36\r")
@@ -56,6 +56,10 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     cases.must("example.no-checksum", "Example 3: A3 gets Y", |s, module| {
         example(s, module, (None, Checksum::Off), "address=none checksum=off", b"A3\r")
     });
+}
+
+pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
+    cases.section("page 10", Needs::Actuation);
     cases.must("checksum.flow-control", "A checksum may be XON, XOFF, ESC or DEL", |s, module| {
         only_with(module.checksum != Checksum::Off, "a checksum")?;
         [0x11, 0x13, 0x1B, 0x7F]
@@ -73,59 +77,50 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
             ["A1", "+1", "-1", "Z", "X", "L0"].map(|text| damaged(module, text)),
         )
     });
-    cases.must(
-        "checksum.any-sum",
-        "Commands are taken whether or not bit 4 of their sum is set, and past a sum of 127",
-        |s, module| {
-            ["1", "9", "10", "99", "100", "199"].into_iter().try_for_each(|steps| {
-                ["+", "-"]
-                    .into_iter()
-                    .try_for_each(|sign| accepted(s, module, &format!("{sign}{steps}")))
-            })
-        },
-    );
+    let rule = "Commands are taken whether or not bit 4 of their sum is set, and past a sum of 127";
+    cases.must("checksum.any-sum", rule, |s, module| {
+        ["1", "9", "10", "99", "100", "199"].into_iter().try_for_each(|steps| {
+            ["+", "-"]
+                .into_iter()
+                .try_for_each(|sign| accepted(s, module, &format!("{sign}{steps}")))
+        })
+    });
+}
+
+pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     cases.section("other pages", Needs::Actuation);
     cases.must("output.each", "Outputs 1, 2 and 3 get Y", |s, module| {
         ["A1", "A2", "A3"].into_iter().try_for_each(|text| accepted(s, module, text))
     });
-    cases.must(
-        "move.longest",
-        "A move of 999999 steps either way gets Y; it is stopped at once",
-        |s, module| {
-            ["+999999", "-999999"].into_iter().try_for_each(|text| {
-                let letter = try_move(s, module, text)?;
-                ensure(letter == 'Y', format_args!("Y after {text}"), letter)
-            })
-        },
-    );
-    cases.should(
-        "argument.out-of-range",
-        "An output or a move out of range gets E",
-        |s, module| {
-            ["A0", "A4", "+0", "+1000000", "+12345678"].into_iter().try_for_each(|text| {
-                let letter = try_move(s, module, text)?;
-                ensure(letter == 'E', format_args!("E after {text}"), letter)
-            })
-        },
-    );
+    let rule = "A move of 999999 steps either way gets Y; it is stopped at once";
+    cases.must("move.longest", rule, |s, module| {
+        ["+999999", "-999999"].into_iter().try_for_each(|text| {
+            let letter = try_move(s, module, text)?;
+            ensure(letter == 'Y', format_args!("Y after {text}"), letter)
+        })
+    });
+    let rule = "An output or a move out of range gets E";
+    cases.should("argument.out-of-range", rule, |s, module| {
+        ["A0", "A4", "+0", "+1000000", "+12345678"].into_iter().try_for_each(|text| {
+            let letter = try_move(s, module, text)?;
+            ensure(letter == 'E', format_args!("E after {text}"), letter)
+        })
+    });
     cases.section("other pages", Needs::Both);
     cases.must("output.set", "An output command sets that output", |s, module| {
         ["A1", "A2", "A3"].into_iter().try_for_each(|text| accepted(s, module, text))?;
         s.see("User outputs 1, 2 and 3 are set", &[("outputs", "1,2,3")])
     });
-    cases.must(
-        "move.direction",
-        "Plus moves forward and minus back, and a damaged move does not move",
-        |s, module| {
-            accepted(s, module, "+200")?;
-            s.see("The motor has just turned 200 steps forward", &[("last_move", "+200")])?;
-            accepted(s, module, "-200")?;
-            if module.checksum != Checksum::Off {
-                s.expect_damage_refused(["+50", "+60"].map(|text| damaged(module, text)))?;
-            }
-            s.see("The motor has turned 200 steps back, and no more", &[("last_move", "-200")])
-        },
-    );
+    let rule = "Plus moves forward and minus back, and a damaged move does not move";
+    cases.must("move.direction", rule, |s, module| {
+        accepted(s, module, "+200")?;
+        s.see("The motor has just turned 200 steps forward", &[("last_move", "+200")])?;
+        accepted(s, module, "-200")?;
+        if module.checksum != Checksum::Off {
+            s.expect_damage_refused(["+50", "+60"].map(|text| damaged(module, text)))?;
+        }
+        s.see("The motor has turned 200 steps back, and no more", &[("last_move", "-200")])
+    });
 }
 
 /// Enters a long program of short moves to and fro, and starts it. Gives whether that worked.
@@ -171,40 +166,31 @@ fn with_program(
 
 pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     cases.section("other pages", Needs::Actuation);
-    cases.must(
-        "busy.exceptions",
-        "While a program runs, Z does not get B, and moves and X do; this replaces the program in RAM",
-        |s, module| {
-            with_program(s, module, |s| {
-                let mut letter = |text| ask(s, module, &command(module, text));
-                // Only B on both sides of an answer shows that the program ran all the while.
-                let mut unseen = Err(Stop::Unverified(
-                    "the module never showed that a program was running".into(),
-                ));
-                for text in ["+1", "-1", "X"] {
-                    if let ['B', answer, 'B'] = [letter("A1")?, letter(text)?, letter("A1")?] {
-                        ensure(
-                            answer == 'B', format_args!("B after {text}"),
-                            answer,
-                        )?;
-                        unseen = Ok(());
-                    }
+    let rule = "While a program runs, Z does not get B, and moves and X do; this replaces the program in RAM";
+    cases.must("busy.exceptions", rule, |s, module| {
+        with_program(s, module, |s| {
+            let mut letter = |text| ask(s, module, &command(module, text));
+            // Only B on both sides of an answer shows that the program ran all the while.
+            let mut unseen =
+                Err(Stop::Unverified("the module never showed that a program was running".into()));
+            for text in ["+1", "-1", "X"] {
+                if let ['B', answer, 'B'] = [letter("A1")?, letter(text)?, letter("A1")?] {
+                    ensure(answer == 'B', format_args!("B after {text}"), answer)?;
+                    unseen = Ok(());
                 }
-                if letter("A1")? == 'B' {
-                    stop(s, module)?;
-                }
-                unseen
-            })
-        },
-    );
-    cases.should(
-        "busy.while-running",
-        "Once a program is entered and started, a command gets B; this replaces the program in RAM",
-        |s, module| {
-            with_program(s, module, |s| {
-                let letter = ask(s, module, &command(module, "A1"))?;
-                ensure(letter == 'B', "B after A1", letter)
-            })
-        },
-    );
+            }
+            if letter("A1")? == 'B' {
+                stop(s, module)?;
+            }
+            unseen
+        })
+    });
+    let rule =
+        "Once a program is entered and started, a command gets B; this replaces the program in RAM";
+    cases.should("busy.while-running", rule, |s, module| {
+        with_program(s, module, |s| {
+            let letter = ask(s, module, &command(module, "A1"))?;
+            ensure(letter == 'B', "B after A1", letter)
+        })
+    });
 }

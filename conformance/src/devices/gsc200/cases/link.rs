@@ -41,7 +41,8 @@ fn other_addresses(s: &Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
 
 pub(super) fn answers(cases: &mut Cases<Gsc200>) {
     cases.section("page 10", Needs::Wire);
-    cases.must("answer.form", "An answer is Y, B, R, or E or V with 1 to 7 characters, then the checksum and CR, with no address", |s, module| {
+    let rule = "An answer is Y, B, R, or E or V with 1 to 7 characters, then the checksum and CR, with no address";
+    cases.must("answer.form", rule, |s, module| {
         let line = good_line(s, module)?;
         (0..3).try_for_each(|_| ask(s, module, &line).map(drop))
     });
@@ -56,35 +57,32 @@ pub(super) fn answers(cases: &mut Cases<Gsc200>) {
             _ => s.expect_survival(&[CR], "a late CR"),
         }
     });
-    cases.must(
-        "recovery.noise",
-        "After noise and an empty line, the module answers again",
-        |s, _| {
-            s.probe_request()?;
-            s.expect_survival(b"\x00\x7F\x01\x13\x11\x00\r", "noise")?;
-            s.expect_survival(&[CR], "an empty line")
-        },
-    );
-    cases.must(
-        "recovery.long-line",
-        "After a line that is far too long, the module answers again",
-        |s, module| {
-            s.probe_request()?;
-            let address = module.address.map(|address| address.to_string()).unwrap_or_default();
-            s.expect_survival(
-                format!("{address}{}{:300}\x7F\r", probe_text(module), "").as_bytes(),
-                "a line of 300 bytes",
-            )
-        },
-    );
+    let rule = "After noise and an empty line, the module answers again";
+    cases.must("recovery.noise", rule, |s, _| {
+        s.probe_request()?;
+        s.expect_survival(b"\x00\x7F\x01\x13\x11\x00\r", "noise")?;
+        s.expect_survival(&[CR], "an empty line")
+    });
+    let rule = "After a line that is far too long, the module answers again";
+    cases.must("recovery.long-line", rule, |s, module| {
+        s.probe_request()?;
+        let address = module.address.map(|address| address.to_string()).unwrap_or_default();
+        s.expect_survival(
+            format!("{address}{}{:300}\x7F\r", probe_text(module), "").as_bytes(),
+            "a line of 300 bytes",
+        )
+    });
 }
 
 pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
     cases.section("page 10", Needs::Wire);
-    cases.must("checksum.each-bit", "A command with any one bit of its checksum wrong gets E with a number, or silence, and the next good one is answered", |s, module| {
+    let rule = "A command with any one bit of its checksum wrong gets E with a number, or silence, and the next good one is answered";
+    cases.must("checksum.each-bit", rule, |s, module| {
         checked(module)?;
         let line = good_line(s, module)?;
-        let damaged = |bit: u8| (with_bad_checksum(line.clone(), 1 << bit), format!("bit {bit} of the checksum wrong"));
+        let damaged = |bit: u8| {
+            (with_bad_checksum(line.clone(), 1 << bit), format!("bit {bit} of the checksum wrong"))
+        };
         // A CR in place of the checksum would make two lines of it.
         s.expect_damage_refused((0..7).map(damaged).filter(|(line, _)| !line.ends_with(&[CR, CR])))
     });
@@ -94,55 +92,51 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
         line.remove(line.len() - 2);
         s.expect_damage_refused([(line, "a command with no checksum".into())])
     });
-    cases.must(
-        "checksum.covers-address",
-        "A checksum that leaves out the address gets E or silence",
-        |s, module| {
-            checked(module)?;
-            only_with(module.address.is_some(), "address=1..7")?;
-            let line = good_line(s, module)?;
-            let unaddressed = super::super::line(module, &line[1..line.len() - 2]);
-            s.expect_damage_refused([(
-                [&line[..1], &unaddressed].concat(),
-                "a checksum without the address".into(),
-            )])
-        },
-    );
+    let rule = "A checksum that leaves out the address gets E or silence";
+    cases.must("checksum.covers-address", rule, |s, module| {
+        checked(module)?;
+        only_with(module.address.is_some(), "address=1..7")?;
+        let line = good_line(s, module)?;
+        let unaddressed = super::super::line(module, &line[1..line.len() - 2]);
+        s.expect_damage_refused([(
+            [&line[..1], &unaddressed].concat(),
+            "a checksum without the address".into(),
+        )])
+    });
 }
 
 pub(super) fn addressing(cases: &mut Cases<Gsc200>) {
     cases.section("page 10", Needs::Wire);
-    cases.must(
-        "address.others",
-        "A command to any other address gets no answer; name other modules with --neighbour",
-        |s, module| {
-            let lines = other_addresses(s, module)?
-                .into_iter()
-                .map(|to| command_to(module, Some(to), probe_text(module)));
-            s.expect_ignored(lines, "a command to another address")
-        },
-    );
-    cases.must("address.required", "On a multipoint line, a command with no address, or another module's answer, gets no answer", |s, module| {
+    let rule = "A command to any other address gets no answer; name other modules with --neighbour";
+    cases.must("address.others", rule, |s, module| {
+        let lines = other_addresses(s, module)?
+            .into_iter()
+            .map(|to| command_to(module, Some(to), probe_text(module)));
+        s.expect_ignored(lines, "a command to another address")
+    });
+    let rule = "On a multipoint line, a command with no address, or another module's answer, gets no answer";
+    cases.must("address.required", rule, |s, module| {
         other_addresses(s, module)?;
         let answers = ["Y", "V123"].into_iter().filter(|_| s.options.allow_actuation);
-        let lines: Vec<_> = [probe_text(module)].into_iter().chain(answers).map(|text| command_to(module, None, text)).collect();
+        let lines: Vec<_> = [probe_text(module)]
+            .into_iter()
+            .chain(answers)
+            .map(|text| command_to(module, None, text))
+            .collect();
         s.expect_ignored(lines, "a line with no address")
     });
-    cases.must(
-        "address.others-errors",
-        "A damaged command to another address gets no answer",
-        |s, module| {
-            checked(module)?;
-            other_addresses(s, module)?;
-            good_line(s, module)?;
-            let others = other_addresses(s, module)?.into_iter().filter(|to| (1..=7).contains(to));
-            let lines: Vec<_> = others
-                .take(2)
-                .map(|to| with_bad_checksum(command_to(module, Some(to), probe_text(module)), 0x20))
-                .collect();
-            ensure(!lines.is_empty(), "a free address", "none")
-                .map_err(|_| Stop::Skip("every other address is a neighbour's".into()))?;
-            s.expect_ignored(lines, "a damaged command to another address")
-        },
-    );
+    let rule = "A damaged command to another address gets no answer";
+    cases.must("address.others-errors", rule, |s, module| {
+        checked(module)?;
+        other_addresses(s, module)?;
+        good_line(s, module)?;
+        let others = other_addresses(s, module)?.into_iter().filter(|to| (1..=7).contains(to));
+        let lines: Vec<_> = others
+            .take(2)
+            .map(|to| with_bad_checksum(command_to(module, Some(to), probe_text(module)), 0x20))
+            .collect();
+        ensure(!lines.is_empty(), "a free address", "none")
+            .map_err(|_| Stop::Skip("every other address is a neighbour's".into()))?;
+        s.expect_ignored(lines, "a damaged command to another address")
+    });
 }

@@ -19,6 +19,8 @@ impl CaseList for Gsc200 {
                 link::answers,
                 link::checksums,
                 link::addressing,
+                commands::examples,
+                commands::checksums,
                 commands::direct,
                 commands::programs,
             ],

@@ -21,24 +21,19 @@ pub(super) fn add(cases: &mut Cases<Nd48>) {
     cases.must("data.high-codes", "A code over 7F is a blank", |s, display| {
         each(s, display, &[b"1\xB23\xFF"])
     });
-    cases.must(
-        "points.each-digit",
-        "Bit 0 of the decimal point byte is the leftmost digit, and several points may be lit",
-        |s, display| {
-            only_with(display.has_points, "fc07=on")?;
-            let data = sample(display, b"12345")?;
-            [0x01, 0x14, 0x00].into_iter().try_for_each(|points| {
-                s.send(&frame(display, [header(display)[0], points, 0], &data))?;
-                shows_data(s, display, &data, points)
-            })
-        },
-    );
+    let rule =
+        "Bit 0 of the decimal point byte is the leftmost digit, and several points may be lit";
+    cases.must("points.each-digit", rule, |s, display| {
+        only_with(display.has_points, "fc07=on")?;
+        let data = sample(display, b"12345")?;
+        [0x01, 0x14, 0x00].into_iter().try_for_each(|points| {
+            s.send(&frame(display, [header(display)[0], points, 0], &data))?;
+            shows_data(s, display, &data, points)
+        })
+    });
     cases.section("Programming", Needs::Both);
-    cases.must(
-        "zeros.leading",
-        "Leading zeros are blanked in place, or shown, as Fd03 says",
-        |s, display| each(s, display, &[b"0102"]),
-    );
+    let rule = "Leading zeros are blanked in place, or shown, as Fd03 says";
+    cases.must("zeros.leading", rule, |s, display| each(s, display, &[b"0102"]));
     cases.must("zeros.last", "The last zero before the end or a point is shown", |s, display| {
         each(s, display, &[b"000", b"00.5"])
     });
@@ -50,19 +45,16 @@ pub(super) fn add(cases: &mut Cases<Nd48>) {
         only_with((1..display.digits).contains(&len), "fc12=none, or fewer bytes than digits")?;
         send_and_see(s, display, &sample(display, b"42")?[..len.into()])
     });
-    cases.must(
-        "data.long",
-        "Of data longer than the display, up to 32 bytes, the end is dropped",
-        |s, display| {
-            let len = display.data_len.unwrap_or(32);
-            only_with(len > display.digits, "fc12=none, or more bytes than digits")?;
-            send_and_see(
-                s,
-                display,
-                &fitted(display, &b"12345678902468013579112233445566"[..len.into()])?,
-            )
-        },
-    );
+    let rule = "Of data longer than the display, up to 32 bytes, the end is dropped";
+    cases.must("data.long", rule, |s, display| {
+        let len = display.data_len.unwrap_or(32);
+        only_with(len > display.digits, "fc12=none, or more bytes than digits")?;
+        send_and_see(
+            s,
+            display,
+            &fitted(display, &b"12345678902468013579112233445566"[..len.into()])?,
+        )
+    });
     cases.section("Decimal point", Needs::Both);
     cases.must("points.in-data", "A dot or a comma joins the digit before it", |s, display| {
         each(s, display, &[b"1.23", b"12,3"])

@@ -41,75 +41,61 @@ fn without_end(display: &Nd48, data: &[u8]) -> Vec<u8> {
 
 pub(super) fn reception(cases: &mut Cases<Nd48>) {
     cases.section("Data frame", Needs::Both);
-    cases.must(
-        "frame.length",
-        "Data a byte shorter or longer than Fc12 says is not shown",
-        |s, display| {
-            only_with(display.data_len > Some(1), "an fc12 of 2 or more")?;
-            // Each is looked at by itself, since an error message for one would hide the other.
-            not_taken(s, display, |s, twos| s.send(&frame(display, header(display), &twos[1..])))?;
-            not_taken(s, display, |s, twos| {
-                s.send(&frame(display, header(display), &[&twos[..], b"2"].concat()))
-            })
-        },
-    );
-    cases.must(
-        "frame.needs-start",
-        "A frame without its start character is not shown",
-        |s, display| {
-            only_with(display.start.is_some(), "a start character")?;
-            not_taken(s, display, |s, twos| s.send(&frame(display, header(display), &twos)[1..]))
-        },
-    );
+    let rule = "Data a byte shorter or longer than Fc12 says is not shown";
+    cases.must("frame.length", rule, |s, display| {
+        only_with(display.data_len > Some(1), "an fc12 of 2 or more")?;
+        // Each is looked at by itself, since an error message for one would hide the other.
+        not_taken(s, display, |s, twos| s.send(&frame(display, header(display), &twos[1..])))?;
+        not_taken(s, display, |s, twos| {
+            s.send(&frame(display, header(display), &[&twos[..], b"2"].concat()))
+        })
+    });
+    let rule = "A frame without its start character is not shown";
+    cases.must("frame.needs-start", rule, |s, display| {
+        only_with(display.start.is_some(), "a start character")?;
+        not_taken(s, display, |s, twos| s.send(&frame(display, header(display), &twos)[1..]))
+    });
     cases.must("frame.needs-end", "A frame is not shown before its end character", |s, display| {
         let checked = not_taken(s, display, |s, twos| s.send(&without_end(display, &twos)));
         checked.and(s.send(display.end.bytes()))
     });
-    cases.must(
-        "frame.restart",
-        "A start character starts a new frame, wherever it comes",
-        |s, display| {
-            only_with(display.start.is_some(), "a start character")?;
-            s.send(&without_end(display, b"9"))?;
-            send_and_see(s, display, &sample(display, b"35")?)
-        },
-    );
-    cases.must(
-        "frame.ignored-bytes",
-        "The bytes before and after the data that Fc11 and Fc13 count are not shown",
-        |s, display| {
-            only_with(
-                display.ignored_before > 0 || display.ignored_after > 0,
-                "an fc11 or fc13 over 0",
-            )?;
-            send_and_see(s, display, &sample(display, b"123")?)
-        },
-    );
+    let rule = "A start character starts a new frame, wherever it comes";
+    cases.must("frame.restart", rule, |s, display| {
+        only_with(display.start.is_some(), "a start character")?;
+        s.send(&without_end(display, b"9"))?;
+        send_and_see(s, display, &sample(display, b"35")?)
+    });
+    let rule = "The bytes before and after the data that Fc11 and Fc13 count are not shown";
+    cases.must("frame.ignored-bytes", rule, |s, display| {
+        only_with(
+            display.ignored_before > 0 || display.ignored_after > 0,
+            "an fc11 or fc13 over 0",
+        )?;
+        send_and_see(s, display, &sample(display, b"123")?)
+    });
     cases.section("Configuration frame", Needs::Both);
-    cases.must(
-        "frame.no-data",
-        "A frame with no data passes the length check and leaves the digits",
-        |s, display| {
-            let data = sample(display, b"76")?;
-            s.send(&frame(display, header(display), &data))?;
-            s.send(&frame(display, header(display), b""))?;
-            shows_data(s, display, &data, 0)
-        },
-    );
+    let rule = "A frame with no data passes the length check and leaves the digits";
+    cases.must("frame.no-data", rule, |s, display| {
+        let data = sample(display, b"76")?;
+        s.send(&frame(display, header(display), &data))?;
+        s.send(&frame(display, header(display), b""))?;
+        shows_data(s, display, &data, 0)
+    });
+}
+
+pub(super) fn menu(cases: &mut Cases<Nd48>) {
     cases.section("Programming", Needs::Both);
-    cases.must(
-        "menu.errors",
-        "With Fc14 on, a frame of the wrong length gives an error message",
-        |s, display| {
-            only_with(
-                display.shows_errors && display.data_len.is_some(),
-                "fc14=on and a length in fc12",
-            )?;
-            s.send(&frame(display, header(display), &[b'3'; 33]))?;
-            shows_error(s)
-        },
-    );
-    cases.should("menu.timeout", "A frame that stalls for longer than Fc06 is dropped, and one that stalls for half as long is not", |s, display| {
+    let rule = "With Fc14 on, a frame of the wrong length gives an error message";
+    cases.must("menu.errors", rule, |s, display| {
+        only_with(
+            display.shows_errors && display.data_len.is_some(),
+            "fc14=on and a length in fc12",
+        )?;
+        s.send(&frame(display, header(display), &[b'3'; 33]))?;
+        shows_error(s)
+    });
+    let rule = "A frame that stalls for longer than Fc06 is dropped, and one that stalls for half as long is not";
+    cases.should("menu.timeout", rule, |s, display| {
         only_with(display.timeout > 0, "an fc06 over 0")?;
         let timeout = millis(100 * u64::from(display.timeout));
         let stall = |s: &mut Session<'_>, data: &[u8], time| {
@@ -131,39 +117,32 @@ pub(super) fn reception(cases: &mut Cases<Nd48>) {
         let percent = display.brightness.to_string();
         s.see(&format!("The brightness is {percent}%"), &[("brightness", &percent)])
     });
-    cases.must(
-        "menu.blank-after",
-        "The digits go dark after the minutes of Fc15 without a frame, and not before",
-        |s, display| {
-            only_with(display.blank_after > 0, "an fc15 over 0")?;
-            let (data, time) =
-                (sample(display, b"5")?, Duration::from_secs(60 * u64::from(display.blank_after)));
-            s.send(&frame(display, header(display), &data))?;
-            s.pause(time / 2)?;
-            shows_data(s, display, &data, 0)?;
-            s.pause(time * 3 / 5)?;
-            shows(s, &display.blank_digits().to_string())
-        },
-    );
+    let rule = "The digits go dark after the minutes of Fc15 without a frame, and not before";
+    cases.must("menu.blank-after", rule, |s, display| {
+        only_with(display.blank_after > 0, "an fc15 over 0")?;
+        let (data, time) =
+            (sample(display, b"5")?, Duration::from_secs(60 * u64::from(display.blank_after)));
+        s.send(&frame(display, header(display), &data))?;
+        s.pause(time / 2)?;
+        shows_data(s, display, &data, 0)?;
+        s.pause(time * 3 / 5)?;
+        shows(s, &display.blank_digits().to_string())
+    });
 }
 
 pub(super) fn addressing(cases: &mut Cases<Nd48>) {
     cases.section("Data frame", Needs::Both);
-    cases.must(
-        "address.others",
-        "A frame whose address differs in any one bit is not shown",
-        |s, display| {
-            only_with(display.address.is_some(), "an address in fc01")?;
-            not_taken(s, display, |s, twos| {
-                let others = (0..8).map(|bit| header(display)[0] ^ 1 << bit);
-                let free: Vec<_> = others
-                    .filter(|address| *address != 0 && !s.options.neighbours.contains(address))
-                    .collect();
-                free.into_iter()
-                    .try_for_each(|address| s.send(&frame(display, [address, 0, 0], &twos)))
-            })
-        },
-    );
+    let rule = "A frame whose address differs in any one bit is not shown";
+    cases.must("address.others", rule, |s, display| {
+        only_with(display.address.is_some(), "an address in fc01")?;
+        not_taken(s, display, |s, twos| {
+            let others = (0..8).map(|bit| header(display)[0] ^ 1 << bit);
+            let free: Vec<_> = others
+                .filter(|address| *address != 0 && !s.options.neighbours.contains(address))
+                .collect();
+            free.into_iter().try_for_each(|address| s.send(&frame(display, [address, 0, 0], &twos)))
+        })
+    });
     cases.must("header.lower-case", "The hex digits a to f may be in lower case", |s, display| {
         let (data, [address, ..]) = (sample(display, b"61")?, header(display));
         let upper = frame(display, [address, 0x0A, 0x0A], &data);
@@ -208,22 +187,20 @@ pub(super) fn examples(cases: &mut Cases<Nd48>) {
         s.send(b"12000\r")?;
         shows(s, "12000")
     });
-    cases.must(
-        "example.addressed",
-        "Example 2: each display shows the frame of its address, and the last frame blanks all",
-        |s, display| {
-            const SETTINGS: &str = "fc08=on, and fc01=08, 1F or 27";
-            example(display, (Some(0x02), 0x03, true, 0), SETTINGS)?;
-            let shown = [(0x08, " 1234"), (0x1F, "8745 "), (0x27, "12345")]
-                .into_iter()
-                .find(|it| Some(it.0) == display.address);
-            only_with(shown.is_some(), SETTINGS)?;
-            s.send(b"\x020800 1234\x03\x021F008745 \x03\x021F00\x03\x02270012345\x03")?;
-            shows(s, shown.map_or("", |(_, digits)| digits))?;
-            s.send(b"\x020040\x03")?;
-            shows(s, "     ")
-        },
-    );
+    let rule =
+        "Example 2: each display shows the frame of its address, and the last frame blanks all";
+    cases.must("example.addressed", rule, |s, display| {
+        const SETTINGS: &str = "fc08=on, and fc01=08, 1F or 27";
+        example(display, (Some(0x02), 0x03, true, 0), SETTINGS)?;
+        let shown = [(0x08, " 1234"), (0x1F, "8745 "), (0x27, "12345")]
+            .into_iter()
+            .find(|it| Some(it.0) == display.address);
+        only_with(shown.is_some(), SETTINGS)?;
+        s.send(b"\x020800 1234\x03\x021F008745 \x03\x021F00\x03\x02270012345\x03")?;
+        shows(s, shown.map_or("", |(_, digits)| digits))?;
+        s.send(b"\x020040\x03")?;
+        shows(s, "     ")
+    });
     cases.must("example.ignored", "Example 3: ESC, 080312345 and CR show 12345", |s, display| {
         example(display, (Some(0x1B), 0x0D, false, 4), "fc09=1B fc10=0D fc11=4")?;
         s.send(b"\x1B080312345\r")?;
@@ -246,32 +223,26 @@ pub(super) fn attributes(cases: &mut Cases<Nd48>) {
         configure(s, display, 0x00)?;
         s.see("The digits are steady", &[("blink", "off")])
     });
-    cases.must(
-        "attributes.brightness",
-        "Bits 2 and 1 give 100%, 75%, 50% and 25%",
-        |s, display| {
-            [(0x06, "25"), (0x04, "50"), (0x02, "75"), (0x00, "100")].into_iter().try_for_each(
-                |(bits, percent)| {
-                    configure(s, display, bits)?;
-                    s.see(
-                        &format!("The brightness is {percent}%, of 25, 50, 75 and 100"),
-                        &[("brightness", percent)],
-                    )
-                },
-            )
-        },
-    );
+    let rule = "Bits 2 and 1 give 100%, 75%, 50% and 25%";
+    cases.must("attributes.brightness", rule, |s, display| {
+        [(0x06, "25"), (0x04, "50"), (0x02, "75"), (0x00, "100")].into_iter().try_for_each(
+            |(bits, percent)| {
+                configure(s, display, bits)?;
+                s.see(
+                    &format!("The brightness is {percent}%, of 25, 50, 75 and 100"),
+                    &[("brightness", percent)],
+                )
+            },
+        )
+    });
     cases.must("attributes.blank", "Bit 6 blanks the digits", |s, display| {
         configure(s, display, 0x40)?;
         shows(s, &display.blank_digits().to_string())
     });
-    cases.should(
-        "attributes.stay-blank",
-        "Bit 6 at 0 changes nothing, so blanked digits stay dark",
-        |s, display| {
-            configure(s, display, 0x40)?;
-            s.send(&frame(display, header(display), b""))?;
-            shows(s, &display.blank_digits().to_string())
-        },
-    );
+    let rule = "Bit 6 at 0 changes nothing, so blanked digits stay dark";
+    cases.should("attributes.stay-blank", rule, |s, display| {
+        configure(s, display, 0x40)?;
+        s.send(&frame(display, header(display), b""))?;
+        shows(s, &display.blank_digits().to_string())
+    });
 }

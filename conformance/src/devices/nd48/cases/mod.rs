@@ -16,6 +16,7 @@ impl CaseList for Nd48 {
             &[
                 digits::add,
                 frames::reception,
+                frames::menu,
                 frames::addressing,
                 frames::examples,
                 frames::attributes,

@@ -68,44 +68,41 @@ fn turn(s: &mut Session<'_>, panel: &St400, text: &str, steps: i16) -> Check<Vec
     Ok(reported(s, panel, wheel_position))
 }
 
-pub(super) fn add(cases: &mut Cases<St400>) {
+pub(super) fn keys_and_tbar(cases: &mut Cases<St400>) {
     cases.section("5c", Needs::Observer);
-    cases.must(
-        "keys.reports",
-        "A key going down or up is reported by its number, and shows in the status",
-        |s, panel| {
-            [1, 16, 46].into_iter().try_for_each(|number| {
-                let down = work_key(s, panel, number, true);
-                down.and(work_key(s, panel, number, false))
-            })
-        },
-    );
+    let rule = "A key going down or up is reported by its number, and shows in the status";
+    cases.must("keys.reports", rule, |s, panel| {
+        [1, 16, 46].into_iter().try_for_each(|number| {
+            let down = work_key(s, panel, number, true);
+            down.and(work_key(s, panel, number, false))
+        })
+    });
     cases.section("2a", Needs::Observer);
-    cases.must(
-        "tbar.reports",
-        "The T-bar reports as it moves, from 0 at its lowest to 64",
-        |s, panel| {
-            s.act("Move the T-bar to the middle", "tbar 32")?;
-            [("top", 64), ("bottom", 0)].into_iter().try_for_each(|(end, expected)| {
-                s.reports.clear();
-                s.act(&format!("Move the T-bar to the {end}"), &format!("tbar {expected}"))?;
-                let seen = reported(s, panel, tbar_position);
-                let is_right =
-                    seen.last() == Some(&expected) && seen.iter().all(|&position| position <= 64);
-                ensure(
-                    is_right,
-                    format_args!("reports that end at {expected}"),
-                    format_args!("{seen:?}"),
-                )?;
-                let asked = position(s, panel, Message::TbarQuery, tbar_position)?;
-                ensure(
-                    asked == Some(expected),
-                    format_args!("position {expected} when asked"),
-                    format_args!("{asked:?}"),
-                )
-            })
-        },
-    );
+    let rule = "The T-bar reports as it moves, from 0 at its lowest to 64";
+    cases.must("tbar.reports", rule, |s, panel| {
+        s.act("Move the T-bar to the middle", "tbar 32")?;
+        [("top", 64), ("bottom", 0)].into_iter().try_for_each(|(end, expected)| {
+            s.reports.clear();
+            s.act(&format!("Move the T-bar to the {end}"), &format!("tbar {expected}"))?;
+            let seen = reported(s, panel, tbar_position);
+            let is_right =
+                seen.last() == Some(&expected) && seen.iter().all(|&position| position <= 64);
+            ensure(
+                is_right,
+                format_args!("reports that end at {expected}"),
+                format_args!("{seen:?}"),
+            )?;
+            let asked = position(s, panel, Message::TbarQuery, tbar_position)?;
+            ensure(
+                asked == Some(expected),
+                format_args!("position {expected} when asked"),
+                format_args!("{asked:?}"),
+            )
+        })
+    });
+}
+
+pub(super) fn wheel_modes(cases: &mut Cases<St400>) {
     cases.section("2a", Needs::Both);
     cases.must("wheel.off", "A wheel that is off reports nothing", |s, panel| {
         acked(s, panel, wheel(OFF, -16, 16))?;
@@ -113,54 +110,48 @@ pub(super) fn add(cases: &mut Cases<St400>) {
         ensure(seen.is_empty(), "no report", format_args!("positions {seen:?}"))?;
         s.expect_life("turning the wheel")
     });
-    cases.must(
-        "wheel.jog",
-        "In jog mode clockwise is positive and counter-clockwise negative, with no detent",
-        |s, panel| {
-            acked(s, panel, wheel(JOG, -16, 16))?;
-            for (way, sign) in [("clockwise", 1), ("counter-clockwise", -1)] {
-                let seen = turn(s, panel, &format!("Turn the wheel {way}"), 5 * sign)?;
-                let total: i32 = seen.iter().map(|&rate| i32::from(rate)).sum();
-                ensure(
-                    total.signum() == sign.into(),
-                    format_args!("rates of sign {sign:+} for {way}"),
-                    format_args!("{seen:?}"),
-                )?;
-            }
-            s.see("The wheel turns freely", &[("wheel.detent", "off")])
-        },
-    );
-    cases.must(
-        "wheel.shuttle",
-        "In shuttle mode the position stops at each limit, where the detent holds",
-        |s, panel| {
-            acked(s, panel, wheel(SHUTTLE, -5, 9))?;
-            for (way, steps, limit) in [("clockwise", 40, 9), ("counter-clockwise", -80, -5)] {
-                let seen = turn(s, panel, &format!("Turn the wheel {way} until it stops"), steps)?;
-                let is_right = seen.last() == Some(&limit)
-                    && seen.iter().all(|position| (-5..=9).contains(position));
-                ensure(
-                    is_right,
-                    format_args!("positions that end at {limit}"),
-                    format_args!("{seen:?}"),
-                )?;
-                s.see("The detent holds the wheel", &[("wheel.detent", "on")])?;
-            }
-            turn(s, panel, "Turn the wheel a little clockwise", 3)?;
-            s.see("The detent has let go", &[("wheel.detent", "off")])?;
-            acked(s, panel, wheel(OFF, -16, 16))
-        },
-    );
+    let rule = "In jog mode clockwise is positive and counter-clockwise negative, with no detent";
+    cases.must("wheel.jog", rule, |s, panel| {
+        acked(s, panel, wheel(JOG, -16, 16))?;
+        for (way, sign) in [("clockwise", 1), ("counter-clockwise", -1)] {
+            let seen = turn(s, panel, &format!("Turn the wheel {way}"), 5 * sign)?;
+            let total: i32 = seen.iter().map(|&rate| i32::from(rate)).sum();
+            ensure(
+                total.signum() == sign.into(),
+                format_args!("rates of sign {sign:+} for {way}"),
+                format_args!("{seen:?}"),
+            )?;
+        }
+        s.see("The wheel turns freely", &[("wheel.detent", "off")])
+    });
+    let rule = "In shuttle mode the position stops at each limit, where the detent holds";
+    cases.must("wheel.shuttle", rule, |s, panel| {
+        acked(s, panel, wheel(SHUTTLE, -5, 9))?;
+        for (way, steps, limit) in [("clockwise", 40, 9), ("counter-clockwise", -80, -5)] {
+            let seen = turn(s, panel, &format!("Turn the wheel {way} until it stops"), steps)?;
+            let is_right = seen.last() == Some(&limit)
+                && seen.iter().all(|position| (-5..=9).contains(position));
+            ensure(
+                is_right,
+                format_args!("positions that end at {limit}"),
+                format_args!("{seen:?}"),
+            )?;
+            s.see("The detent holds the wheel", &[("wheel.detent", "on")])?;
+        }
+        turn(s, panel, "Turn the wheel a little clockwise", 3)?;
+        s.see("The detent has let go", &[("wheel.detent", "off")])?;
+        acked(s, panel, wheel(OFF, -16, 16))
+    });
+}
+
+pub(super) fn leds(cases: &mut Cases<St400>) {
     cases.section("5c", Needs::Both);
-    cases.must(
-        "leds.lit",
-        "Each bit lights the LED of its number, and a clear bit turns it off",
-        |s, panel| {
-            [&[1, 9][..], &[8, 10, 19, 28, 33], &[34], &[]]
-                .into_iter()
-                .try_for_each(|numbers| lit(s, panel, numbers))
-        },
-    );
+    let rule = "Each bit lights the LED of its number, and a clear bit turns it off";
+    cases.must("leds.lit", rule, |s, panel| {
+        [&[1, 9][..], &[8, 10, 19, 28, 33], &[34], &[]]
+            .into_iter()
+            .try_for_each(|numbers| lit(s, panel, numbers))
+    });
     cases.section("5b", Needs::Both);
     cases.must("leds.damaged", "A command with a bad checksum is not carried out", |s, panel| {
         lit(s, panel, &[])?;
@@ -171,16 +162,14 @@ pub(super) fn add(cases: &mut Cases<St400>) {
         see_lit(s, &[])
     });
     cases.section("4", Needs::Both);
-    cases.must(
-        "power-up",
-        "The panel starts with a blank LCD, no LED lit and the wheel off, and takes commands",
-        |s, panel| {
-            lit(s, panel, &[2])?;
-            s.power_cycle()?;
-            s.see("The LCD is blank and no LED is lit", &[("leds", ""), ("row.00", "")])?;
-            let seen = turn(s, panel, "Turn the wheel", 5)?;
-            ensure(seen.is_empty(), "no report", format_args!("positions {seen:?}"))?;
-            s.expect_recovery("power-up")
-        },
-    );
+    let rule =
+        "The panel starts with a blank LCD, no LED lit and the wheel off, and takes commands";
+    cases.must("power-up", rule, |s, panel| {
+        lit(s, panel, &[2])?;
+        s.power_cycle()?;
+        s.see("The LCD is blank and no LED is lit", &[("leds", ""), ("row.00", "")])?;
+        let seen = turn(s, panel, "Turn the wheel", 5)?;
+        ensure(seen.is_empty(), "no report", format_args!("positions {seen:?}"))?;
+        s.expect_recovery("power-up")
+    });
 }

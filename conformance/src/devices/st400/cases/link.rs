@@ -12,15 +12,12 @@ use crate::time::millis;
 
 pub(super) fn queries(cases: &mut Cases<St400>) {
     cases.section("5d", Needs::Wire);
-    cases.must(
-        "example.key-status",
-        "Example 1: 02 01 53 56 gets 02 07 53, six bytes of keys and the checksum",
-        |s, _| {
-            s.exchange(&[0x02, 0x01, 0x53, 0x56], "02 07 53 and six bytes", |reply| {
-                reply.starts_with(&[0x02, 0x07, 0x53]).then_some(())
-            })
-        },
-    );
+    let rule = "Example 1: 02 01 53 56 gets 02 07 53, six bytes of keys and the checksum";
+    cases.must("example.key-status", rule, |s, _| {
+        s.exchange(&[0x02, 0x01, 0x53, 0x56], "02 07 53 and six bytes", |reply| {
+            reply.starts_with(&[0x02, 0x07, 0x53]).then_some(())
+        })
+    });
     cases.section("5b", Needs::Wire);
     cases.must("tbar.query", "A T-bar query gets T and a position from 0 to 64", |s, panel| {
         (0..3).try_for_each(|_| match position(s, panel, Message::TbarQuery, tbar_position)? {
@@ -28,23 +25,20 @@ pub(super) fn queries(cases: &mut Cases<St400>) {
             None => fail("a T-bar position", "none"),
         })
     });
-    cases.must(
-        "wheel.query",
-        "A wheel query gets a position of one byte, unless the wheel is off",
-        |s, panel| {
-            if position(s, panel, Message::WheelQuery, wheel_position)?.is_some() {
-                return Ok(());
-            }
-            s.expect_life("a wheel query")?;
+    let rule = "A wheel query gets a position of one byte, unless the wheel is off";
+    cases.must("wheel.query", rule, |s, panel| {
+        if position(s, panel, Message::WheelQuery, wheel_position)?.is_some() {
+            return Ok(());
+        }
+        s.expect_life("a wheel query")?;
 if !s.options.allow_actuation {
-    return Err(Stop::Unverified("no position came, which is right if the wheel is off; --allow-actuation turns it on".into()));
+return Err(Stop::Unverified("no position came, which is right if the wheel is off; --allow-actuation turns it on".into()));
 }
 acked(s, panel, wheel(JOG, -16, 16))?;
 let seen = position(s, panel, Message::WheelQuery, wheel_position);
 let is_off_again = acked(s, panel, wheel(OFF, -16, 16));
 ensure(seen?.is_some(), "a position in jog mode", "none").and(is_off_again)
-},
-    );
+});
     cases.should("timing.slow-host", "A query whose bytes come 5 ms apart is answered", |s, _| {
         // The host's own timing may slip, so one success will do.
         let mut attempt =
@@ -58,95 +52,86 @@ ensure(seen?.is_some(), "a position in jog mode", "none").and(is_off_again)
     });
 }
 
-pub(super) fn damage(cases: &mut Cases<St400>) {
+pub(super) fn checksums(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Wire);
-    cases.must("checksum.each-bit", "A query with any one bit of its checksum wrong gets NAK or silence, and the next good one is answered", |s, _| {
+    let rule = "A query with any one bit of its checksum wrong gets NAK or silence, and the next good one is answered";
+    cases.must("checksum.each-bit", rule, |s, _| {
         s.expect_damage_refused((0..8).map(|bit| {
-            (with_bad_checksum(frame(1, b"S"), 1 << bit), format!("a query with bit {bit} of its checksum wrong"))
+            (
+                with_bad_checksum(frame(1, b"S"), 1 << bit),
+                format!("a query with bit {bit} of its checksum wrong"),
+            )
         }))
     });
-    cases.must(
-        "checksum.coverage",
-        "A checksum that leaves out STX or the count, or is their XOR, or 00, gets NAK or silence",
-        |s, _| {
-            let query = |sum| (vec![0x02, 0x01, 0x53, sum], "a query with a wrong checksum".into());
-            s.expect_damage_refused([0x54, 0x55, 0x53, 0x50, 0x00].map(query))
-        },
-    );
-    cases.must(
-        "checksum.positions",
-        "A T-bar or wheel query with a bad checksum gets no position",
-        |s, panel| {
-            // A position may also be a report, so only one for each of several queries counts.
-            const QUERIES: usize = 4;
-            let positions = |s: &mut Session<'_>, letter| -> Check<usize> {
-                s.pause(s.quiet_time())?;
-                Ok(s.reports
-                    .drain(..)
-                    .filter(|report| {
-                        report.bytes[2] == letter || letter == b'W' && report.bytes[2] == b'H'
-                    })
-                    .count())
-            };
-            for letter in *b"TW" {
-                positions(s, letter)?;
-                let mut answered = 0;
-                while answered < QUERIES {
-                    s.send(&with_bad_checksum(frame(1, &[letter]), 1 << answered))?;
-                    let is_refused = !s.drain_allowing(Late::Refusal)?.is_empty();
-                    if is_refused || positions(s, letter)? == 0 || positions(s, letter)? > 0 {
-                        break;
-                    }
-                    answered += 1;
+    let rule =
+        "A checksum that leaves out STX or the count, or is their XOR, or 00, gets NAK or silence";
+    cases.must("checksum.coverage", rule, |s, _| {
+        let query = |sum| (vec![0x02, 0x01, 0x53, sum], "a query with a wrong checksum".into());
+        s.expect_damage_refused([0x54, 0x55, 0x53, 0x50, 0x00].map(query))
+    });
+    let rule = "A T-bar or wheel query with a bad checksum gets no position";
+    cases.must("checksum.positions", rule, |s, panel| {
+        // A position may also be a report, so only one for each of several queries counts.
+        const QUERIES: usize = 4;
+        let positions = |s: &mut Session<'_>, letter| -> Check<usize> {
+            s.pause(s.quiet_time())?;
+            Ok(s.reports
+                .drain(..)
+                .filter(|report| {
+                    report.bytes[2] == letter || letter == b'W' && report.bytes[2] == b'H'
+                })
+                .count())
+        };
+        for letter in *b"TW" {
+            positions(s, letter)?;
+            let mut answered = 0;
+            while answered < QUERIES {
+                s.send(&with_bad_checksum(frame(1, &[letter]), 1 << answered))?;
+                let is_refused = !s.drain_allowing(Late::Refusal)?.is_empty();
+                if is_refused || positions(s, letter)? == 0 || positions(s, letter)? > 0 {
+                    break;
                 }
-                ensure(
-                    answered < QUERIES,
-                    format_args!("no position for {} with a bad checksum", char::from(letter)),
-                    "one each time, and none between",
-                )?;
+                answered += 1;
             }
-            keys(s, panel).map(drop)
-        },
-    );
-    cases.must(
-        "count.too-large",
-        "A query whose count promises more than comes is not answered, and the panel answers again",
-        |s, _| {
-            [3, 0xFF].into_iter().try_for_each(|count| {
-                s.expect_refused_eventually(&frame(count, b"S"), "a count that is too large")
-            })
-        },
-    );
-    cases.must(
-        "count.zero",
-        "A count of zero is not acknowledged, and the panel answers again",
-        |s, _| s.expect_refused_eventually(&[0x02, 0x00, 0x02], "a count of zero"),
-    );
-    cases.must(
-        "recovery.noise",
-        "After noise between frames, the panel answers again",
-        |s, panel| {
-            s.expect_refused_eventually(b"\x00\xFF\x55AT\r\n\x13\x11\x03\x01S\x56", "noise")?;
-            keys(s, panel).map(drop)
-        },
-    );
-    cases.must(
-        "recovery.cut-frame",
-        "A query cut off at any byte is not answered, and the panel answers again",
-        |s, _| {
-            (1..4).try_for_each(|len| {
-                s.expect_refused_eventually(&frame(1, b"S")[..len], "a cut-off query")
-            })
-        },
-    );
-    cases.must(
-        "recovery.overlong",
-        "After a query with the most data that a count allows, the panel answers again",
-        |s, _| {
-            s.expect_survival(
-                &frame(255, &[&b"S"[..], &[0; 254]].concat()),
-                "a query with 254 bytes of data",
-            )
-        },
-    );
+            ensure(
+                answered < QUERIES,
+                format_args!("no position for {} with a bad checksum", char::from(letter)),
+                "one each time, and none between",
+            )?;
+        }
+        keys(s, panel).map(drop)
+    });
+}
+
+pub(super) fn recovery(cases: &mut Cases<St400>) {
+    cases.section("5b", Needs::Wire);
+    let rule =
+        "A query whose count promises more than comes is not answered, and the panel answers again";
+    cases.must("count.too-large", rule, |s, _| {
+        [3, 0xFF].into_iter().try_for_each(|count| {
+            s.expect_refused_eventually(&frame(count, b"S"), "a count that is too large")
+        })
+    });
+    let rule = "A count of zero is not acknowledged, and the panel answers again";
+    cases.must("count.zero", rule, |s, _| {
+        s.expect_refused_eventually(&[0x02, 0x00, 0x02], "a count of zero")
+    });
+    let rule = "After noise between frames, the panel answers again";
+    cases.must("recovery.noise", rule, |s, panel| {
+        s.expect_refused_eventually(b"\x00\xFF\x55AT\r\n\x13\x11\x03\x01S\x56", "noise")?;
+        keys(s, panel).map(drop)
+    });
+    let rule = "A query cut off at any byte is not answered, and the panel answers again";
+    cases.must("recovery.cut-frame", rule, |s, _| {
+        (1..4).try_for_each(|len| {
+            s.expect_refused_eventually(&frame(1, b"S")[..len], "a cut-off query")
+        })
+    });
+    let rule = "After a query with the most data that a count allows, the panel answers again";
+    cases.must("recovery.overlong", rule, |s, _| {
+        s.expect_survival(
+            &frame(255, &[&b"S"[..], &[0; 254]].concat()),
+            "a query with 254 bytes of data",
+        )
+    });
 }

@@ -22,11 +22,18 @@ impl CaseList for St400 {
             self,
             &[
                 link::queries,
-                link::damage,
-                commands::accepted,
+                link::checksums,
+                link::recovery,
+                commands::any_bytes,
+                commands::texts,
+                commands::other_commands,
+                commands::at_rest,
                 commands::refused,
-                controls::add,
-                screen::add,
+                controls::keys_and_tbar,
+                controls::wheel_modes,
+                controls::leds,
+                screen::texts,
+                screen::drawing,
             ],
         )
     }

@@ -18,7 +18,7 @@ fn indented(column: usize, text: &str) -> String {
     format!("{:column$}{text}", "")
 }
 
-pub(super) fn add(cases: &mut Cases<St400>) {
+pub(super) fn texts(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Both);
     cases.must("lcd.position", "Text appears at its row and column", |s, panel| {
         draw(
@@ -64,34 +64,33 @@ pub(super) fn add(cases: &mut Cases<St400>) {
             &[("row.00", &indented(37, "ABC")), ("row.01", "DEF")],
         )
     });
-    cases.must(
-        "lcd.bottom",
-        "Text is cut at the bottom, and does not wrap to the top",
-        |s, panel| {
-            draw(s, panel, &[text(29, 37, b"ABCDEF")])?;
-            s.see(
-                "ABC ends the bottom row, and DEF is nowhere",
-                &[("row.29", &indented(37, "ABC")), ("row.00", "")],
-            )
-        },
-    );
-    cases.must(
-        "lcd.clear-row",
-        "Empty text clears its whole row, whatever the column, and no other",
-        |s, panel| {
-            draw(s, panel, &[text(0, 0, b"keep"), text(1, 0, b"gone"), text(2, 0, b"keep")])?;
-            let clear = |highlight| Message::ClearRow { row: 1, column: 20, size: 0, highlight };
-            match acked(s, panel, clear(Some(0))) {
-                Err(Stop::Fail { .. }) => acked(s, panel, clear(None))?,
-                other => other?,
-            }
-            s.see(
-                "The first and third rows read \"keep\", and the second is empty",
-                &[("row.00", "keep"), ("row.01", ""), ("row.02", "keep")],
-            )
-        },
-    );
-    cases.must("lcd.table", "A table is drawn in its styles, clears its inside and leaves the rest", |s, panel| {
+    let rule = "Text is cut at the bottom, and does not wrap to the top";
+    cases.must("lcd.bottom", rule, |s, panel| {
+        draw(s, panel, &[text(29, 37, b"ABCDEF")])?;
+        s.see(
+            "ABC ends the bottom row, and DEF is nowhere",
+            &[("row.29", &indented(37, "ABC")), ("row.00", "")],
+        )
+    });
+}
+
+pub(super) fn drawing(cases: &mut Cases<St400>) {
+    cases.section("5b", Needs::Both);
+    let rule = "Empty text clears its whole row, whatever the column, and no other";
+    cases.must("lcd.clear-row", rule, |s, panel| {
+        draw(s, panel, &[text(0, 0, b"keep"), text(1, 0, b"gone"), text(2, 0, b"keep")])?;
+        let clear = |highlight| Message::ClearRow { row: 1, column: 20, size: 0, highlight };
+        match acked(s, panel, clear(Some(0))) {
+            Err(Stop::Fail { .. }) => acked(s, panel, clear(None))?,
+            other => other?,
+        }
+        s.see(
+            "The first and third rows read \"keep\", and the second is empty",
+            &[("row.00", "keep"), ("row.01", ""), ("row.02", "keep")],
+        )
+    });
+    let rule = "A table is drawn in its styles, clears its inside and leaves the rest";
+    cases.must("lcd.table", rule, |s, panel| {
         let table = Table { border: 1, intersections: 0, x: 1, y: 0, widths: &[2, 3], heights: &[1] };
         draw(s, panel, &[text(1, 0, b"xxxxxxxxxx"), Message::Table(table)])?;
         let expected = [("row.00", " ╔══╤═══╗"), ("row.01", "x║  │   ║x"), ("row.02", " ╚══╧═══╝")];
@@ -114,16 +113,13 @@ pub(super) fn add(cases: &mut Cases<St400>) {
             &[("row.00", "1234567"), ("row.01", "12   67"), ("row.02", "1234567")],
         )
     });
-    cases.must(
-        "lcd.off-on",
-        "Display off darkens the LCD, and display on lights it",
-        |s, panel| {
-            draw(s, panel, &[text(0, 0, b"on"), Message::DisplayOff])?;
-            let dark = s.see("The LCD is off", &[("lcd", "off")]);
-            dark.and(acked(s, panel, Message::DisplayOn))?;
-            s.see("The LCD is on", &[("lcd", "on")])
-        },
-    );
+    let rule = "Display off darkens the LCD, and display on lights it";
+    cases.must("lcd.off-on", rule, |s, panel| {
+        draw(s, panel, &[text(0, 0, b"on"), Message::DisplayOff])?;
+        let dark = s.see("The LCD is off", &[("lcd", "off")]);
+        dark.and(acked(s, panel, Message::DisplayOn))?;
+        s.see("The LCD is on", &[("lcd", "on")])
+    });
     cases.must("lcd.blank", "Blank clears the whole LCD", |s, panel| {
         draw(s, panel, &[text(0, 0, b"top"), text(29, 34, b"bottom"), Message::Blank])?;
         s.see("The LCD is blank", &[("row.00", ""), ("row.29", "")])
