@@ -80,10 +80,10 @@ pub fn fuzz(
     protocol: &AnyProtocol,
     options: &Options,
     plan: &FuzzPlan,
-    tell: &mut dyn FnMut(FuzzEvent<'_>),
+    on_event: &mut dyn FnMut(FuzzEvent<'_>),
 ) -> Result<FuzzReport, Error> {
     let target = support(protocol)?.fuzz.ok_or_else(|| lacks(protocol, "fuzzer"))?;
-    crate::fuzz::fuzz(bench, target, options, plan, tell)
+    crate::fuzz::fuzz(bench, target, options, plan, on_event)
 }
 
 /// Looks at the first 4096 bytes. `faults` is how many had a parity or framing error.

@@ -17,7 +17,7 @@ pub(crate) struct Demo {
     pub steps: &'static [DemoStep],
 }
 
-/// Messages are written as in a scenario.
+/// One step of a demo. Messages are written as in a scenario.
 pub(crate) enum DemoStep {
     Say(&'static str),
     /// The host's frame loses its end.
@@ -25,6 +25,7 @@ pub(crate) enum DemoStep {
     /// The reply is hit by a collision.
     Collide(&'static str),
     Noise(&'static [u8]),
+    /// A stimulus.
     Do(&'static str),
 }
 

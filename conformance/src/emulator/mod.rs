@@ -64,7 +64,7 @@ pub(crate) trait Model: Send {
     fn wake(&mut self, _io: &mut Io) {}
 }
 
-/// A model's view of the world during one call.
+/// What a model is given for one call: the time, and a place for what it sends.
 #[derive(Debug, Default)]
 pub(crate) struct Io {
     pub now: Duration,

@@ -1,4 +1,4 @@
-//! Ways in which a model can differ from the plain sound device.
+//! Quirks: the ways in which a model can be made to differ from the plain, correct device.
 
 use super::Emulate;
 
@@ -58,7 +58,7 @@ impl Quirks {
     }
 }
 
-/// Declares the enum `Q` and its table `QUIRKS`.
+/// Declares the table `QUIRKS`, and the enum `Q` (for quirk) that names its rows.
 macro_rules! quirk_table {
     ($($variant:ident = $kind:ident $name:literal $about:literal;)+) => {
         #[derive(Clone, Copy)]

@@ -7,17 +7,17 @@ use linetap_parsers::Direction;
 
 use super::case::{Case, Part};
 use super::shrink::Smallest;
-use super::trial::{Care, Trials, Upset};
+use super::trial::{Failure, Thoroughness, Trials};
 use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, FuzzTarget, generate};
 use crate::error::{Error, error};
-use crate::message::Reading;
-use crate::session::{Bench, Check, Options, Restorer, Session, Stop, may_actuate};
+use crate::message::DecodedFrame;
+use crate::session::{Bench, Check, CheckError, Options, Restorer, Session, may_actuate};
 
 /// How many of the cases before a hang are kept, in case it took several.
 const HISTORY_LEN: usize = 32;
 /// An observer is slower than a probe, so it is asked once for this many cases.
 const OBSERVED_BATCH: u64 = 16;
-/// Each costs a reset, so after this many alike the rest of a family is left out.
+/// A hang costs a reset, so a family of cases is left out once it has caused this many.
 const MAX_FAMILY_HANGS: usize = 2;
 const MAX_FINDINGS: usize = 50;
 const LONG_INPUT: usize = 32;
@@ -25,11 +25,11 @@ const LONG_INPUT: usize = 32;
 struct Campaign<'c> {
     trials: Trials<'c>,
     report: FuzzReport,
-    tell: &'c mut dyn FnMut(FuzzEvent<'_>),
+    on_event: &'c mut dyn FnMut(FuzzEvent<'_>),
     history: VecDeque<Case>,
-    /// For each finding, the look of its input.
-    shapes: Vec<String>,
-    /// Each time that a family upset the device: the finding that this counted toward.
+    /// For each finding, a summary that is the same for its duplicates.
+    fingerprints: Vec<String>,
+    /// For each failure: the family of its case, and the index of the finding that it counted for.
     families: Vec<(&'static str, usize)>,
 }
 
@@ -38,16 +38,23 @@ pub(crate) fn fuzz(
     target: &dyn FuzzTarget,
     options: &Options,
     plan: &FuzzPlan,
-    tell: &mut dyn FnMut(FuzzEvent<'_>),
+    on_event: &mut dyn FnMut(FuzzEvent<'_>),
 ) -> Result<FuzzReport, Error> {
     let trials =
-        Trials { session: Session::new(bench, target, options), target, is_down: false, rounds: 0 };
-    let (report, history, shapes, families) = Default::default();
-    let mut campaign = Campaign { trials, report, tell, history, shapes, families };
+        Trials { session: Session::new(bench, target, options), target, is_hung: false, rounds: 0 };
+
+    let mut campaign = Campaign {
+        trials,
+        report: FuzzReport::default(),
+        on_event,
+        history: VecDeque::new(),
+        fingerprints: Vec::new(),
+        families: Vec::new(),
+    };
     let mut restorer = Restorer::default();
     let ended = campaign.run(plan, &mut restorer);
-    let Campaign { trials: Trials { mut session, is_down, .. }, mut report, .. } = campaign;
-    if !is_down {
+    let Campaign { trials: Trials { mut session, is_hung, .. }, mut report, .. } = campaign;
+    if !is_hung {
         report.notes.extend(restorer.restore(&mut session).err().map(|why| why.to_string()));
     } else if options.allow_actuation {
         report
@@ -59,8 +66,8 @@ pub(crate) fn fuzz(
         Err(_) if session.bench.is_interrupted() => {
             report.notes.push("interrupted; what was found is kept".into())
         }
-        Err(stop) if report.findings.is_empty() => return Err(stop.into()),
-        Err(stop) => report.notes.push(stop.to_string()),
+        Err(error) if report.findings.is_empty() => return Err(error.into()),
+        Err(error) => report.notes.push(error.to_string()),
         Ok(()) => {}
     }
     Ok(report)
@@ -68,8 +75,9 @@ pub(crate) fn fuzz(
 
 impl<'c> Campaign<'c> {
     fn run(&mut self, plan: &FuzzPlan, restorer: &mut Restorer<'c>) -> Check {
-        let (target, options, started) =
-            (self.trials.target, self.trials.session.options, self.trials.session.now());
+        let target = self.trials.target;
+        let options = self.trials.session.options;
+        let started = self.trials.session.now();
         target.check_probe()?;
         let is_observed = target.reply_section().is_none();
         if !is_observed {
@@ -82,20 +90,20 @@ impl<'c> Campaign<'c> {
         }
         self.report.was_judged = !is_observed || self.trials.session.bench.has_observer();
         self.report.never_answered = match is_observed {
-            true => self.report.was_judged && !self.trials.is_alive(Care::Full)?,
-            false => matches!(self.trials.session.make_contact(), Err(Stop::Fail { .. })),
+            true => self.report.was_judged && !self.trials.is_alive(Thoroughness::Full)?,
+            false => matches!(self.trials.session.make_contact(), Err(CheckError::Fail { .. })),
         };
         if self.report.never_answered {
             return Ok(());
         } else if options.allow_actuation {
             let session = &mut self.trials.session;
-            restorer.note(session, session.link)?;
+            restorer.remember(session, session.link)?;
         }
 
         let mut rng = Rng::with_seed(plan.seed);
         let random = std::iter::repeat_with(|| generate::random(target, &seeds, &mut rng));
         for case in generate::boundaries(target, &seeds).into_iter().chain(random) {
-            if !self.trials.allows(&case) || self.is_spent(case.family) {
+            if !self.trials.allows(&case) || self.is_exhausted(case.family) {
                 continue;
             }
             self.report.cases += 1;
@@ -105,7 +113,7 @@ impl<'c> Campaign<'c> {
                 && (!is_observed || is_last || self.report.cases.is_multiple_of(OBSERVED_BATCH));
             let goes_on = self.try_case(case, is_judged);
             self.report.elapsed = self.trials.session.now() - started;
-            (self.tell)(FuzzEvent::Progress(&self.report));
+            (self.on_event)(FuzzEvent::Progress(&self.report));
             if !goes_on? || is_last {
                 break;
             }
@@ -120,20 +128,21 @@ impl<'c> Campaign<'c> {
         }
         self.history.push_back(case.clone());
         if !is_judged {
-            return self.trials.send(&case, Care::Quick).map(|_| true);
+            return self.trials.send(&case, Thoroughness::Quick).map(|_| true);
         }
-        let Some(upset) = self.trials.run(std::slice::from_ref(&case), Care::Quick)? else {
+        let Some(failure) = self.trials.run(std::slice::from_ref(&case), Thoroughness::Quick)?
+        else {
             return Ok(true);
         };
         // The quick probe may have been too quick.
-        if upset.kind == FindingKind::Hang && self.trials.is_alive(Care::Full)? {
-            self.trials.is_down = false;
+        if failure.kind == FindingKind::Hang && self.trials.is_alive(Thoroughness::Full)? {
+            self.trials.is_hung = false;
             return Ok(true);
         }
         let is_alike = |&&(family, index): &&(&str, usize)| {
             !family.is_empty()
                 && family == case.family
-                && self.report.findings[index].kind == upset.kind
+                && self.report.findings[index].kind == failure.kind
         };
         match self
             .families
@@ -142,9 +151,9 @@ impl<'c> Campaign<'c> {
             .filter(|_| self.trials.target.reply_section().is_some())
         {
             Some(&(family, index)) => self.count_toward(index, family),
-            None => self.investigate(case, upset)?,
+            None => self.investigate(case, failure)?,
         }
-        if self.trials.is_down {
+        if self.trials.is_hung {
             self.history.clear();
         }
         let mut note = self.trials.recover()?.err();
@@ -154,20 +163,24 @@ impl<'c> Campaign<'c> {
         Ok(note.map(|note| self.report.notes.push(note)).is_none())
     }
 
-    fn investigate(&mut self, case: Case, upset: Upset) -> Check {
-        let (family, is_hang) = (case.family, upset.kind == FindingKind::Hang);
+    fn investigate(&mut self, case: Case, failure: Failure) -> Check {
+        let family = case.family;
+        let is_hang = failure.kind == FindingKind::Hang;
         let history =
             if is_hang { self.history.iter().cloned().collect() } else { vec![case.clone()] };
-        let mut best = Smallest { cases: history.clone(), upset };
+        let mut best = Smallest { cases: history.clone(), failure };
         let mut is_confirmed = false;
         let mut confirm_and_shrink = || -> Check {
             for cases in [vec![case.clone()], history.clone()] {
                 if !is_confirmed
                     && self.trials.recover()?.is_ok()
-                    && let Some(again) =
-                        self.trials.run(&cases, Care::Full)?.filter(|it| it.kind == best.upset.kind)
+                    && let Some(again) = self
+                        .trials
+                        .run(&cases, Thoroughness::Full)?
+                        .filter(|it| it.kind == best.failure.kind)
                 {
-                    (best, is_confirmed) = (Smallest { cases, upset: again }, true);
+                    best = Smallest { cases, failure: again };
+                    is_confirmed = true;
                 }
             }
             if is_confirmed { best.shrink(&mut self.trials) } else { Ok(()) }
@@ -182,19 +195,19 @@ impl<'c> Campaign<'c> {
 
     fn keep(
         &mut self,
-        Smallest { cases, upset }: Smallest,
+        Smallest { cases, failure }: Smallest,
         is_confirmed: bool,
         family: &'static str,
     ) {
         let target = self.trials.target;
         let len: usize = cases.iter().map(|case| case.len(target)).sum();
-        let shape = match upset.kind {
+        let fingerprint = match failure.kind {
             // What could not be shrunk further hangs by its length, whatever it holds.
             FindingKind::Hang if is_confirmed && len > LONG_INPUT => {
                 format!("long {}", len.ilog2())
             }
             FindingKind::Hang => {
-                let reading = Reading::of(
+                let reading = DecodedFrame::of(
                     &target.protocol(),
                     Direction::Host,
                     &cases[cases.len() - 1].bytes(target),
@@ -207,10 +220,10 @@ impl<'c> Campaign<'c> {
             kind => format!(
                 "{} {}",
                 kind.name(),
-                upset.observed.split(['(', '=']).next().unwrap_or_default()
+                failure.observed.split(['(', '=']).next().unwrap_or_default()
             ),
         };
-        if let Some(index) = self.shapes.iter().position(|other| *other == shape) {
+        if let Some(index) = self.fingerprints.iter().position(|other| *other == fingerprint) {
             return self.count_toward(index, family);
         }
         let filler = cases.iter().map(|case| case.bytes(target).len()).sum::<usize>() - len;
@@ -219,36 +232,36 @@ impl<'c> Campaign<'c> {
             _ => format!("a {len}-byte input and its {filler}-byte filler"),
         };
         let finding = Finding {
-            steps: self.steps(&cases, &upset, is_confirmed),
+            steps: self.steps(&cases, &failure, is_confirmed),
             observed: match is_confirmed {
-                true => format!("{} after {input}", upset.observed),
+                true => format!("{} after {input}", failure.observed),
                 false => format!(
                     "{} (not confirmed: the last {} cases are kept)",
-                    upset.observed,
+                    failure.observed,
                     cases.len()
                 ),
             },
-            kind: upset.kind,
-            transcript: upset.transcript,
+            kind: failure.kind,
+            transcript: failure.transcript,
             is_confirmed,
             len,
             duplicates: 0,
         };
-        (self.tell)(FuzzEvent::Found(&finding));
-        self.families.push((family, self.shapes.len()));
-        self.shapes.push(shape);
+        (self.on_event)(FuzzEvent::Found(&finding));
+        self.families.push((family, self.fingerprints.len()));
+        self.fingerprints.push(fingerprint);
         self.report.findings.push(finding);
     }
 
-    fn steps(&self, cases: &[Case], upset: &Upset, is_confirmed: bool) -> String {
+    fn steps(&self, cases: &[Case], failure: &Failure, is_confirmed: bool) -> String {
         let target = self.trials.target;
-        let (title, check) = match upset.kind {
+        let (title, check) = match failure.kind {
             FindingKind::Hang => ("The device lives on", "drain"),
             FindingKind::Malformed => ("The reply is well formed", "drain"),
             FindingKind::AcceptsDamage => ("A damaged frame is not accepted", "refused"),
             FindingKind::AnswersOther => ("Another address is not answered", "silence"),
         };
-        let (between, end) = match target.sign_of_life(0) {
+        let (between, end) = match target.liveness_check(0) {
             None => ("drain\n", format!("{check}\nalive\n")),
             Some((frame, (key, value))) => (
                 "",
@@ -271,7 +284,7 @@ impl<'c> Campaign<'c> {
         };
         format!(
             "{doubt}case {}  {title}\nwait {}ms\n{}{end}{}",
-            upset.kind.name(),
+            failure.kind.name(),
             self.trials.session.quiet_time().as_millis(),
             sends.join(between),
             safe_state_request.unwrap_or_default()
@@ -287,7 +300,7 @@ impl<'c> Campaign<'c> {
         }
     }
 
-    fn is_spent(&self, family: &str) -> bool {
+    fn is_exhausted(&self, family: &str) -> bool {
         let is_hang = |&&(other, index): &&(&str, usize)| {
             other == family && self.report.findings[index].kind == FindingKind::Hang
         };

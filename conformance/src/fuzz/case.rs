@@ -7,7 +7,7 @@ use crate::message::hex;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Part {
-    /// Sealed only as it is sent, so that it can be shrunk under a correct checksum.
+    /// Wrapped only as it is sent, so that it can be shrunk under a correct checksum.
     Body(Vec<u8>),
     Raw(Vec<u8>),
     Pause(Duration),
@@ -29,12 +29,13 @@ impl Case {
     /// write ends with the filler, so that a half-received frame drains before the probe.
     pub fn writes(&self, target: &dyn FuzzTarget) -> Vec<(Duration, Vec<u8>)> {
         let mut writes = vec![(Duration::ZERO, Vec::new())];
-        let is_ragged = !self.parts.iter().all(|part| matches!(part, Part::Body(_)));
-        for part in self.parts.iter().cloned().chain(is_ragged.then(|| Part::Raw(target.filler())))
+        let may_end_mid_frame = !self.parts.iter().all(|part| matches!(part, Part::Body(_)));
+        for part in
+            self.parts.iter().cloned().chain(may_end_mid_frame.then(|| Part::Raw(target.filler())))
         {
             let last = writes.len() - 1;
             match part {
-                Part::Body(body) => writes[last].1.extend(target.seal(&body)),
+                Part::Body(body) => writes[last].1.extend(target.wrap(&body)),
                 Part::Raw(bytes) => writes[last].1.extend(bytes),
                 Part::Pause(time) => writes.push((time, Vec::new())),
             }
@@ -50,7 +51,7 @@ impl Case {
     /// Its size without the filler.
     pub fn len(&self, target: &dyn FuzzTarget) -> usize {
         let len = |part: &Part| match part {
-            Part::Body(body) => target.seal(body).len(),
+            Part::Body(body) => target.wrap(body).len(),
             Part::Raw(bytes) => bytes.len(),
             Part::Pause(_) => 0,
         };

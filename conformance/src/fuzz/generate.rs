@@ -6,8 +6,10 @@ use super::FuzzTarget;
 use super::case::{Case, Part};
 use crate::time::millis;
 
-/// One past each size that a buffer is likely to have, the likeliest to bite first.
+/// One past each size that a buffer is likely to have, the likeliest to overflow first.
 const OVERLONG: [usize; 9] = [257, 65, 1, 17, 33, 129, 201, 250, 1025];
+/// How many frames a random case has: mostly one.
+const FRAME_COUNTS: [usize; 5] = [1, 1, 1, 2, 3];
 const EDGES: [u8; 9] = [0x00, 0xFF, 0x7F, 0x80, 0x01, 0x02, 0x03, 0x0D, 0x13];
 
 fn body(family: &'static str, body: Vec<u8>) -> Case {
@@ -36,23 +38,20 @@ fn paused(frame: &[u8], at: usize) -> Case {
 }
 
 /// The first few offsets and the last two: the fields, and the checksum and end.
-fn telling_offsets(len: usize) -> impl Iterator<Item = usize> {
+fn key_offsets(len: usize) -> impl Iterator<Item = usize> {
     (0..len).filter(move |&at| at < 10 || at + 2 >= len)
 }
 
 /// The cases that need no random choice, a family in each row.
 pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case> {
-    let frames: Vec<_> = seeds.iter().map(|seed| target.seal(seed)).collect();
+    let frames: Vec<_> = seeds.iter().map(|seed| target.wrap(seed)).collect();
     let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
-        frames
-            .iter()
-            .flat_map(|frame| telling_offsets(frame.len()).map(|at| make(frame, at)))
-            .collect()
+        frames.iter().flat_map(|frame| key_offsets(frame.len()).map(|at| make(frame, at))).collect()
     };
     let each_seed = |make: &dyn Fn(&[u8], usize) -> Vec<Case>| -> Vec<Case> {
         seeds
             .iter()
-            .flat_map(|seed| telling_offsets(seed.len()).flat_map(|at| make(seed, at)))
+            .flat_map(|seed| key_offsets(seed.len()).flat_map(|at| make(seed, at)))
             .collect()
     };
     let lengthened =
@@ -113,7 +112,7 @@ fn interleave(families: &[Vec<Case>]) -> Vec<Case> {
 
 pub(super) fn random(target: &dyn FuzzTarget, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
     let mut parts = Vec::new();
-    for _ in 0..[1, 1, 1, 2, 3][rng.usize(..5)] {
+    for _ in 0..FRAME_COUNTS[rng.usize(..FRAME_COUNTS.len())] {
         let mut bytes = seeds[rng.usize(..seeds.len())].clone();
         // Most mutations keep the address, or the device would ignore them.
         let keep = if rng.u8(..8) == 0 { 0 } else { target.address_len() };
@@ -122,7 +121,7 @@ pub(super) fn random(target: &dyn FuzzTarget, seeds: &[Vec<u8>], rng: &mut Rng) 
             parts.push(Part::Body(bytes));
             continue;
         }
-        let mut frame = target.seal(&bytes);
+        let mut frame = target.wrap(&bytes);
         mutate(&mut frame, 0, target.padding(), rng);
         let rest = frame.split_off(rng.usize(..=frame.len()));
         parts.push(Part::Raw(frame));

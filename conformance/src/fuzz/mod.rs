@@ -14,10 +14,10 @@ use crate::session::{Check, Link, Session, Transfer};
 
 /// What the fuzzer must know of a protocol. A body is a frame without its envelope.
 pub(crate) trait FuzzTarget: Link {
-    /// The frame around a body, with a correct count and checksum.
-    fn seal(&self, body: &[u8]) -> Vec<u8>;
+    /// The body in its envelope, with a correct count and checksum.
+    fn wrap(&self, body: &[u8]) -> Vec<u8>;
 
-    /// The bodies of valid requests, read-only ones first.
+    /// The seeds that cases are made from: bodies of valid requests, read-only ones first.
     fn seeds(&self) -> Vec<Vec<u8>>;
 
     /// How many leading bytes of a body are the address.
@@ -29,13 +29,13 @@ pub(crate) trait FuzzTarget: Link {
     /// Bodies with a field at or past its limit, each with the field's name.
     fn limits(&self) -> Vec<(&'static str, Vec<u8>)>;
 
-    /// Whole frames that lie in ways that `seal` cannot.
+    /// Frames whose envelope is wrong, such as by its count, which `wrap` cannot make.
     fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         Vec::new()
     }
 
-    /// What the document demands of a device that receives these bytes. In doubt, nothing.
-    fn duty(&self, sent: &[u8]) -> Duty;
+    /// What the document lets a device reply to these bytes. In doubt, `Unspecified`.
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply;
 
     /// Whether a valid frame from the device says that a request was taken.
     fn is_acceptance(&self, frame: &[u8]) -> bool;
@@ -47,13 +47,14 @@ pub(crate) trait FuzzTarget: Link {
 
     /// For a device that never answers: a valid frame, and the state that shows it was taken.
     /// Frames of different `round` show differently.
-    fn sign_of_life(&self, _round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
+    fn liveness_check(&self, _round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
         None
     }
 }
 
+/// What a device may reply to some bytes, the strictest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Duty {
+pub(crate) enum AllowedReply {
     /// Nothing in them is for this device.
     Silence,
     /// They hold no valid request.
@@ -99,11 +100,16 @@ pub enum FindingKind {
 impl FindingKind {
     /// `hang`, `malformed`, `accepts-damage` or `answers-other`.
     pub fn name(self) -> &'static str {
-        ["hang", "malformed", "accepts-damage", "answers-other"][self as usize]
+        match self {
+            Self::Hang => "hang",
+            Self::Malformed => "malformed",
+            Self::AcceptsDamage => "accepts-damage",
+            Self::AnswersOther => "answers-other",
+        }
     }
 }
 
-/// Input that upsets a device.
+/// Input that makes a device misbehave.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Finding {
@@ -160,12 +166,12 @@ fn is_alive(
     patience: Duration,
     round: u64,
 ) -> Check<bool> {
-    let Some((frame, (key, value))) = target.sign_of_life(round) else {
-        return s.revive_within(patience);
+    let Some((frame, (key, value))) = target.liveness_check(round) else {
+        return s.answers_again_within(patience);
     };
     s.send(&[s.link.filler(), frame].concat())?;
     match s.see(&format!("The {key} shows [{value}]"), &[(key, &value)]) {
-        Err(crate::session::Stop::Fail { .. }) => Ok(false),
+        Err(crate::session::CheckError::Fail { .. }) => Ok(false),
         other => other.map(|()| true),
     }
 }

@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use super::case::{Case, Part};
-use super::trial::{Care, Trials, Upset};
+use super::trial::{Failure, Thoroughness, Trials};
 use crate::session::Check;
 
 /// Each trial that hangs the device costs seconds and a reset.
 const BUDGET: Duration = Duration::from_secs(25);
 
-/// The smallest input so far that upsets the device in one way.
+/// The smallest input so far that causes one kind of failure.
 pub(super) struct Smallest {
     pub cases: Vec<Case>,
-    pub upset: Upset,
+    pub failure: Failure,
 }
 
 impl Smallest {
@@ -48,12 +48,13 @@ impl Shrinker<'_, '_> {
         let mut run = len(&mut self.best.cases).next_power_of_two() / 2;
         while run > 0 {
             // In a long list only length is likely to matter, so a few places will do.
-            let (mut end, mut misses) = (len(&mut self.best.cases), 0);
+            let mut end = len(&mut self.best.cases);
+            let mut misses = 0;
             let most_misses = if end > 24 { 2 } else { end };
             while end >= run && misses < most_misses && self.trials.session.now() < self.deadline {
                 let mut smaller = self.best.cases.clone();
                 pick(&mut smaller).map(|list| list.drain(end - run..end));
-                misses += usize::from(!self.still_upsets(smaller)?);
+                misses += usize::from(!self.still_fails(smaller)?);
                 end -= run;
             }
             run /= 2;
@@ -61,17 +62,17 @@ impl Shrinker<'_, '_> {
         Ok(())
     }
 
-    fn still_upsets(&mut self, cases: Vec<Case>) -> Check<bool> {
+    fn still_fails(&mut self, cases: Vec<Case>) -> Check<bool> {
         if cases.is_empty() || !cases.iter().all(|case| self.trials.allows(case)) {
             return Ok(false);
         } else if self.trials.recover()?.is_err() {
             self.deadline = Duration::ZERO;
             return Ok(false);
         }
-        let upset = self
+        let failure = self
             .trials
-            .run(&cases, Care::Steady)?
-            .filter(|upset| upset.kind == self.best.upset.kind);
-        Ok(upset.map(|upset| *self.best = Smallest { cases, upset }).is_some())
+            .run(&cases, Thoroughness::Steady)?
+            .filter(|failure| failure.kind == self.best.failure.kind);
+        Ok(failure.map(|failure| *self.best = Smallest { cases, failure }).is_some())
     }
 }

@@ -5,34 +5,38 @@ use std::time::Duration;
 use linetap_parsers::Direction;
 
 use super::case::Case;
-use super::{Duty, FindingKind, FuzzTarget, is_alive};
-use crate::message::Reading;
+use super::{AllowedReply, FindingKind, FuzzTarget, is_alive};
+use crate::message::DecodedFrame;
 use crate::session::{Answer, Check, Heard, Session, Transfer, at_address, may_actuate};
 
 /// How long a device is given to start after a reset.
 const BOOT_TIME: Duration = Duration::from_secs(15);
 
+/// What the device did wrong in one trial.
 #[derive(Clone, Debug)]
-pub(super) struct Upset {
+pub(super) struct Failure {
     pub kind: FindingKind,
     pub observed: String,
     pub transcript: Vec<Transfer>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Care {
+pub(super) enum Thoroughness {
     /// Fast, and so now and then wrong.
     Quick,
     /// At the pace of a replay, but with little patience for the probe.
     Steady,
+    /// With the whole time-out for the probe.
     Full,
 }
 
+/// Runs trials. A trial sends some cases, and then checks that the device still answers.
 pub(super) struct Trials<'s> {
     pub session: Session<'s>,
     pub target: &'s dyn FuzzTarget,
     /// The device has hung, and has not been reset since.
-    pub is_down: bool,
+    pub is_hung: bool,
+    /// How many liveness checks have been made.
     pub rounds: u64,
 }
 
@@ -48,18 +52,18 @@ impl Trials<'_> {
             && self.session.guard.clone().admit(&with_probe).is_ok()
     }
 
-    /// Sends the cases in turn, and judges the replies to the last one and the device's life.
-    pub fn run(&mut self, cases: &[Case], care: Care) -> Check<Option<Upset>> {
+    /// Sends the cases in turn, and judges the replies to the last one and whether it hung.
+    pub fn run(&mut self, cases: &[Case], thoroughness: Thoroughness) -> Check<Option<Failure>> {
         self.session.transcript.clear();
         let mut wrong = None;
         for case in cases {
-            wrong = self.send(case, care)?;
+            wrong = self.send(case, thoroughness)?;
         }
-        if !self.is_alive(care)? {
-            self.is_down = true;
+        if !self.is_alive(thoroughness)? {
+            self.is_hung = true;
             wrong = Some((FindingKind::Hang, "the device stopped taking valid requests".into()));
         }
-        Ok(wrong.map(|(kind, observed)| Upset {
+        Ok(wrong.map(|(kind, observed)| Failure {
             kind,
             observed,
             transcript: self.session.take_transcript(),
@@ -67,26 +71,34 @@ impl Trials<'_> {
     }
 
     /// Sends one case with no probe after it.
-    pub fn send(&mut self, case: &Case, care: Care) -> Check<Option<(FindingKind, String)>> {
-        let (bytes, s) = (case.bytes(self.target), &mut self.session);
-        let replies = Self::replies(s, self.target, case, care);
+    pub fn send(
+        &mut self,
+        case: &Case,
+        thoroughness: Thoroughness,
+    ) -> Check<Option<(FindingKind, String)>> {
+        let bytes = case.bytes(self.target);
+        let s = &mut self.session;
+        let replies = Self::replies(s, self.target, case, thoroughness);
         if s.options.allow_actuation && may_actuate(s.link, &bytes) {
-            s.calm()?;
+            s.make_safe()?;
         }
         // On two wires, a reply that starts while we still send collides with our own echo.
         let may_collide =
-            s.saw_echo() && !Reading::of(&s.protocol, Direction::Host, &bytes).is_valid;
+            s.saw_echo() && !DecodedFrame::of(&s.protocol, Direction::Host, &bytes).is_valid;
         let is_garbled = replies
             .iter()
             .flatten()
             .any(|heard| !heard.is_valid() || bytes.starts_with(&heard.bytes));
-        let duty =
-            if may_collide && is_garbled { Duty::Unspecified } else { self.target.duty(&bytes) };
-        let judge = |heard: &Heard| match duty {
-            Duty::Unspecified => None,
+        let allowed_reply = if may_collide && is_garbled {
+            AllowedReply::Unspecified
+        } else {
+            self.target.allowed_reply(&bytes)
+        };
+        let judge = |heard: &Heard| match allowed_reply {
+            AllowedReply::Unspecified => None,
             _ if s.is_malformed(heard) => Some(FindingKind::Malformed),
-            Duty::Silence => Some(FindingKind::AnswersOther),
-            Duty::Refusal if self.target.is_acceptance(&heard.bytes) => {
+            AllowedReply::Silence => Some(FindingKind::AnswersOther),
+            AllowedReply::Refusal if self.target.is_acceptance(&heard.bytes) => {
                 Some(FindingKind::AcceptsDamage)
             }
             _ => None,
@@ -96,9 +108,9 @@ impl Trials<'_> {
             .find_map(|heard| Some((judge(heard)?, format!("the device sent {}", s.read(heard))))))
     }
 
-    /// Brings a device that has hung back to life. Gives why that failed, if it did.
+    /// Resets a device that has hung. Gives why that failed, if it did.
     pub fn recover(&mut self) -> Check<Result<(), String>> {
-        if !self.is_down {
+        if !self.is_hung {
             return Ok(Ok(()));
         }
         if let Answer::No(why) | Answer::Unknown(why) =
@@ -108,8 +120,8 @@ impl Trials<'_> {
                 "the device hung and was not reset ({why}); a --reset COMMAND that exits with 0 lets the run go on"
             )));
         }
-        self.is_down = !(self.boots()? || self.is_alive(Care::Full)?);
-        Ok(if self.is_down {
+        self.is_hung = !(self.boots()? || self.is_alive(Thoroughness::Full)?);
+        Ok(if self.is_hung {
             Err("the device did not come back after its reset".into())
         } else {
             Ok(())
@@ -118,7 +130,8 @@ impl Trials<'_> {
 
     /// Waits with valid requests only: the filler may be just what hangs this device.
     fn boots(&mut self) -> Check<bool> {
-        let (s, mut has_missed) = (&mut self.session, false);
+        let s = &mut self.session;
+        let mut has_missed = false;
         let deadline = s.now() + BOOT_TIME;
         while s.now() < deadline {
             self.rounds += 1;
@@ -138,8 +151,8 @@ impl Trials<'_> {
         Ok(false)
     }
 
-    pub fn is_alive(&mut self, care: Care) -> Check<bool> {
-        let patience = if care == Care::Full {
+    pub fn is_alive(&mut self, thoroughness: Thoroughness) -> Check<bool> {
+        let patience = if thoroughness == Thoroughness::Full {
             self.session.options.timeout
         } else {
             3 * self.session.quiet_time()
@@ -152,17 +165,20 @@ impl Trials<'_> {
         s: &mut Session<'_>,
         target: &dyn FuzzTarget,
         case: &Case,
-        care: Care,
+        thoroughness: Thoroughness,
     ) -> Check<Vec<Heard>> {
-        s.pause(if care == Care::Full { s.quiet_time() } else { Duration::ZERO })?;
+        s.pause(if thoroughness == Thoroughness::Full { s.quiet_time() } else { Duration::ZERO })?;
         s.send(&[])?;
         s.strays.clear();
         for (pause, bytes) in case.writes(target) {
             s.hold(pause)?;
             s.send_more(&bytes)?;
         }
-        let mut replies =
-            s.drain_for(if care == Care::Quick { s.brief_time() } else { s.quiet_time() })?;
+        let mut replies = s.drain_for(if thoroughness == Thoroughness::Quick {
+            s.brief_time()
+        } else {
+            s.quiet_time()
+        })?;
         replies
             .extend(s.strays.drain(..).map(|stray| stray.heard).filter(|heard| !heard.is_glitch()));
         Ok(replies)
@@ -171,7 +187,7 @@ impl Trials<'_> {
     fn names_a_neighbour(&self, bytes: &[u8]) -> bool {
         self.session.options.neighbours.iter().any(|&address| {
             match at_address(self.target, address) {
-                Ok(other) => other.duty(bytes) != Duty::Silence,
+                Ok(other) => other.allowed_reply(bytes) != AllowedReply::Silence,
                 // An address that no such device can have belongs to another kind of device.
                 Err(_) => bytes.iter().any(|byte| byte & 0x7F == address),
             }

@@ -6,7 +6,7 @@ mod settings;
 pub(crate) mod words;
 
 pub(crate) use compose::{Compose, Fields, compose, needed, numbers, switch};
-pub(crate) use reading::{Reading, hex, list, unhex};
+pub(crate) use reading::{DecodedFrame, hex, list, unhex};
 pub(crate) use settings::DeviceSettings;
 
 use linetap_parsers::{Codec, MAX_FRAME_LEN};

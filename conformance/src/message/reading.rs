@@ -7,8 +7,9 @@ use linetap_parsers::{
     Severity, Value,
 };
 
+/// A frame, or a run of noise, with what the decoder makes of it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Reading {
+pub(crate) struct DecodedFrame {
     pub name: &'static str,
     pub is_valid: bool,
     pub fields: Vec<(String, String)>,
@@ -17,7 +18,7 @@ pub(crate) struct Reading {
     pub bytes: Vec<u8>,
 }
 
-impl Reading {
+impl DecodedFrame {
     /// Reads one piece that a framer has cut.
     pub fn of(protocol: &AnyProtocol, sender: Direction, bytes: &[u8]) -> Self {
         let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
@@ -34,7 +35,7 @@ impl Reading {
     }
 }
 
-impl From<&Record<'_>> for Reading {
+impl From<&Record<'_>> for DecodedFrame {
     fn from(record: &Record<'_>) -> Self {
         let is_valid = record.kind == RecordKind::Frame;
         let mut reading =
@@ -44,7 +45,7 @@ impl From<&Record<'_>> for Reading {
     }
 }
 
-impl Description for Reading {
+impl Description for DecodedFrame {
     fn field(&mut self, field: Field<'_>) {
         let value = match field.value {
             _ if field.is_envelope => return,
@@ -68,7 +69,7 @@ impl Description for Reading {
     }
 }
 
-impl fmt::Display for Reading {
+impl fmt::Display for DecodedFrame {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let damaged = if self.is_valid || self.name == "noise" { "" } else { "damaged " };
         write!(f, "{damaged}{}", self.name)?;

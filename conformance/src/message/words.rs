@@ -41,7 +41,9 @@ pub(crate) fn split(line: &str) -> Result<Vec<String>, Error> {
     if line.len() > MAX_LINE_LEN {
         return Err(error!("it is longer than the limit of {MAX_LINE_LEN} bytes; split it"));
     }
-    let (mut words, mut word, mut is_quoted) = (Vec::new(), None::<String>, false);
+    let mut words = Vec::new();
+    let mut word = None::<String>;
+    let mut is_quoted = false;
     let mut characters = line.chars();
     while let Some(character) = characters.next() {
         let literal = match character {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use linetap_parsers::{AnyProtocol, Direction};
 
-use crate::message::{Reading, hex};
+use crate::message::{DecodedFrame, hex};
 use crate::session::{Check, Heard, Session};
 
 /// One way in which the device differed from a recording or scenario.
@@ -31,7 +31,7 @@ impl Difference {
 #[derive(Clone, Debug)]
 pub(super) enum Expectation {
     /// This frame, though it is compared field by field.
-    Frame(Reading),
+    Frame(DecodedFrame),
     /// Spaced upper-case hex, where `?` is any digit and `*` any run of bytes.
     Bytes(String),
     /// A name and fields, each of which may hold `*` and `?`, or choices between `|`.
@@ -57,11 +57,11 @@ fn means(written: &str, value: &str) -> bool {
 
 impl Expectation {
     pub fn frame(protocol: &AnyProtocol, bytes: &[u8]) -> Self {
-        Self::Frame(Reading::of(protocol, Direction::Device, bytes))
+        Self::Frame(DecodedFrame::of(protocol, Direction::Device, bytes))
     }
 
     /// Waits for the reply. Reports that are not the one expected may come first.
-    pub fn meet(
+    pub fn await_reply(
         &self,
         s: &mut Session<'_>,
         time: Duration,
@@ -92,7 +92,7 @@ impl Expectation {
         Ok(nearest)
     }
 
-    fn differences(&self, seen: &Reading, ignored: &[String]) -> Vec<Difference> {
+    fn differences(&self, seen: &DecodedFrame, ignored: &[String]) -> Vec<Difference> {
         let other_message = || vec![Difference::new("message", self, seen)];
         let (fields, is_same): (_, fn(&str, &str) -> bool) = match self {
             Self::Bytes(pattern) => {

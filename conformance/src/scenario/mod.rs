@@ -16,7 +16,7 @@ use linetap_parsers::{Decoder, Direction, Pace, Record, RecordKind};
 
 use crate::error::{Error, error};
 use crate::session::{
-    Bench, Check, Forbidden, Guard, Link, Options, Restorer, Session, Stop, at_address, fail,
+    Bench, Check, CheckError, Forbidden, Guard, Link, Options, Restorer, Session, at_address, fail,
     may_actuate, takes_all,
 };
 
@@ -95,14 +95,15 @@ impl Step {
             Action::Send(bytes) => s.send(bytes),
             Action::SendMore(bytes) => s.send_more(bytes),
             Action::Expect(expectation, time) => {
-                return expectation.meet(s, time.unwrap_or(s.options.timeout), ignored);
+                return expectation.await_reply(s, time.unwrap_or(s.options.timeout), ignored);
             }
             Action::Silence(time) => {
                 let heard = s.next_unexcused(time.unwrap_or(s.quiet_time()))?;
                 return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
             }
             Action::Refused | Action::Drain => {
-                let (link, takes_any) = (s.link, matches!(self.action, Action::Drain));
+                let link = s.link;
+                let takes_any = matches!(self.action, Action::Drain);
                 let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
                 let mut replies = s.drain()?;
                 if replies.is_empty() && !takes_any {
@@ -127,7 +128,7 @@ impl Step {
             }
         };
         match checked {
-            Err(Stop::Fail { expected, observed }) => {
+            Err(CheckError::Fail { expected, observed }) => {
                 Ok(vec![Difference::new("device", expected, observed)])
             }
             other => other.map(|()| Vec::new()),
@@ -206,7 +207,7 @@ impl Replay {
         // A device that only has to be stopped need not be asked how it is. One that does not
         // answer cannot be put back, and the steps will show that it is silent.
         if session.link.safe_state_request().is_none() {
-            devices.iter().for_each(|device| _ = restorer.note(&mut session, &**device));
+            devices.iter().for_each(|device| _ = restorer.remember(&mut session, &**device));
             session.strays.clear();
         }
         let mut steps = self.steps.iter();
@@ -217,7 +218,7 @@ impl Replay {
         }
         // The steps that would have undone it are not played.
         for device in &devices {
-            let _ = session.talking_to(&**device, Session::calm);
+            let _ = session.talking_to(&**device, Session::make_safe);
         }
         let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
         let state = match is_restored {
@@ -237,7 +238,7 @@ impl Replay {
         for step in steps {
             let mut differences = match step.run(session, ignored) {
                 // A device that never answers by design cannot be probed.
-                Err(Stop::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
+                Err(CheckError::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
                 other => other?,
             };
             if let Action::Expect(..) = step.action {

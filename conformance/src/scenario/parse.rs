@@ -147,7 +147,8 @@ impl Scenario {
             };
             Part { id: id.into(), level, title, steps: Vec::new() }
         };
-        let (mut parts, mut part) = (Vec::new(), new("main", Level::Must, &[]));
+        let mut parts = Vec::new();
+        let mut part = new("main", Level::Must, &[]);
         for (number, words) in &self.body {
             let place = format!("line {number}");
             let next = match (words[0].as_str(), &words[1..]) {
@@ -225,7 +226,8 @@ fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Er
             return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
         }
         // A misspelt field would be blamed on the device.
-        let (fields, known) = (pairs(&words[1..])?, device.protocol().info().fields.join(" "));
+        let fields = pairs(&words[1..])?;
+        let known = device.protocol().info().fields.join(" ");
         if let Some((key, _)) =
             fields.iter().find(|(key, _)| !known.split_whitespace().any(|it| it == key))
         {

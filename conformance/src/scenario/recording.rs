@@ -7,7 +7,7 @@ use linetap_parsers::{Direction, Record, RecordKind};
 use super::expectation::Expectation;
 use super::{Action, Replay, Step};
 use crate::error::{Error, error};
-use crate::message::Reading;
+use crate::message::DecodedFrame;
 use crate::session::Link;
 
 const MAX_STEPS: usize = 300_000;
@@ -57,7 +57,7 @@ impl Recording {
                 addresses.extend(record.address.filter(|address| !addresses.contains(address)));
                 self.push(
                     record.name,
-                    Action::Expect(Expectation::Frame(Reading::from(record)), None),
+                    Action::Expect(Expectation::Frame(DecodedFrame::from(record)), None),
                 );
             }
             // The device did answer, though what it said is lost.

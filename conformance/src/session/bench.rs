@@ -1,4 +1,4 @@
-//! The line, the clock and the eyes that a run works with.
+//! The line, the clock, and an observer, who checks what the wire cannot show.
 
 use std::time::Duration;
 

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use linetap_parsers::Direction;
 
-use super::{Check, Heard, Late, Session, Stop, ensure, fail};
+use super::{Check, CheckError, Heard, LateReply, Session, ensure, fail};
 
-use crate::message::Reading;
+use crate::message::DecodedFrame;
 use crate::time::millis;
 
 /// A sweep stops after this long, so that a slow device still gets a run of sensible length.
@@ -32,7 +32,7 @@ impl Session<'_> {
             let Some(next) = self.next_reply(patience)? else {
                 // If it was the late one all the same, this request's own refusal is still to come.
                 self.excuse(&heard);
-                self.allow_late(Late::Refusal);
+                self.allow_late(LateReply::Refusal);
                 break;
             };
             self.excuse(&std::mem::replace(&mut heard, next));
@@ -58,7 +58,7 @@ impl Session<'_> {
         accept: impl Fn(&[u8]) -> Option<T>,
     ) -> Check<T> {
         self.send(request)?;
-        let expected = format!("{expected} after {}", self.name(request));
+        let expected = format!("{expected} after {}", self.quote(request));
         let heard = self.reply(&expected, |reply| accept(reply).is_some())?;
         accept(&heard.bytes).map_or_else(|| fail(expected, self.read(&heard)), Ok)
     }
@@ -68,7 +68,7 @@ impl Session<'_> {
         if let Some(heard) = self.next_unexcused(self.quiet_time())? {
             return fail(format_args!("silence after {after}"), self.read(&heard));
         }
-        self.expect_life(after)
+        self.expect_answer(after)
     }
 
     /// Sends requests that the device must ignore, one soon after another.
@@ -89,14 +89,14 @@ impl Session<'_> {
     /// Sends a bad request, to which only a refusal may come. The next probe must be answered.
     pub fn expect_refused(&mut self, request: &[u8], what: &str) -> Check {
         self.send(request)?;
-        let after = format!("{what} ({})", self.name(request));
-        self.allow_late(Late::Refusal);
+        let after = format!("{what} ({})", self.quote(request));
+        self.allow_late(LateReply::Refusal);
         if let Some(heard) = self.next_reply(self.quiet_time())? {
             self.expect_refusal(&heard, &after)?;
             // A receiver may discard its input for a moment, to find the next frame's start.
             self.pause(millis(50))?;
         }
-        self.expect_life(&after)
+        self.expect_answer(&after)
     }
 
     /// Like `expect_refused`, for requests that are meant to be damaged. Under some settings one
@@ -106,9 +106,9 @@ impl Session<'_> {
         requests: impl IntoIterator<Item = (Vec<u8>, String)>,
     ) -> Check {
         let mut outcome =
-            Err(Stop::Skip("with these settings, the damaged request is a valid one".into()));
+            Err(CheckError::Skip("with these settings, the damaged request is a valid one".into()));
         for (request, what) in requests {
-            let is_valid = Reading::of(&self.protocol, Direction::Host, &request).is_valid;
+            let is_valid = DecodedFrame::of(&self.protocol, Direction::Host, &request).is_valid;
             if !is_valid && !self.link.is_unfinished(&request) {
                 outcome = Ok(self.expect_refused(&request, &what)?);
             }
@@ -120,8 +120,8 @@ impl Session<'_> {
     /// device must answer again once that frame has drained.
     pub fn expect_refused_eventually(&mut self, bytes: &[u8], what: &str) -> Check {
         self.send(bytes)?;
-        let after = format!("{what} ({})", self.name(bytes));
-        for heard in self.drain_allowing(Late::Refusal)? {
+        let after = format!("{what} ({})", self.quote(bytes));
+        for heard in self.drain_allowing(LateReply::Refusal)? {
             self.expect_refusal(&heard, &after)?;
         }
         self.expect_recovery(&after)
@@ -131,18 +131,20 @@ impl Session<'_> {
     /// as it answers again afterwards.
     pub fn expect_survival(&mut self, bytes: &[u8], what: &str) -> Check {
         self.send(bytes)?;
-        self.drain_allowing(Late::AnyReply)?;
-        self.expect_recovery(&format!("{what} ({})", self.name(bytes)))
+        self.drain_allowing(LateReply::AnyReply)?;
+        self.expect_recovery(&format!("{what} ({})", self.quote(bytes)))
     }
 
     /// The replies to what was just sent, without late ones to earlier requests. If none has come
     /// by the next silence, it may still come later.
-    pub fn drain_allowing(&mut self, late: Late) -> Check<Vec<Heard>> {
+    pub fn drain_allowing(&mut self, late: LateReply) -> Check<Vec<Heard>> {
         let mut replies = self.drain()?;
         let link = self.link;
-        replies.retain(|heard| match late == Late::AnyReply || link.is_refusal(&heard.bytes) {
-            true => !self.excuse(heard),
-            false => !self.excuse_wrong_reply(heard),
+        replies.retain(|heard| {
+            match late == LateReply::AnyReply || link.is_refusal(&heard.bytes) {
+                true => !self.excuse(heard),
+                false => !self.excuse_wrong_reply(heard),
+            }
         });
         if replies.is_empty() {
             self.allow_late(late);
@@ -151,7 +153,7 @@ impl Session<'_> {
     }
 
     /// The very next probe must be answered.
-    pub fn expect_life(&mut self, after: &str) -> Check {
+    pub fn expect_answer(&mut self, after: &str) -> Check {
         let is_alive = self.probe(self.options.timeout)?;
         let observed = format_args!("no answer within {:?}", self.options.timeout);
         ensure(is_alive, format_args!("an answer to a valid request after {after}"), observed)
@@ -161,22 +163,23 @@ impl Session<'_> {
     pub fn expect_recovery(&mut self, after: &str) -> Check {
         let expected =
             format_args!("an answer to one of {PATIENT_TRIES} valid requests after {after}");
-        ensure(self.revive()?, expected, "none")
+        ensure(self.answers_again()?, expected, "none")
     }
 
-    pub fn revive(&mut self) -> Check<bool> {
-        self.revive_within(self.options.timeout)
+    /// Whether one of a few probes is answered, with the filler sent between them.
+    pub fn answers_again(&mut self) -> Check<bool> {
+        self.answers_again_within(self.options.timeout)
     }
 
     /// `patience` is how long the last probe is given.
-    pub fn revive_within(&mut self, patience: Duration) -> Check<bool> {
+    pub fn answers_again_within(&mut self, patience: Duration) -> Check<bool> {
         for attempt in 0..PATIENT_TRIES {
             let is_last = attempt + 1 == PATIENT_TRIES;
             if attempt > 0 {
                 // The device may yet answer the probe that seemed lost, and refuse the filler.
-                self.allow_late(Late::AnyReply);
+                self.allow_late(LateReply::AnyReply);
                 self.send(&self.link.filler())?;
-                self.drain_allowing(Late::Refusal)?;
+                self.drain_allowing(LateReply::Refusal)?;
             }
             if self.probe(if is_last { patience } else { 2 * self.quiet_time() })? {
                 // A slow answer to an earlier try must not be taken for a later request's.
@@ -220,7 +223,7 @@ impl Session<'_> {
                 }
             }
         }
-        let expected = format!("an answer to {}", self.name(&probe));
+        let expected = format!("an answer to {}", self.quote(&probe));
         match garbled {
             Some(heard) => {
                 fail(expected, format_args!("no valid frame, only {}", self.read(&heard)))
@@ -231,7 +234,7 @@ impl Session<'_> {
     }
 
     /// Makes the device safe, if it has a request for that. An interruption does not stop this.
-    pub fn calm(&mut self) -> Check {
+    pub fn make_safe(&mut self) -> Check {
         let Some(request) = self.link.safe_state_request() else { return Ok(()) };
         self.clean_up(|s| s.send(&request).and_then(|()| s.drain_for(s.brief_time()))).map(drop)
     }
@@ -243,9 +246,10 @@ impl Session<'_> {
 
     pub fn drain_for(&mut self, silence: Duration) -> Check<Vec<Heard>> {
         const MOST: usize = 1000;
-        // A device that babbles must not hold up the command that makes it safe.
+        // A device that never stops sending must not hold up the command that makes it safe.
         let patience = if self.is_cleaning_up { 3 * silence } else { 5 * self.options.timeout };
-        let (mut all, deadline) = (Vec::new(), self.now() + patience);
+        let mut all = Vec::new();
+        let deadline = self.now() + patience;
         while all.len() < MOST
             && self.now() < deadline
             && let Some(heard) = self.next_reply(silence)?
@@ -255,7 +259,7 @@ impl Session<'_> {
         Ok(all)
     }
 
-    /// Checks each of `items` for as long as time allows. What must be tried goes outside it.
+    /// Checks each of `items` until time runs out, so check the essential ones separately.
     pub fn sweep<T>(
         &mut self,
         items: impl IntoIterator<Item = T>,
@@ -284,7 +288,7 @@ impl Session<'_> {
     /// After a reply, not one more byte may come for a good while.
     pub fn expect_nothing_more(&mut self, request: &[u8]) -> Check {
         self.send(request)?;
-        let expected = format!("a reply after {}", self.name(request));
+        let expected = format!("a reply after {}", self.quote(request));
         self.plain_reply(&expected)?;
         self.strays.retain(|stray| !stray.heard.is_glitch());
         let known = self.strays.len();
@@ -295,7 +299,7 @@ impl Session<'_> {
         };
         match self.strays[known..].iter().find(|stray| !is_bus(&stray.heard)) {
             Some(stray) => fail(
-                format_args!("nothing after the reply to {}", self.name(request)),
+                format_args!("nothing after the reply to {}", self.quote(request)),
                 self.read(&stray.heard),
             ),
             None => Ok(()),
@@ -303,7 +307,7 @@ impl Session<'_> {
     }
 
     pub fn probe_request(&self) -> Check<Vec<u8>> {
-        self.link.probe(self.options.allow_actuation).map_err(|why| Stop::Skip(why.into()))
+        self.link.probe(self.options.allow_actuation).map_err(|why| CheckError::Skip(why.into()))
     }
 
     /// Whether a probe is answered within `time`. A refusal before the answer is an earlier

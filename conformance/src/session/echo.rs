@@ -52,7 +52,8 @@ impl EchoFilter {
             } else {
                 self.awaited_len -= write.len();
                 self.awaited.pop_front();
-                (self.matched, self.echoes) = (0, self.echoes + 1);
+                self.matched = 0;
+                self.echoes += 1;
             }
         }
         kept

@@ -1,7 +1,7 @@
 //! Replies that may still come for earlier requests.
 //!
 //! A case does not wait the whole time-out for a reply that is optional, such as a NAK for damage.
-//! It notes here that one may come, and the reply is excused in whichever later case it arrives.
+//! It notes here that one may come, and the reply is *excused*: the case it arrives in ignores it.
 //! An excuse could hide a defect, so a case that needed one to pass is run again with full waits.
 
 use std::time::Duration;
@@ -10,7 +10,7 @@ use super::{Check, Heard, Session};
 
 /// What an earlier request may still get.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Late {
+pub(crate) enum LateReply {
     Refusal,
     AnyReply,
 }
@@ -18,7 +18,7 @@ pub(crate) enum Late {
 #[derive(Debug, Default)]
 pub(super) struct LateReplies {
     /// Each reply that may come, and until when. Only those of the last time-out are kept.
-    allowed: Vec<(Late, Duration)>,
+    allowed: Vec<(LateReply, Duration)>,
     /// A reply was excused where it would otherwise have failed a check.
     hid_a_failure: bool,
     /// No request is sent while an earlier one may still be answered.
@@ -27,7 +27,7 @@ pub(super) struct LateReplies {
 
 impl Session<'_> {
     /// Lets one reply to what was just sent come at any time within the time-out.
-    pub fn allow_late(&mut self, late: Late) {
+    pub fn allow_late(&mut self, late: LateReply) {
         let until = self.after(self.options.timeout) + self.options.pace.latency;
         let now = self.now();
         self.late.allowed.retain(|&(_, until)| now <= until);
@@ -36,14 +36,14 @@ impl Session<'_> {
 
     /// Whether this may be the reply to an earlier request.
     pub fn may_be_late(&self, heard: &Heard) -> bool {
-        self.place_for(heard).is_some()
+        self.allowance_for(heard).is_some()
     }
 
     /// Takes it for the reply to an earlier request, if one may still get such a reply.
     pub fn excuse(&mut self, heard: &Heard) -> bool {
-        let Some(index) = self.place_for(heard) else { return false };
+        let Some(index) = self.allowance_for(heard) else { return false };
         let (_, until) = self.late.allowed.remove(index);
-        // It may really have answered one of the earlier ones, which then stands in for this one.
+        // It may really have answered one of the earlier ones, so those may now come as late as this one.
         let earlier =
             self.late.allowed[..index].iter_mut().filter(|(_, other)| heard.time <= *other);
         earlier.for_each(|(_, other)| *other = until);
@@ -77,7 +77,7 @@ impl Session<'_> {
         awaited.map(|&(_, until)| until).max().unwrap_or_default()
     }
 
-    fn place_for(&self, heard: &Heard) -> Option<usize> {
+    fn allowance_for(&self, heard: &Heard) -> Option<usize> {
         let is_refusal = heard.is_valid() && self.link.is_refusal(&heard.bytes);
         let find = |wanted| {
             self.late
@@ -85,8 +85,8 @@ impl Session<'_> {
                 .iter()
                 .position(|&(late, until)| late == wanted && heard.time <= until)
         };
-        find(Late::Refusal)
+        find(LateReply::Refusal)
             .filter(|_| is_refusal)
-            .or(find(Late::AnyReply).filter(|_| heard.is_valid()))
+            .or(find(LateReply::AnyReply).filter(|_| heard.is_valid()))
     }
 }

@@ -12,12 +12,12 @@ use crate::time::millis;
 /// The silence after which a frame that has begun counts as cut off.
 const PAUSE: Duration = millis(300);
 const ECHO_PATIENCE: Duration = millis(100);
-/// A collision can spoil an echo that the user has announced, but not so many.
+/// The user may announce an echo. A collision can spoil one, but not this many in a row.
 const ANSWERS_TO_DISPROVE_ECHO: usize = 3;
 /// How long past its deadline a frame that has begun is waited for.
 const OVERTIME: Duration = Duration::from_secs(3);
 
-/// A piece of what the device sent.
+/// A piece of what the device sent: a valid frame, a damaged one, or a run of noise.
 #[derive(Clone, Debug)]
 pub(crate) struct Heard {
     pub kind: PieceKind,
@@ -53,7 +53,7 @@ pub(super) struct Line {
     last_write: Duration,
     /// When the bench had taken the last write.
     written_at: Duration,
-    /// When the last byte sent will have left.
+    /// When the last byte sent will have left the port.
     sent_until: Duration,
     /// When the host may send again.
     rest_until: Duration,
@@ -64,7 +64,7 @@ pub(super) struct Line {
 }
 
 impl Session<'_> {
-    /// Starts a new request, after the rest that the host owes. What came unasked is set aside.
+    /// Starts a new request, after any silence that the host owes. What came unasked is set aside.
     pub fn send(&mut self, bytes: &[u8]) -> Check {
         self.set_aside_until(self.line.rest_until.max(self.late_replies_due()))?;
         self.send_more(bytes)
@@ -80,7 +80,7 @@ impl Session<'_> {
         if self.now() > self.line.sent_until + ECHO_PATIENCE {
             // A collision spoilt the echo; waiting on for it would let the next one through.
             let held = self.line.echo.give_up();
-            self.cut(&held);
+            self.cut_into_pieces(&held);
         }
         if !self.line.is_echo_free {
             self.line.echo.sent(bytes);
@@ -106,7 +106,7 @@ impl Session<'_> {
     pub fn hold(&mut self, time: Duration) -> Check {
         let deadline = self.after(time);
         while self.now() < deadline {
-            self.pump(deadline)?;
+            self.read_once(deadline)?;
         }
         Ok(())
     }
@@ -120,13 +120,13 @@ impl Session<'_> {
                     return Ok(Some(heard));
                 }
             }
-            let (now, stalls_at) =
-                (self.now(), self.line.last_byte + PAUSE + 3 * self.options.pace.character);
+            let now = self.now();
+            let stalls_at = self.line.last_byte + PAUSE + 3 * self.options.pace.character;
             match self.line.framer.held() {
                 0 if now >= deadline => return Ok(None),
-                0 => self.pump(deadline)?,
+                0 => self.read_once(deadline)?,
                 _ if now >= stalls_at.min(deadline + OVERTIME) => self.flush(),
-                _ => self.pump(stalls_at)?,
+                _ => self.read_once(stalls_at)?,
             }
         }
     }
@@ -169,7 +169,7 @@ impl Session<'_> {
         let is_promised = self.options.echo && self.line.answers < ANSWERS_TO_DISPROVE_ECHO;
         self.line.is_echo_free = !self.saw_echo() && !is_promised;
         let held = self.line.echo.give_up();
-        self.cut(&held);
+        self.cut_into_pieces(&held);
     }
 
     fn is_report(&self, heard: &Heard) -> bool {
@@ -182,7 +182,7 @@ impl Session<'_> {
 
     fn set_aside_until(&mut self, deadline: Duration) -> Check {
         loop {
-            self.pump(deadline)?;
+            self.read_once(deadline)?;
             if self.now() > self.line.last_byte + PAUSE {
                 self.flush();
             }
@@ -199,12 +199,12 @@ impl Session<'_> {
         }
     }
 
-    fn pump(&mut self, deadline: Duration) -> Check {
+    fn read_once(&mut self, deadline: Duration) -> Check {
         self.check_interrupt()?;
         let received = self.bench.receive(deadline)?;
         let link = self.link;
         let bytes = self.line.echo.filter_around(&received, |byte| link.is_whole_reply(byte));
-        self.cut(&bytes);
+        self.cut_into_pieces(&bytes);
         let is_reply = |heard: &Heard| {
             heard.is_valid() && !link.is_report(&heard.bytes) && !link.is_refusal(&heard.bytes)
         };
@@ -231,11 +231,12 @@ impl Session<'_> {
 
     fn flush(&mut self) {
         self.line.framer.flush();
-        self.cut(&[]);
+        self.cut_into_pieces(&[]);
     }
 
-    fn cut(&mut self, mut bytes: &[u8]) {
-        let (now, character) = (self.now(), self.options.pace.character);
+    fn cut_into_pieces(&mut self, mut bytes: &[u8]) {
+        let now = self.now();
+        let character = self.options.pace.character;
         if !bytes.is_empty() {
             self.log(Direction::Device, bytes);
             self.line.last_byte = now;
@@ -244,7 +245,10 @@ impl Session<'_> {
         }
         while let Some(piece) = self.line.framer.next_piece(&*self.protocol, &mut bytes) {
             let times: Vec<_> = self.line.arrivals.drain(..piece.bytes.len()).collect();
-            let gaps = times.windows(2).map(|pair| pair[1].0.saturating_sub(pair[0].0 + character));
+            let gaps = times
+                .iter()
+                .zip(&times[1..])
+                .map(|(&(began, _), &(next, _))| next.saturating_sub(began + character));
             let (began, time) = times[0];
             let heard = Heard {
                 kind: piece.kind,

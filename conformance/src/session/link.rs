@@ -39,7 +39,7 @@ pub(crate) trait Link: DeviceSettings {
         false
     }
 
-    /// Harmless bytes that bring any receiver out of a half-received frame.
+    /// The filler: harmless bytes that bring any receiver out of a half-received frame.
     fn filler(&self) -> Vec<u8> {
         Vec::new()
     }
@@ -64,7 +64,7 @@ pub(crate) trait Link: DeviceSettings {
         Duration::ZERO
     }
 
-    /// Asks the device for the request that would bring it back to how it is now.
+    /// Asks the device for the request that would restore its present state.
     fn restore_request(&self, _session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
         Ok(None)
     }

@@ -1,4 +1,11 @@
 //! The host's side of a conversation with one device: what cases, scenarios and the fuzzer use.
+//!
+//! - To *actuate* is to make a device move, heat, store or show something.
+//! - A *probe* is a harmless request that a working device always answers.
+//! - A *refusal* is a valid frame that says that a request was bad, such as a NAK.
+//! - A *report* is a valid frame that a device may send unasked, such as a key press.
+//! - A *stray* is anything else that came unasked. It is *set aside*, and judged at the end.
+//! - A *glitch* is a stray of only 00 and FF, as an RS-485 driver makes when it switches.
 
 mod bench;
 mod checks;
@@ -18,7 +25,7 @@ pub(crate) use exchange::exchange;
 pub use guard::grants_consent;
 pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 
-pub(crate) use late::Late;
+pub(crate) use late::LateReply;
 pub(crate) use line::Heard;
 pub(crate) use link::{Link, at_address};
 pub(crate) use restore::Restorer;
@@ -30,7 +37,7 @@ use std::time::Duration;
 use linetap_parsers::{AnyProtocol, Direction, Pace};
 
 use crate::error::{Error, error};
-use crate::message::{Reading, hex};
+use crate::message::{DecodedFrame, hex};
 use crate::time::millis;
 
 /// A transcript keeps this many of its latest transfers.
@@ -57,7 +64,8 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let (timeout, pace) = (Duration::from_secs(2), Pace::default());
+        let timeout = Duration::from_secs(2);
+        let pace = Pace::default();
         Self { allow_actuation: false, echo: false, timeout, pace, neighbours: Vec::new() }
     }
 }
@@ -76,7 +84,7 @@ pub struct Transfer {
 
 /// Why a check did not pass.
 #[derive(Clone, Debug, thiserror::Error)]
-pub(crate) enum Stop {
+pub(crate) enum CheckError {
     #[error("expected {expected}, got {observed}")]
     Fail { expected: String, observed: String },
     /// It does not apply, or is not allowed.
@@ -87,12 +95,12 @@ pub(crate) enum Stop {
     Unverified(String),
     /// The run cannot go on.
     #[error(transparent)]
-    Broken(#[from] Error),
+    Fatal(#[from] Error),
 }
 
-pub(crate) type Check<T = ()> = Result<T, Stop>;
+pub(crate) type Check<T = ()> = Result<T, CheckError>;
 
-impl From<Forbidden> for Stop {
+impl From<Forbidden> for CheckError {
     fn from(forbidden: Forbidden) -> Self {
         Self::Skip(match forbidden {
             Forbidden::MayActuate => NEEDS_ACTUATION.into(),
@@ -101,15 +109,15 @@ impl From<Forbidden> for Stop {
     }
 }
 
-impl From<Stop> for Error {
-    fn from(stop: Stop) -> Self {
-        match stop {
-            Stop::Broken(error) => error,
+impl From<CheckError> for Error {
+    fn from(error: CheckError) -> Self {
+        match error {
+            CheckError::Fatal(error) => error,
             // An error names no flags: its kind tells the caller what to advise.
-            Stop::Skip(why) if why == NEEDS_ACTUATION => {
+            CheckError::Skip(why) if why == NEEDS_ACTUATION => {
                 error!(NeedsActuation, "it can actuate the device")
             }
-            Stop::Skip(why) if why == NEEDS_PROBE => {
+            CheckError::Skip(why) if why == NEEDS_PROBE => {
                 error!(NeedsProbe, "no command is known to be harmless")
             }
             other => Self::new(other),
@@ -118,7 +126,7 @@ impl From<Stop> for Error {
 }
 
 pub(crate) fn fail<T>(expected: impl Display, observed: impl Display) -> Check<T> {
-    Err(Stop::Fail { expected: expected.to_string(), observed: observed.to_string() })
+    Err(CheckError::Fail { expected: expected.to_string(), observed: observed.to_string() })
 }
 
 pub(crate) fn ensure(holds: bool, expected: impl Display, observed: impl Display) -> Check {
@@ -127,7 +135,7 @@ pub(crate) fn ensure(holds: bool, expected: impl Display, observed: impl Display
 
 /// Skips a case that the settings rule out.
 pub(crate) fn only_with(applies: bool, settings: &str) -> Check {
-    if applies { Ok(()) } else { Err(Stop::Skip(format!("applies only with {settings}"))) }
+    if applies { Ok(()) } else { Err(CheckError::Skip(format!("applies only with {settings}"))) }
 }
 
 // Reasons to skip a case. They are output, so they may name flags.
@@ -155,7 +163,7 @@ pub(crate) struct Session<'s> {
     pub reports: VecDeque<Heard>,
     pub strays: Vec<Stray>,
     is_cleaning_up: bool,
-    /// A probe has only ever been refused, so a refusal shows life.
+    /// A probe has only ever been refused, so a refusal counts as its answer.
     probe_is_refused: bool,
     slowest_reply: Duration,
     late: late::LateReplies,
@@ -186,12 +194,12 @@ impl<'s> Session<'s> {
         self.bench.now()
     }
 
-    pub fn read(&self, heard: &Heard) -> Reading {
-        Reading::of(&self.protocol, Direction::Device, &heard.bytes)
+    pub fn read(&self, heard: &Heard) -> DecodedFrame {
+        DecodedFrame::of(&self.protocol, Direction::Device, &heard.bytes)
     }
 
-    /// Names a request in a message.
-    pub fn name(&self, sent: &[u8]) -> String {
+    /// The start of a request in hex, for a message to the user.
+    pub fn quote(&self, sent: &[u8]) -> String {
         const SHOWN: usize = 24;
         let more =
             if sent.len() > SHOWN { format!(" ... {} bytes", sent.len()) } else { String::new() };
@@ -237,7 +245,7 @@ impl<'s> Session<'s> {
         match self.ask(text, Some(stimulus), &[])? {
             Answer::Yes => self.hold(self.quiet_time()),
             Answer::No(why) | Answer::Unknown(why) => {
-                Err(Stop::Unverified(format!("not done: {text} ({why})")))
+                Err(CheckError::Unverified(format!("not done: {text} ({why})")))
             }
         }
     }
@@ -249,7 +257,9 @@ impl<'s> Session<'s> {
         match self.ask(statement, None, expected)? {
             Answer::Yes => Ok(()),
             Answer::No(seen) => fail(statement, seen),
-            Answer::Unknown(why) => Err(Stop::Unverified(format!("not seen: {statement} ({why})"))),
+            Answer::Unknown(why) => {
+                Err(CheckError::Unverified(format!("not seen: {statement} ({why})")))
+            }
         }
     }
 
@@ -292,7 +302,7 @@ impl<'s> Session<'s> {
 
     fn check_interrupt(&self) -> Check {
         if self.bench.is_interrupted() && !self.is_cleaning_up {
-            return Err(Stop::Broken(error!(Interrupted, "interrupted")));
+            return Err(CheckError::Fatal(error!(Interrupted, "interrupted")));
         }
         Ok(())
     }
@@ -312,7 +322,7 @@ impl<'s> Session<'s> {
     }
 
     fn keep_stray(&mut self, heard: Heard) {
-        // Glitches must not crowd out the real thing.
+        // Glitches must not crowd out the other strays.
         let alike =
             self.strays.iter().filter(|it| it.heard.is_glitch() == heard.is_glitch()).count();
         if alike < MAX_KEPT_FRAMES {

@@ -10,8 +10,8 @@ const ATTEMPTS: usize = 3;
 pub(crate) struct Restorer<'r>(Vec<(&'r dyn Link, Option<Vec<u8>>)>);
 
 impl<'r> Restorer<'r> {
-    /// Asks the device how it is. Call it before the device is actuated; only the first success counts.
-    pub fn note(&mut self, session: &mut Session<'r>, device: &'r dyn Link) -> Check {
+    /// Asks the device for its state. Call it before actuating; only the first success counts.
+    pub fn remember(&mut self, session: &mut Session<'r>, device: &'r dyn Link) -> Check {
         if self.0.iter().all(|(known, _)| known.address() != device.address()) {
             let request = session.talking_to(device, |s| s.link.restore_request(s))?;
             self.0.push((device, request));
@@ -19,7 +19,7 @@ impl<'r> Restorer<'r> {
         Ok(())
     }
 
-    /// Whether it has a way back for that many devices, and at least one.
+    /// Whether it can restore that many devices, and at least one.
     pub fn covers(&self, devices: usize) -> bool {
         self.0.iter().filter(|(_, request)| request.is_some()).count() >= devices.max(1)
     }
@@ -41,7 +41,7 @@ impl<'r> Restorer<'r> {
                     NotRestored,
                     "the device did not confirm that it is as it was found, so a command may still \
                      be in force; check it, or send it {}",
-                    session.name(&request)
+                    session.quote(&request)
                 )));
             }
         }

@@ -49,7 +49,13 @@ impl Verdict {
 
     /// Its name in lower case.
     pub fn name(self) -> &'static str {
-        ["pass", "fail", "warn", "skip", "unverified"][self as usize]
+        match self {
+            Self::Pass => "pass",
+            Self::Fail => "fail",
+            Self::Warn => "warn",
+            Self::Skip => "skip",
+            Self::Unverified => "unverified",
+        }
     }
 }
 
@@ -155,7 +161,7 @@ type Body = Box<dyn Fn(&mut Session<'_>) -> Check>;
 pub(crate) struct Case {
     pub info: CaseInfo,
     pub body: Body,
-    /// The devices that it commands by their addresses, if it comes from a scenario.
+    /// The devices that it actuates, by their addresses, if it comes from a scenario.
     pub actuated: Vec<Box<dyn Link>>,
 }
 
@@ -177,7 +183,8 @@ impl<P: linetap_parsers::Protocol + Clone + 'static> Cases<P> {
 
     /// Sets the section and the needs of the cases that follow.
     pub fn section(&mut self, section: &'static str, needs: Needs) {
-        (self.section, self.needs) = (section, needs);
+        self.section = section;
+        self.needs = needs;
     }
 
     pub fn must(&mut self, id: &str, requirement: &str, body: fn(&mut Session<'_>, &P) -> Check) {
@@ -226,6 +233,7 @@ impl CaseInfo {
 /// The cases for one device.
 pub struct Suite {
     pub(crate) link: Box<dyn Link>,
+    /// The case that finds out whether there is a device.
     /// It runs first, whichever cases are chosen, unless the device never answers by design.
     contact: Option<CaseInfo>,
     contact_is_chosen: bool,

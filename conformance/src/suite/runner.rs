@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::{Case, CaseInfo, CaseResult, Level, Report, Suite, Verdict};
 use crate::error::Error;
-use crate::session::{Bench, Check, Late, NEEDS_ACTUATION, Options, Restorer, Session, Stop};
+use crate::session::{
+    Bench, Check, CheckError, LateReply, NEEDS_ACTUATION, Options, Restorer, Session,
+};
 
 struct Runner<'r> {
     session: Session<'r>,
@@ -24,7 +26,8 @@ impl Suite {
         progress: &mut dyn FnMut(&CaseResult),
     ) -> Report {
         let session = Session::new(bench, &*self.link, options);
-        let (report, restorer) = (Report::default(), Restorer::default());
+        let report = Report::default();
+        let restorer = Restorer::default();
         let mut runner = Runner { session, report, progress, halted: None, restorer };
         if let Some(info) = &self.contact {
             runner.contact(info, self.contact_is_chosen);
@@ -41,8 +44,8 @@ impl<'r> Runner<'r> {
     fn contact(&mut self, info: &CaseInfo, is_chosen: bool) {
         let started = self.session.now();
         let outcome = self.session.make_contact();
-        self.report.never_answered = matches!(outcome, Err(Stop::Fail { .. }));
-        if is_chosen || self.report.never_answered || matches!(outcome, Err(Stop::Broken(_))) {
+        self.report.never_answered = matches!(outcome, Err(CheckError::Fail { .. }));
+        if is_chosen || self.report.never_answered || matches!(outcome, Err(CheckError::Fatal(_))) {
             let result = self.judge(info, outcome, started);
             self.publish(result);
         }
@@ -57,17 +60,19 @@ impl<'r> Runner<'r> {
         session.case.clone_from(&info.id);
         session.transcript.clear();
         let outcome = if info.actuates && !session.options.allow_actuation {
-            Err(Stop::Skip(NEEDS_ACTUATION.into()))
+            Err(CheckError::Skip(NEEDS_ACTUATION.into()))
         } else if let Some(why) = &self.halted {
-            Err(Stop::Unverified(format!("not run: {why}")))
+            Err(CheckError::Unverified(format!("not run: {why}")))
         } else if info.needs_observer && !session.bench.has_observer() {
-            Err(Stop::Unverified(
+            Err(CheckError::Unverified(
                 "the wire cannot show it; run on a terminal, or give --observer".into(),
             ))
         } else if info.actuates {
             // A scenario may command addresses at which it expects no device.
-            actuated.iter().for_each(|device| _ = self.restorer.note(session, &**device));
-            self.restorer.note(session, session.link).and_then(|()| session.run_case(|s| body(s)))
+            actuated.iter().for_each(|device| _ = self.restorer.remember(session, &**device));
+            self.restorer
+                .remember(session, session.link)
+                .and_then(|()| session.run_case(|s| body(s)))
         } else {
             session.run_case(|s| body(s))
         };
@@ -84,14 +89,18 @@ impl<'r> Runner<'r> {
 
     /// Brings the device to rest after a case that ended early, so that the next starts clean.
     fn recover(&mut self, result: &mut CaseResult) {
-        match self.session.drain_allowing(Late::AnyReply).and_then(|_| self.session.revive()) {
+        match self
+            .session
+            .drain_allowing(LateReply::AnyReply)
+            .and_then(|_| self.session.answers_again())
+        {
             Ok(true) => {}
             Ok(false) => {
                 result.verdict = Verdict::Fail;
                 result.observed += "; the device then stopped answering altogether";
                 self.halted = Some(format!("the device stopped answering in {}", result.info.id));
             }
-            Err(stop) => self.break_off(stop.into()),
+            Err(error) => self.break_off(error.into()),
         }
     }
 
@@ -104,18 +113,19 @@ impl<'r> Runner<'r> {
         let mut expected = info.requirement.clone();
         let (verdict, observed) = match outcome {
             Ok(()) => (Verdict::Pass, "as expected".into()),
-            Err(Stop::Fail { expected: exactly, observed }) => {
+            Err(CheckError::Fail { expected: exactly, observed }) => {
                 expected = exactly;
                 (if info.level == Level::Must { Verdict::Fail } else { Verdict::Warn }, observed)
             }
-            Err(Stop::Skip(why)) => (Verdict::Skip, why),
-            Err(Stop::Unverified(why)) => (Verdict::Unverified, why),
-            Err(Stop::Broken(error)) => {
+            Err(CheckError::Skip(why)) => (Verdict::Skip, why),
+            Err(CheckError::Unverified(why)) => (Verdict::Unverified, why),
+            Err(CheckError::Fatal(error)) => {
                 self.break_off(error.clone());
                 (Verdict::Unverified, format!("not finished: {error}"))
             }
         };
-        let (transcript, duration) = (self.session.take_transcript(), self.session.now() - started);
+        let transcript = self.session.take_transcript();
+        let duration = self.session.now() - started;
         CaseResult { info: info.clone(), verdict, expected, observed, transcript, duration }
     }
 

@@ -19,14 +19,14 @@ pub(super) fn closing(protocol: &str, section: &str) -> Vec<Case> {
             "reply.every-time",
             Level::Must,
             "Each of up to 300 requests in a row is answered",
-            |s| s.sweep(1..=300, |s, count| s.expect_life(&format!("{} others", count - 1))),
+            |s| s.sweep(1..=300, |s, count| s.expect_answer(&format!("{} others", count - 1))),
         ),
         case(
             "reply.no-glitches",
             Level::Should,
             "No 00 or FF byte stands between frames; a bus without bias gives them too",
             |s| {
-                s.expect_life("the other cases")?;
+                s.expect_answer("the other cases")?;
                 no_stray(s, |stray| stray.heard.is_glitch())
             },
         ),

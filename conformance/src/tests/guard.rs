@@ -62,9 +62,10 @@ fn disguised_request(device: &AnyProtocol, rng: &mut Rng) -> Vec<u8> {
     let target = target(device);
     let limits = target.limits().into_iter().map(|(_, body)| body).filter(|body| body.len() < 20);
     let bodies = if rng.u8(..4) == 0 { limits.collect() } else { target.seeds() };
-    let mut bytes = target.seal(&rng.choice(bodies).unwrap());
+    let mut bytes = target.wrap(&rng.choice(bodies).unwrap());
     for _ in 0..rng.u8(..4) {
-        let (at, special) = (rng.usize(..bytes.len()), SPECIAL[rng.usize(..SPECIAL.len())]);
+        let at = rng.usize(..bytes.len());
+        let special = SPECIAL[rng.usize(..SPECIAL.len())];
         match rng.u8(..6) {
             0 | 1 => bytes.insert(at, special),
             2 => bytes[at] = special,
@@ -85,11 +86,11 @@ fn visible(emulator: &Emulator) -> State {
 
 /// A device that has been given commands, so that clearing it shows as a change too.
 fn device_in_use(device: &AnyProtocol, faults: &[&str], now: &mut Duration) -> Emulator {
-    let (target, mut emulator) =
-        (target(device), Emulator::new(std::slice::from_ref(device), faults).unwrap());
+    let target = target(device);
+    let mut emulator = Emulator::new(std::slice::from_ref(device), faults).unwrap();
     let first_limit = target.limits().into_iter().take(1).map(|(_, body)| body);
     for body in target.seeds().into_iter().take(4).chain(first_limit) {
-        emulator.receive(*now, &target.seal(&body));
+        emulator.receive(*now, &target.wrap(&body));
         *now += Duration::from_secs(2);
         emulator.advance(*now);
     }
@@ -104,7 +105,8 @@ fn attack(
     faults: &[&str],
     rng: &mut Rng,
 ) -> Result<usize, Vec<u8>> {
-    let (mut now, mut sent) = (Duration::ZERO, Vec::new());
+    let mut now = Duration::ZERO;
+    let mut sent = Vec::new();
     let mut emulator = device_in_use(device, faults, &mut now);
     let before = visible(&emulator);
     for _ in 0..30 {
@@ -126,7 +128,8 @@ fn attack(
 
 #[test]
 fn nothing_that_the_guard_passes_changes_any_model() {
-    let (mut rng, options) = (Rng::with_seed(1), Options::default());
+    let mut rng = Rng::with_seed(1);
+    let options = Options::default();
     for settings in settings_of_each_model() {
         let all = quirks(&protocol(settings[0])).unwrap().into_iter();
         let faults = all.filter(|quirk| !CHANGE_UNPROVOKED.contains(&quirk.name));
@@ -156,8 +159,8 @@ fn nothing_that_the_guard_passes_changes_any_model() {
 
 #[test]
 fn the_same_attack_changes_every_model_when_actuation_is_allowed() {
-    let (mut rng, options) =
-        (Rng::with_seed(1), Options { allow_actuation: true, ..Options::default() });
+    let mut rng = Rng::with_seed(1);
+    let options = Options { allow_actuation: true, ..Options::default() };
     for settings in settings_of_each_model() {
         let device = protocol(settings[0]);
         let mut succeeds =

@@ -40,11 +40,9 @@ impl Tally {
         if !is_right && self.samples - self.right < 9 {
             println!("  missed: {}", what());
         }
-        (self.samples, self.right, self.wrong) = (
-            self.samples + 1,
-            self.right + usize::from(is_right),
-            self.wrong + usize::from(is_wrong),
-        );
+        self.samples += 1;
+        self.right += usize::from(is_right);
+        self.wrong += usize::from(is_wrong);
     }
 
     fn check(&self, set: &str) {
@@ -91,8 +89,8 @@ fn seven_bits_and_parity_read_as_8n1_are_recognised() {
     let mut tally = Tally::default();
     for (name, setup, levels) in lines(2).filter(|(name, ..)| format_of(name).data_bits == 7) {
         let (bytes, faults) = receive(&levels, 9600.0, format_of("fdan"));
-        let (detection, format) =
-            (detect(&bytes, faults), if name == "dp7b" { "7E1" } else { "7O1" });
+        let detection = detect(&bytes, faults);
+        let format = if name == "dp7b" { "7E1" } else { "7O1" };
         let is_wrong = detection.guess.as_ref().is_some_and(|guess| guess.protocol != name);
         tally.add(named(&detection) == setup && detection.format == Some(format), is_wrong, || {
             format!("{setup}: {detection:?}")
@@ -103,7 +101,9 @@ fn seven_bits_and_parity_read_as_8n1_are_recognised() {
 
 #[test]
 fn a_wrong_rate_or_polarity_invents_nothing_and_gets_a_hint() {
-    let (mut rates, mut swapped, mut rng) = (Tally::default(), Tally::default(), Rng::with_seed(3));
+    let mut rates = Tally::default();
+    let mut swapped = Tally::default();
+    let mut rng = Rng::with_seed(3);
     for (name, _, levels) in lines(3) {
         let (right, inverted): (_, Vec<_>) =
             (format_of(name), levels.iter().map(|level| !level).collect());
@@ -131,7 +131,8 @@ fn a_wrong_rate_or_polarity_invents_nothing_and_gets_a_hint() {
 
 #[test]
 fn other_protocols_and_random_bytes_are_unknown() {
-    let (mut tally, mut rng) = (Tally::default(), Rng::with_seed(4));
+    let mut tally = Tally::default();
+    let mut rng = Rng::with_seed(4);
     for kind in (0..FOREIGN_KINDS).flat_map(|kind| [kind; EACH / 2]) {
         let bytes = foreign(kind, &mut rng);
         let detection = detect(&bytes[rng.usize(..5)..], 0);

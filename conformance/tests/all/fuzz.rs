@@ -24,7 +24,8 @@ fn fuzz_on(
     time: Duration,
 ) -> FuzzReport {
     let mut plan = FuzzPlan::default();
-    (plan.seed, plan.duration) = (seed, Some(time));
+    plan.seed = seed;
+    plan.duration = Some(time);
     fuzz(bench, &protocol(setup), &options(setup, allow_actuation), &plan, &mut |_| {}).unwrap()
 }
 
@@ -37,8 +38,8 @@ fn named(setup: &str, kind: QuirkKind) -> impl Iterator<Item = &'static str> {
 }
 
 fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
-    let (replay, mut count) =
-        (Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap(), 0);
+    let replay = Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap();
+    let mut count = 0;
     replay.run(&mut bench(setup, quirks), &options(setup, true), &[], &mut |_| count += 1).unwrap();
     count
 }
@@ -83,7 +84,7 @@ fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
 }
 
 #[test]
-fn sound_models_yield_no_finding() {
+fn correct_models_yield_no_finding() {
     let more = [
         "st400 count=inclusive",
         "gsc200 address=3 checksum=legacy",
@@ -154,7 +155,7 @@ impl Bench for Bare {
 }
 
 #[test]
-fn without_leave_nothing_is_actuated_and_a_seed_repeats() {
+fn without_consent_nothing_is_actuated_and_a_seed_repeats() {
     for (setup, lax) in [
         ("st400", "acts-on-damage"),
         ("dp7b", "acts-early"),
@@ -236,7 +237,8 @@ fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
 #[test]
 fn a_refusal_to_start_has_a_kind_and_names_no_flag() {
     for (setup, kind) in [("nd48", ErrorKind::NothingToFuzz), ("gsc200", ErrorKind::NeedsProbe)] {
-        let (bench, plan) = (&mut bench(setup, &[]), FuzzPlan::default());
+        let bench = &mut bench(setup, &[]);
+        let plan = FuzzPlan::default();
         let error =
             fuzz(bench, &protocol(setup), &options(setup, false), &plan, &mut |_| {}).unwrap_err();
         assert!(error.kind() == kind && !error.to_string().contains("--"), "{error:?}");

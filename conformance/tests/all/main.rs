@@ -1,10 +1,10 @@
 //! The models' and suites' tests, in one program so that they link once.
 
+mod correct_devices;
 mod detect;
 mod fuzz;
 mod layers;
 mod mirror;
-mod sound_devices;
 mod suite;
 mod support;
 mod traffic;

@@ -9,8 +9,8 @@ use crate::support::modelled;
 /// bytes, or `gap`.
 fn after(name: &str, steps: &[&str]) -> String {
     let protocol = AnyProtocol::by_name(name).unwrap();
-    let (mut decoder, mut mirror) =
-        (Decoder::new(protocol.clone(), Pace::default()), Mirror::new(&protocol));
+    let mut decoder = Decoder::new(protocol.clone(), Pace::default());
+    let mut mirror = Mirror::new(&protocol);
     let mut observe = |record: &Record<'_>| mirror.observe(&Sighting::of(record));
     for step in steps {
         let (first, rest) = step.split_once(' ').unwrap_or((step, ""));

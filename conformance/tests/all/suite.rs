@@ -1,4 +1,4 @@
-//! The suite bites, and only where it should.
+//! The suite catches defects, and fails no correct device.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -69,7 +69,7 @@ fn named(setup: &str, kind: QuirkKind) -> Vec<&'static str> {
 }
 
 #[test]
-fn sound_models_pass_every_case_that_applies() {
+fn correct_models_pass_every_case_that_applies() {
     for setups in modelled().map(setups_of) {
         let mut unpassed: BTreeSet<_> =
             Suite::new(&protocol(setups[0])).unwrap().cases().map(|it| it.id.clone()).collect();
@@ -104,11 +104,13 @@ fn each_legal_variation_passes() {
 
 #[test]
 fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
-    let (mut missed, mut toothless) = (Vec::new(), Vec::new());
+    let mut missed = Vec::new();
+    let mut never_failed = Vec::new();
     for setups in modelled().map(setups_of) {
-        let (faults, mut bitten) = (named(setups[0], QuirkKind::Fault), BTreeSet::new());
+        let faults = named(setups[0], QuirkKind::Fault);
+        let mut failed_once = BTreeSet::new();
         assert!(faults.len() >= 15, "{}", setups[0]);
-        // A hang counts as a bite, but need not be found: that is the fuzzer's job.
+        // A hang counts as caught, but need not be found: that is the fuzzer's job.
         for &fault in faults.iter().chain(&named(setups[0], QuirkKind::Hang)) {
             let failed: Vec<_> = setups
                 .iter()
@@ -117,9 +119,9 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
             missed.extend((failed.is_empty() && faults.contains(&fault)).then_some(fault));
             // These spoil every exchange, so they prove nothing about any one case.
             if !["replies-twice", "late-byte", "skips-at-256"].contains(&fault) {
-                bitten.extend(failed);
+                failed_once.extend(failed);
             } else {
-                bitten.extend(
+                failed_once.extend(
                     failed
                         .into_iter()
                         .filter(|id| id.contains(".reply.") || id.ends_with("nothing-after")),
@@ -127,14 +129,14 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
             }
         }
         let suite = Suite::new(&protocol(setups[0])).unwrap();
-        toothless.extend(
+        never_failed.extend(
             suite
                 .cases()
-                .filter(|it| it.level == Level::Must && !bitten.contains(&it.id))
+                .filter(|it| it.level == Level::Must && !failed_once.contains(&it.id))
                 .map(|it| it.id.clone()),
         );
     }
-    assert_eq!((missed, toothless), (vec![], vec![]));
+    assert_eq!((missed, never_failed), (vec![], vec![]));
 }
 
 #[test]
@@ -197,7 +199,7 @@ impl Bench for Wire {
 }
 
 #[test]
-fn without_leave_nothing_changes_even_in_lax_firmware() {
+fn without_consent_nothing_changes_even_in_lax_firmware() {
     for (setup, lax) in [
         ("st400", "ignores-checksum"),
         ("dp7b", "acts-on-any-address"),
@@ -292,9 +294,11 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
         ("gsc200 address=1", [1, 2]),
         ("nd48 fc01=01", [1, 2]),
     ] {
-        let (protocol, mut options, mut plan) =
-            (protocol(setup), options(setup, true), FuzzPlan::default());
-        (options.neighbours, plan.cases) = (vec![addresses[1]], Some(500));
+        let protocol = protocol(setup);
+        let mut options = options(setup, true);
+        let mut plan = FuzzPlan::default();
+        options.neighbours = vec![addresses[1]];
+        plan.cases = Some(500);
         let bus = Emulator::at_addresses(&protocol, &addresses, &[]).unwrap();
         let mut wire =
             Wire { bench: VirtualBench::new(bus, options.pace), ..Wire::new(setup, &[]) };
@@ -314,8 +318,9 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
 fn an_interrupted_scenario_stops_the_motor_and_a_stop_that_is_not_answered_is_reported() {
     let steps =
         "case far\nsend move steps=500000\nexpect accepted\nwait 5s\nsend stop\nexpect accepted\n";
-    let (scenario, protocol, options) =
-        (Scenario::parse(steps).unwrap(), protocol("gsc200"), options("gsc200", true));
+    let scenario = Scenario::parse(steps).unwrap();
+    let protocol = protocol("gsc200");
+    let options = options("gsc200", true);
     let is_stopped =
         |wire: &Wire| wire.writes.iter().skip_while(|it| it[0] != b'+').any(|it| it == b"ZZ\r");
 
@@ -353,7 +358,8 @@ fn an_echo_that_is_announced_and_never_comes_fails_nothing() {
 fn an_interrupted_replay_puts_back_each_panel_that_it_commanded() {
     let steps = "send command address=52 action=manual-on\nexpect command-reply\n\
                  send command action=manual-on\nexpect command-reply\nwait 5s\n";
-    let (protocol, options) = (protocol("dp7b"), options("dp7b", true));
+    let protocol = protocol("dp7b");
+    let options = options("dp7b", true);
     let bus = Emulator::at_addresses(&protocol, &[0x51, 0x52], &["starts-commanded"]).unwrap();
     let bench = VirtualBench::new(bus, options.pace);
     // Each panel is asked for its status first, so the fourth write is the second command.

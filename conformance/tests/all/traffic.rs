@@ -69,8 +69,8 @@ fn message(setup: &str, rng: &mut Rng) -> String {
 /// The frames of ten exchanges with a model, after the tail of an earlier one.
 pub fn exchanges(setup: &str, rng: &mut Rng) -> Vec<Vec<u8>> {
     let protocol = protocol(setup);
-    let (mut device, mut frames) =
-        (Emulator::new(std::slice::from_ref(&protocol), &[]).unwrap(), Vec::new());
+    let mut device = Emulator::new(std::slice::from_ref(&protocol), &[]).unwrap();
+    let mut frames = Vec::new();
     for second in 0..=10 {
         let line = message(setup, rng);
         let mut words = line.split(' ');
@@ -93,7 +93,8 @@ pub const FOREIGN_KINDS: usize = 12;
 /// Twenty messages of some other protocol, or of none.
 pub fn foreign(kind: usize, rng: &mut Rng) -> Vec<u8> {
     let mut message = || -> Vec<u8> {
-        let (number, len) = (rng.u32(..100_000), rng.usize(2..14));
+        let number = rng.u32(..100_000);
+        let len = rng.usize(2..14);
         let random: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
         let xor = |bytes: &[u8]| bytes.iter().fold(0, |sum, byte| sum ^ byte);
         match kind {

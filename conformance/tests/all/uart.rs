@@ -33,7 +33,9 @@ pub fn transmit(bursts: &[(usize, Vec<u8>)], format: Format) -> Vec<bool> {
 /// half a bit later, and each bit is sampled in its middle.
 pub fn receive(levels: &[bool], line_baud: f64, format: Format) -> (Vec<u8>, usize) {
     let bit = line_baud / format.baud;
-    let (mut bytes, mut faults, mut at) = (Vec::new(), 0, 1);
+    let mut bytes = Vec::new();
+    let mut faults = 0;
+    let mut at = 1;
     while let Some(edge) = (at..levels.len()).find(|&at| levels[at - 1] && !levels[at]) {
         let time_of = |index: u32| (edge as f64 + (f64::from(index) + 0.5) * bit) as usize;
         let sample = |index| levels.get(time_of(index)).copied().unwrap_or(true);

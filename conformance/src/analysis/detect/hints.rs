@@ -5,9 +5,9 @@ use std::fmt;
 use super::score::Score;
 
 /// How often a thing must happen to be a pattern.
-const KEEPS_ON: usize = 4;
+const MIN_REPEATS: usize = 4;
 /// Fewer bytes say nothing about a line.
-const ENOUGH: usize = 12;
+const MIN_SAMPLE_LEN: usize = 12;
 
 /// Something that may be wrong with a line. It displays as advice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub enum Hint {
     Echo,
     /// A modem manager is probing the line.
     ModemProbe,
-    /// The bytes are sound text of some other protocol.
+    /// The bytes are readable text of some other protocol.
     OtherText,
     /// The bytes are Modbus RTU frames with valid CRCs.
     Modbus,
@@ -139,7 +139,7 @@ fn was_saved_as_text(bytes: &[u8]) -> bool {
     let is_no_text =
         |it: char| it == char::REPLACEMENT_CHARACTER || it.is_control() && !it.is_whitespace();
     invalid <= 4
-        && characters().filter(|it| !it.is_ascii()).count() >= 2 * KEEPS_ON
+        && characters().filter(|it| !it.is_ascii()).count() >= 2 * MIN_REPEATS
         && characters().any(is_no_text)
 }
 
@@ -156,7 +156,9 @@ fn is_modbus(bytes: &[u8]) -> bool {
         ends.position(|is_end| is_end).map(|last| last + 1).filter(|&len| len >= 4)
     };
     let bytes = &bytes[..bytes.len().min(1024)];
-    let (mut at, mut chained_len, mut last_len) = (0, 0, None);
+    let mut at = 0;
+    let mut chained_len = 0;
+    let mut last_len = None;
     while at < bytes.len() {
         let len = frame_len(&bytes[at..]);
         chained_len += last_len.and(len).unwrap_or(0);
@@ -173,7 +175,7 @@ pub(super) fn all(
     fault_share: usize,
 ) -> Vec<Hint> {
     let is_text = is_text(bytes);
-    let is_unknown = best.is_none() && bytes.len() >= ENOUGH;
+    let is_unknown = best.is_none() && bytes.len() >= MIN_SAMPLE_LEN;
     let causes = [
         (Hint::HeldLow, (|bytes| share(bytes, |byte| byte == 0) >= 98) as fn(&[u8]) -> bool),
         (Hint::SavedAsText, was_saved_as_text),
@@ -189,11 +191,11 @@ pub(super) fn all(
         (Hint::WrongParity, best.is_some() && fault_share >= 10),
         (if is_too_fast { Hint::RateTooHigh } else { Hint::WrongRate }, is_garbage),
         (Hint::Swapped, is_garbage),
-        (Hint::MissingBias, best.is_some_and(|best| best.turnarounds >= KEEPS_ON)),
+        (Hint::MissingBias, best.is_some_and(|best| best.turnarounds >= MIN_REPEATS)),
         (
             Hint::Echo,
             best.is_some_and(|best| {
-                best.doubled >= KEEPS_ON && 4 * best.doubled >= 3 * best.requests
+                best.doubled >= MIN_REPEATS && 4 * best.doubled >= 3 * best.requests
             }),
         ),
         (Hint::ModemProbe, Hint::is_modem_probe(bytes)),

@@ -13,7 +13,7 @@ const MAX_SAMPLE_LEN: usize = 4096;
 
 pub(crate) type Settings = Vec<(&'static str, String)>;
 
-/// What detection must know of a protocol.
+/// How a protocol's traffic is recognised.
 pub(crate) trait Signature: Link {
     /// The settings worth trying on these bytes, the likeliest first.
     fn guesses(&self, bytes: &[u8]) -> Vec<Settings>;

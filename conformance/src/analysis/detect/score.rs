@@ -46,6 +46,26 @@ impl Description for IsFaulty {
     }
 }
 
+/// The latest request, and how many times in a row it has been heard.
+#[derive(Default)]
+struct Repeats {
+    request: Vec<u8>,
+    times: usize,
+}
+
+impl Repeats {
+    fn count(&mut self, frame: &Record<'_>, score: &mut Score) {
+        let is_request = frame.direction == Direction::Host;
+        if !is_request || self.request != frame.bytes {
+            score.doubled += usize::from(self.times == 2);
+            score.requests += usize::from(is_request);
+            self.request = if is_request { frame.bytes.to_vec() } else { Vec::new() };
+            self.times = 0;
+        }
+        self.times += usize::from(is_request);
+    }
+}
+
 impl Score {
     pub fn of(signature: &dyn Signature, mut settings: Settings, bytes: &[u8]) -> Option<Self> {
         let mut signature = dyn_clone::clone_box(signature);
@@ -58,8 +78,9 @@ impl Score {
             is_like_text: signature.is_like_text(),
             ..Self::default()
         };
-        let (mut addresses, mut unexplained, mut run) =
-            (BTreeMap::<u8, usize>::new(), 0, (Vec::new(), 0));
+        let mut addresses = BTreeMap::<u8, usize>::new();
+        let mut unexplained = 0;
+        let mut repeats = Repeats::default();
         let mut take = |record: &Record<'_>| {
             if record.kind != RecordKind::Frame {
                 let is_turnaround = !record.bytes.is_empty()
@@ -71,31 +92,22 @@ impl Score {
             // The tap may have started inside a frame, which is then no fault.
             let excused = if score.clean + score.faulty == 0 { 64 } else { 0 };
             let stray = std::mem::take(&mut unexplained).saturating_sub(excused);
-            (score.stray, score.stray_runs) =
-                (score.stray + stray, score.stray_runs + usize::from(stray > 0));
+            score.stray += stray;
+            score.stray_runs += usize::from(stray > 0);
             let mut is_faulty = IsFaulty(false);
             record.describe(&mut is_faulty);
             if is_faulty.0 {
                 score.faulty += record.bytes.len();
                 score.evidence += signature.evidence(record.name) / 3;
             } else {
-                (score.clean, score.frames) = (score.clean + record.bytes.len(), score.frames + 1);
+                score.clean += record.bytes.len();
+                score.frames += 1;
                 score.evidence += signature.evidence(record.name);
             }
             if let Some(address) = record.address.filter(|&address| address != 0) {
                 *addresses.entry(address).or_default() += 1;
             }
-            if record.direction == Direction::Host && run.0 == record.bytes {
-                run.1 += 1;
-            } else {
-                score.doubled += usize::from(run.1 == 2);
-                run = if record.direction == Direction::Host {
-                    (record.bytes.to_vec(), 1)
-                } else {
-                    (Vec::new(), 0)
-                };
-                score.requests += run.1;
-            }
+            repeats.count(record, &mut score);
         };
         let mut decoder = Box::new(Decoder::new(protocol.clone(), Pace::default()));
         decoder.feed(Direction::Unknown, None, bytes, &mut take);
@@ -113,7 +125,7 @@ impl Score {
             settings.insert(0, (key, address));
         }
         let span = score.clean + score.faulty + score.stray;
-        // What is excused at the start must not outweigh what was found.
+        // The bytes ignored at the start must not outweigh what was found.
         score.stray += bytes.len().saturating_sub(
             4 * span + bytes.iter().filter(|byte| matches!(byte, 0x00 | 0xFF)).count(),
         );
@@ -139,7 +151,7 @@ impl Score {
         self.evidence > 0 && self.coverage(self.clean) >= 50
     }
 
-    /// Lower is better. A checksum steps a look, whatever share the look explains.
+    /// Lower is better. A checksum beats a mere likeness to text, however much that explains.
     pub fn rank(&self) -> impl Ord + use<> {
         Reverse((self.is_sure(), self.is_sure() && !self.is_like_text, self.clean))
     }

@@ -1,4 +1,4 @@
-//! What the devices on a line look like, rebuilt from its traffic.
+//! The mirror: what the devices on a line look like, rebuilt from its traffic.
 
 mod picture;
 
@@ -22,7 +22,7 @@ pub(crate) trait DeviceView: Link {
     /// A device of which nothing is known. `None` if this address is not one of ours.
     fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>>;
 
-    /// Draws a model's state, or a unknown_state's.
+    /// Draws a model's state, or an observed one.
     fn draw(&self, state: &State) -> Vec<Row>;
 
     /// Keys that work the emulator; each gives its stimuli in turn.
@@ -33,10 +33,10 @@ pub(crate) trait DeviceView: Link {
 
 dyn_clone::clone_trait_object!(DeviceView);
 
-/// What is known of one device.
+/// What the traffic has shown of one device.
 pub(crate) trait ObservedState: Send + dyn_clone::DynClone {
     /// Takes a valid frame that the device sent, or did not refuse.
-    fn take(&mut self, seen: &OwnedRecord);
+    fn observe(&mut self, seen: &OwnedRecord);
 
     /// As the model gives it, with [`UNKNOWN`] for what has not been revealed.
     fn state(&self, now: Duration) -> State;
@@ -95,8 +95,13 @@ impl std::fmt::Debug for Mirror {
 
 impl Mirror {
     pub(crate) fn of(view: Option<&dyn DeviceView>) -> Self {
-        let (devices, unanswered, hears_devices, now) = Default::default();
-        Self { view: view.map(dyn_clone::clone_box), devices, unanswered, hears_devices, now }
+        Self {
+            view: view.map(dyn_clone::clone_box),
+            devices: BTreeMap::new(),
+            unanswered: VecDeque::new(),
+            hears_devices: false,
+            now: Duration::ZERO,
+        }
     }
 
     /// Takes the next record.
@@ -147,6 +152,7 @@ impl Mirror {
         states.map(|(address, state)| Picture::of(&**view, address, &state)).collect()
     }
 
+    /// Applies the oldest `count` unanswered requests for good.
     fn settle(&mut self, count: usize) {
         for _ in 0..count {
             self.unanswered.pop_front().iter().for_each(|request| self.apply(request));
@@ -173,7 +179,7 @@ impl Mirror {
         }
         let is_meant = |address| address == seen.address || seen.address == BROADCAST;
         for (_, device) in self.devices.iter_mut().filter(|(address, _)| is_meant(**address)) {
-            device.take(seen);
+            device.observe(seen);
         }
     }
 }

@@ -3,10 +3,10 @@
 use linetap_parsers::dp7b::Dp7b;
 
 use super::{ACK, COMMAND, ETX, NAK, STATUS, STX, TYPE, frame};
-use crate::fuzz::{Duty, FuzzTarget};
+use crate::fuzz::{AllowedReply, FuzzTarget};
 
 impl FuzzTarget for Dp7b {
-    fn seal(&self, body: &[u8]) -> Vec<u8> {
+    fn wrap(&self, body: &[u8]) -> Vec<u8> {
         frame(STX, body)
     }
 
@@ -44,7 +44,7 @@ impl FuzzTarget for Dp7b {
         ]
     }
 
-    fn duty(&self, sent: &[u8]) -> Duty {
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         let masked: Vec<_> = sent.iter().map(|byte| byte & 0x7F).collect();
         // A panel knows four control codes, and may skip the others anywhere but in the LRC.
         let is_kept = |&at: &usize| {
@@ -53,7 +53,7 @@ impl FuzzTarget for Dp7b {
                 || at > 0 && masked[at - 1] == ETX
         };
         let stripped: Vec<_> = (0..masked.len()).filter(is_kept).map(|at| masked[at]).collect();
-        let mut duty = Duty::Silence;
+        let mut allowed_reply = AllowedReply::Silence;
         for bytes in [&masked, &stripped] {
             for start in (0..bytes.len())
                 .map(|at| &bytes[at..])
@@ -64,16 +64,22 @@ impl FuzzTarget for Dp7b {
                     lrc ^= pair[0];
                     pair == [ETX, lrc]
                 });
-                duty = match (start.get(2), is_valid) {
+                allowed_reply = match (start.get(2), is_valid) {
                     // A NAK would have to echo a command byte that cannot stand in a frame.
-                    (Some(0..0x20), _) => return Duty::Unspecified,
-                    (_, false) if duty != Duty::ValidReply => Duty::Refusal,
-                    _ => Duty::ValidReply,
+                    (Some(0..0x20), _) => return AllowedReply::Unspecified,
+                    (_, false) if allowed_reply != AllowedReply::ValidReply => {
+                        AllowedReply::Refusal
+                    }
+                    _ => AllowedReply::ValidReply,
                 };
             }
         }
         // A pty carries the eighth bit, and an echoed command may keep it.
-        if duty != Duty::Silence && masked != sent { Duty::Unspecified } else { duty }
+        if allowed_reply != AllowedReply::Silence && masked != sent {
+            AllowedReply::Unspecified
+        } else {
+            allowed_reply
+        }
     }
 
     fn is_acceptance(&self, frame: &[u8]) -> bool {

@@ -26,13 +26,13 @@ const ENTRIES: [(&str, &str); 5] = [
 ];
 
 #[derive(Clone)]
-struct Seen {
+struct Observed {
     codec: Dp7b,
     status: Option<Status>,
 }
 
-impl ObservedState for Seen {
-    fn take(&mut self, seen: &OwnedRecord) {
+impl ObservedState for Observed {
+    fn observe(&mut self, seen: &OwnedRecord) {
         match self.codec.parse(&seen.bytes).map(|message| message.body) {
             Ok(Body::StatusReply(status) | Body::CommandReply(status)) => {
                 self.status = Some(status)
@@ -79,7 +79,7 @@ impl ObservedState for Seen {
 impl DeviceView for Dp7b {
     fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         matches!(address, Some(0x51..=0x6F))
-            .then(|| Box::new(Seen { codec: self.clone(), status: None }) as _)
+            .then(|| Box::new(Observed { codec: self.clone(), status: None }) as _)
     }
 
     fn draw(&self, state: &State) -> Vec<Row> {

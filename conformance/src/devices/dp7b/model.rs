@@ -98,7 +98,8 @@ impl Panel {
     }
 
     fn status(&self) -> [u8; 2] {
-        let (mode, deicing) = (self.mode(), self.is_deicing());
+        let mode = self.mode();
+        let deicing = self.is_deicing();
         let both = self.has(Q::BothBitsBothModes) && self.command == STANDBY | MANUAL_ON;
         let bits = [
             (Status::DEICE_ON, deicing),
@@ -172,8 +173,9 @@ impl Panel {
                 self.type_queries = (self.type_queries + 1) % 10;
                 self.command = if self.has(Q::QueryClears) { 0 } else { self.command };
                 let mut name = if self.has(Q::Revision27) { *b"DP7B27" } else { *b"DP7B10" };
-                name[3] -= u8::from(self.has(Q::WrongType));
-                name[5] += if self.has(Q::RevisionDrifts) { self.type_queries } else { 0 };
+                let [_, _, _, type_letter, _, minor_revision] = &mut name;
+                *type_letter -= u8::from(self.has(Q::WrongType));
+                *minor_revision += if self.has(Q::RevisionDrifts) { self.type_queries } else { 0 };
                 self.answer(ACK, TYPE, &name, io);
             }
             (STATUS, []) => self.answer(ACK, STATUS, &self.status(), io),
@@ -236,14 +238,16 @@ impl Model for Panel {
             {
                 let is_cut = self.receiver == Receiver::Body && self.body.len() <= 2;
                 io.hang_if(is_cut && self.has(Q::StuckAfterCut));
-                (self.receiver, self.lrc) = (Receiver::Body, byte);
+                self.receiver = Receiver::Body;
+                self.lrc = byte;
                 self.body.clear();
             }
             Receiver::Idle => {
                 io.hang_if(byte == ETX && gap > millis(5) && self.has(Q::StuckAfterNoise))
             }
             Receiver::Body if byte == ETX || is_counted_end => {
-                (self.receiver, self.lrc) = (Receiver::Lrc, self.lrc ^ byte)
+                self.receiver = Receiver::Lrc;
+                self.lrc ^= byte;
             }
             Receiver::Body if self.body.len() == MAX_BODY_LEN => self.receiver = Receiver::Idle,
             Receiver::Body => {
@@ -275,7 +279,8 @@ impl Model for Panel {
     }
 
     fn state(&self) -> State {
-        let (mode, modes) = (self.mode(), ["auto", "standby", "manual"]);
+        let mode = self.mode();
+        let modes = ["auto", "standby", "manual"];
         let lamp = |is_lit, flashes: bool| lamp(is_lit, flashes && !self.has(Q::SteadyLamps));
         state([
             ("mode", modes[mode as usize].into()),

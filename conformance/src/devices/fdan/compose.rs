@@ -23,9 +23,11 @@ fn quoted_text(sign: &Fdan, fields: &mut Fields) -> Result<Vec<u8>, Error> {
     let codes = fields.take("text", "in code page 437 from 20 to AF", |text| {
         text.chars().map(code_for).collect::<Option<Vec<_>>>()
     });
-    let (codes, bold, flash) =
-        (needed("text", codes?)?, fields.numbers("bold")?, fields.numbers("flash")?);
-    let (mut text, mut is_flashing) = (Vec::new(), false);
+    let codes = needed("text", codes?)?;
+    let bold = fields.numbers("bold")?;
+    let flash = fields.numbers("flash")?;
+    let mut text = Vec::new();
+    let mut is_flashing = false;
     for (number, code) in (1_usize..).zip(codes) {
         let is_in = |numbers: &[u8]| numbers.iter().any(|&it| usize::from(it) == number);
         if std::mem::replace(&mut is_flashing, is_in(&flash)) != is_flashing {
@@ -62,11 +64,12 @@ impl Compose for Fdan {
         };
         let address = fields.code("address")?.unwrap_or(self.address);
         let Some(command) = command else {
-            let (command, data) =
-                (needed("command", fields.code("command")?)?, fields.bytes("data")?);
+            let command = needed("command", fields.code("command")?)?;
+            let data = fields.bytes("data")?;
             return encode(self, &Message::Unknown { address, command, data: &data });
         };
-        let (sync, aux) = (fields.number("sync")?.unwrap_or(0), fields.code("aux")?);
+        let sync = fields.number("sync")?.unwrap_or(0);
+        let aux = fields.code("aux")?;
         let mut parts = Vec::new();
         for mut group in if command == Command::Inquiry { Vec::new() } else { fields.groups() } {
             let (channel, line) =

@@ -4,34 +4,34 @@ use linetap_parsers::Codec;
 use linetap_parsers::fdan::{Fdan, Message};
 
 use super::{ACK, AUX, CLEAR_WRITE, EOT, FLASH_OFF, FLASH_ON, INQUIRY, SOT, STX, WRITE, record};
-use crate::fuzz::{Duty, FuzzTarget};
+use crate::fuzz::{AllowedReply, FuzzTarget};
 
 fn body(sign: &Fdan, command: u8, rest: &[u8]) -> Vec<u8> {
     [format!("{:02X}", sign.address).as_bytes(), &[command], rest].concat()
 }
 
-/// The duty toward the packet that starts `rest`.
-fn duty_toward(sign: &Fdan, rest: &[u8]) -> Duty {
+/// What may be replied to the packet that starts `rest`.
+fn allowed_reply_to(sign: &Fdan, rest: &[u8]) -> AllowedReply {
     let address =
         rest.get(1..3).and_then(|digits| crate::message::unhex(std::str::from_utf8(digits).ok()?));
     match address.as_deref() {
         Some(&[address]) if address == sign.address => {}
-        Some(&[_]) => return Duty::Silence,
+        Some(&[_]) => return AllowedReply::Silence,
         // A board may refuse an address that it cannot read.
-        _ => return Duty::Refusal,
+        _ => return AllowedReply::Refusal,
     }
     let packet = &rest[..rest.iter().position(|&byte| byte == EOT).map_or(rest.len(), |at| at + 1)];
     // Whatever the firmware, 20 to AF and the quotes are the only text.
     let is_text = |code: &u8| matches!(*code, 0x20..=0xAF | 0xF0..=FLASH_OFF);
-    let is_sound = matches!(sign.parse(packet), Ok(Message::Packet(it)) if it.records.iter().all(|record| record.text.iter().all(is_text)));
+    let is_valid = matches!(sign.parse(packet), Ok(Message::Packet(it)) if it.records.iter().all(|record| record.text.iter().all(is_text)));
     // The manual does not say what may follow an inquiry, or where else AUX may stand.
     let is_open =
         packet.ends_with(&[EOT]) && (packet.get(3) == Some(&INQUIRY) || packet.contains(&AUX));
-    if is_sound || is_open { Duty::ValidReply } else { Duty::Refusal }
+    if is_valid || is_open { AllowedReply::ValidReply } else { AllowedReply::Refusal }
 }
 
 impl FuzzTarget for Fdan {
-    fn seal(&self, body: &[u8]) -> Vec<u8> {
+    fn wrap(&self, body: &[u8]) -> Vec<u8> {
         [&[SOT], body, &[EOT]].concat()
     }
 
@@ -55,7 +55,8 @@ impl FuzzTarget for Fdan {
     }
 
     fn limits(&self) -> Vec<(&'static str, Vec<u8>)> {
-        let (last, bold) = (*self.positions().end(), self.bold_quotes()[0]);
+        let last = *self.positions().end();
+        let bold = self.bold_quotes()[0];
         let records = [
             ("line", record(1, 9, 1, b"x")),
             ("channel", record(9, 1, 1, b"x")),
@@ -82,20 +83,20 @@ impl FuzzTarget for Fdan {
         records.map(|(field, rest)| (field, body(self, WRITE, &rest))).into()
     }
 
-    fn duty(&self, sent: &[u8]) -> Duty {
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         let starts =
             (0..sent.len()).filter(|&at| sent[at] == SOT && sent.get(at + 1) != Some(&SOT));
-        let duties: Vec<_> = starts.map(|at| duty_toward(self, &sent[at..])).collect();
-        match duties.iter().max_by_key(|&&duty| duty as u8) {
-            // A board may also refuse noise, or a packet that it has lost the thread of.
-            Some(Duty::Silence)
-                if duties.len() > 1
+        let allowed: Vec<_> = starts.map(|at| allowed_reply_to(self, &sent[at..])).collect();
+        match allowed.iter().max_by_key(|&&allowed_reply| allowed_reply as u8) {
+            // A board may also refuse noise, or a packet in which it has lost its place.
+            Some(AllowedReply::Silence)
+                if allowed.len() > 1
                     || sent[0] != SOT
                     || sent.iter().position(|&it| it == EOT) != Some(sent.len() - 1) =>
             {
-                Duty::Refusal
+                AllowedReply::Refusal
             }
-            duty => duty.copied().unwrap_or(Duty::Refusal),
+            allowed_reply => allowed_reply.copied().unwrap_or(AllowedReply::Refusal),
         }
     }
 

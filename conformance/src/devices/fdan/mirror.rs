@@ -12,13 +12,13 @@ use crate::analysis::mirror::{
 use crate::emulator::{Quirks, State};
 
 #[derive(Clone)]
-struct Seen {
+struct Observed {
     codec: Fdan,
     sign: Sign,
 }
 
-impl ObservedState for Seen {
-    fn take(&mut self, seen: &OwnedRecord) {
+impl ObservedState for Observed {
+    fn observe(&mut self, seen: &OwnedRecord) {
         if let Ok(Message::Packet(packet)) = self.codec.parse(&seen.bytes) {
             self.sign.apply(&packet);
         }
@@ -36,19 +36,21 @@ impl ObservedState for Seen {
 impl DeviceView for Fdan {
     fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let sign = Sign::filled_with(UNKNOWN_CELL, self.clone(), Quirks::default());
-        Some(Box::new(Seen { codec: self.clone(), sign }))
+        Some(Box::new(Observed { codec: self.clone(), sign }))
     }
 
     /// Channel 1, and each other that shows some text.
     fn draw(&self, state: &State) -> Vec<Row> {
-        let (width, lines) = (self.positions().count(), 1..=self.lines());
+        let width = self.positions().count();
+        let lines = 1..=self.lines();
         let of = |key: &str, channel: u8, line| value(state, &format!("{key}.{channel}.{line}"));
         let draw_line = |channel, line| {
             let padded = |key, fill| of(key, channel, line).chars().chain(std::iter::repeat(fill));
             let mut left_half = None;
             let cells = padded("text", ' ').zip(padded("style", '.')).take(width).map(
                 |cell @ (character, style)| {
-                    let (is_bold, is_right) = ("bB".contains(style), left_half == Some(cell));
+                    let is_bold = "bB".contains(style);
+                    let is_right = left_half == Some(cell);
                     left_half = (is_bold && !is_right).then_some(cell);
                     Span {
                         is_bold,

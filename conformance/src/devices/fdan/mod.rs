@@ -61,7 +61,7 @@ impl Link for Fdan {
     }
 
     fn filler(&self) -> Vec<u8> {
-        // The time-out does the work.
+        // None is needed: the board's time-out ends a half-received packet.
         Vec::new()
     }
 

@@ -203,7 +203,8 @@ impl Model for Board {
             );
             self.next =
                 if is_sync && self.has(Q::NoSync) { Next::End(None) } else { Next::Address(None) };
-            (self.packet, self.is_answered) = (vec![SOT], false);
+            self.packet = vec![SOT];
+            self.is_answered = false;
             return;
         }
         let limit = if self.has(Q::SmallBuffer) { 128 } else { MAX_FRAME_LEN };

@@ -105,7 +105,8 @@ impl Sign {
         });
         let start =
             usize::from(record.position) + usize::from(self.quirks.has(Q::PositionFromZero));
-        let (board_width, mut is_right_half) = (usize::from(self.settings.board_width()), false);
+        let board_width = usize::from(self.settings.board_width());
+        let mut is_right_half = false;
         for ((position, place), cell) in row.iter_mut().enumerate().skip(start).zip(cells) {
             let crosses_border = is_right_half && position > 1 && position % board_width == 1;
             if !(crosses_border && self.quirks.has(Q::BoldStopsAtBorder)) {

@@ -47,8 +47,8 @@ impl Compose for Gsc200 {
             }
             _ => {}
         }
-        let (address, letters) =
-            (fields.number("address")?.or(self.address), fields.text("command")?);
+        let address = fields.number("address")?.or(self.address);
+        let letters = fields.text("command")?;
         let argument;
         let command = match name {
             "output" => Command::Output(needed("output", fields.number("output")?)?),

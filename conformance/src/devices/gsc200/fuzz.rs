@@ -3,7 +3,7 @@
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
 use super::{CR, MAX_LEGAL_LEN, STOP, line};
-use crate::fuzz::{Duty, FuzzTarget};
+use crate::fuzz::{AllowedReply, FuzzTarget};
 
 fn body(module: &Gsc200, command: &str) -> Vec<u8> {
     format!("{}{command}", module.address.map(|address| address.to_string()).unwrap_or_default())
@@ -21,7 +21,7 @@ fn lines(sent: &[u8]) -> Vec<Vec<u8>> {
 }
 
 impl FuzzTarget for Gsc200 {
-    fn seal(&self, body: &[u8]) -> Vec<u8> {
+    fn wrap(&self, body: &[u8]) -> Vec<u8> {
         line(self, body)
     }
 
@@ -69,7 +69,7 @@ impl FuzzTarget for Gsc200 {
         vec![vec![CR], vec![CR; 20], body(self, &format!("{:300}", ""))]
     }
 
-    fn duty(&self, sent: &[u8]) -> Duty {
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         let lines = lines(sent);
         let is_named = |own: u8| lines.iter().flatten().any(|&byte| byte == b'0' + own);
         let is_whole =
@@ -81,9 +81,11 @@ impl FuzzTarget for Gsc200 {
                 || (0..line.len()).any(|at| is_whole(&line[at..]) || ends_in_cr(&line[at..]))
         };
         match self.address {
-            Some(own) if !is_named(own) => Duty::Silence,
-            _ if self.checksum == Checksum::Off || lines.iter().any(may_pass) => Duty::ValidReply,
-            _ => Duty::Refusal,
+            Some(own) if !is_named(own) => AllowedReply::Silence,
+            _ if self.checksum == Checksum::Off || lines.iter().any(may_pass) => {
+                AllowedReply::ValidReply
+            }
+            _ => AllowedReply::Refusal,
         }
     }
 

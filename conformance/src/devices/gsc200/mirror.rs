@@ -21,7 +21,7 @@ const ENTRIES: [(&str, &str); 8] = [
 
 /// The position stays unknown: our pages do not say which answer gives it.
 #[derive(Clone)]
-struct Seen {
+struct Observed {
     codec: Gsc200,
     motion: Motion,
     /// The motion's program is the module's: it was heard from its start.
@@ -29,7 +29,7 @@ struct Seen {
     known: State,
 }
 
-impl Seen {
+impl Observed {
     fn obey(&mut self, command: &Command<'_>, now: Duration) {
         self.motion.obey(command, now, false);
         self.knows_program = matches!(command, Command::Program | Command::ProgramS)
@@ -58,8 +58,8 @@ impl Seen {
     }
 }
 
-impl ObservedState for Seen {
-    fn take(&mut self, seen: &OwnedRecord) {
+impl ObservedState for Observed {
+    fn observe(&mut self, seen: &OwnedRecord) {
         let (key, value) = match self.codec.parse_from(&seen.bytes, seen.direction) {
             Ok(Message::Command { command, .. }) => return self.obey(&command, seen.time),
             Ok(Message::Answer(answer @ (Answer::Busy | Answer::Ready))) => {
@@ -83,7 +83,7 @@ impl DeviceView for Gsc200 {
     fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let known = state(ENTRIES.map(|(_, key)| (key, UNKNOWN.into())));
         (address != Some(0)).then(|| {
-            Box::new(Seen {
+            Box::new(Observed {
                 codec: self.clone(),
                 motion: Motion::default(),
                 knows_program: false,

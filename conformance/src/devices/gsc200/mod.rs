@@ -66,7 +66,7 @@ impl Link for Gsc200 {
         matches!(self.parse_from(frame, Direction::Device), Ok(Message::Answer(Answer::Error(_))))
     }
 
-    /// It cannot be asked how it is, but it can be left standing still.
+    /// Its state cannot be read, so the best that can be done is to stop the motor.
     fn restore_request(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
         cases::stop(session, self).map(Some)
     }

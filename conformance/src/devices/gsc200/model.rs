@@ -33,8 +33,15 @@ pub(super) struct Module {
 
 impl Module {
     pub fn new(settings: Gsc200, quirks: Quirks) -> Self {
-        let (motion, received, last_answer) = Default::default();
-        Self { settings, quirks, motion, received, last_answer, misses_next: false }
+        let motion = Motion::default();
+        Self {
+            settings,
+            quirks,
+            motion,
+            received: Vec::new(),
+            last_answer: Default::default(),
+            misses_next: false,
+        }
     }
 
     fn has(&self, quirk: Q) -> bool {
@@ -126,7 +133,7 @@ impl Module {
             Command::Other { letters: b"Px", .. } if self.has(Q::NoPx) => {
                 return Err(Failure::Form);
             }
-            // What these two answer is not in our pages; it gives the answers R and V a source.
+            // What these two answer is not in our pages; they let the model send R and V.
             Command::Other { letters: b"F", .. } if !is_running => return Ok("R".into()),
             Command::Other { letters: b"Q", .. } => {
                 return Ok(format!("V{}", self.motion.position() % 1_000_000));
@@ -177,7 +184,8 @@ impl Module {
 
 impl Model for Module {
     fn receive(&mut self, byte: u8, io: &mut Io) {
-        let (byte, mode) = (byte & 0x7F, self.settings.checksum);
+        let byte = byte & 0x7F;
+        let mode = self.settings.checksum;
         let length = self.received.len();
         io.hang_if(
             length > 100 && self.has(Q::HangOverrun)

@@ -20,6 +20,20 @@ enum Instruction {
     Repeat(u32),
 }
 
+/// In steps: how far the motor ends up from its start, and how far it turns in all.
+#[derive(Default)]
+struct Distance {
+    net: i64,
+    travel: i64,
+}
+
+impl Distance {
+    fn add(&mut self, net: i64, travel: i64) {
+        self.net += net;
+        self.travel += travel;
+    }
+}
+
 /// A move or program under way.
 #[derive(Clone, Copy)]
 struct Run {
@@ -105,7 +119,8 @@ impl Motion {
     fn control(&mut self, command: &Command<'_>, now: Duration) {
         match command {
             Command::Program | Command::ProgramS => {
-                (self.is_programming, self.program) = (true, Vec::new())
+                self.is_programming = true;
+                self.program = Vec::new();
             }
             Command::Other { letters: b"Px", .. } => self.is_programming = false,
             Command::Save => self.saved.clone_from(&self.program),
@@ -122,27 +137,31 @@ impl Motion {
     /// Outputs switch at the start; the motor's net distance is spread over its whole travel.
     fn start(&mut self, instructions: &[Instruction], now: Duration) {
         self.halt(now);
-        let (mut total, mut looped) = ([0_i64; 2], [0_i64; 2]);
+        let mut total = Distance::default();
+        let mut looped = Distance::default();
         for instruction in instructions {
             match *instruction {
                 Instruction::Output(output) => {
                     self.outputs |= 1_u8.checked_shl(output).unwrap_or(0)
                 }
-                Instruction::LoopStart => looped = [0; 2],
+                Instruction::LoopStart => looped = Distance::default(),
                 Instruction::Move(steps) => {
                     self.last_move = Some(steps);
-                    [total, looped] =
-                        [total, looped].map(|[net, travel]| [net + steps, travel + steps.abs()]);
+                    total.add(steps, steps.abs());
+                    looped.add(steps, steps.abs());
                 }
                 Instruction::Repeat(times) => {
                     let again = i64::from(times.min(255)) - 1;
-                    total = [0, 1].map(|part| total[part] + again * looped[part]);
-                    looped = [0; 2];
+                    total.add(again * looped.net, again * looped.travel);
+                    looped = Distance::default();
                 }
             }
         }
-        let travel = STEP_TIME.saturating_mul(total[1].try_into().unwrap_or(u32::MAX));
-        self.run =
-            (total[1] > 0).then_some(Run { start: now, end: now + travel, distance: total[0] });
+        let travel = STEP_TIME.saturating_mul(total.travel.try_into().unwrap_or(u32::MAX));
+        self.run = (total.travel > 0).then_some(Run {
+            start: now,
+            end: now + travel,
+            distance: total.net,
+        });
     }
 }

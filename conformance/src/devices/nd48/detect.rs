@@ -138,7 +138,7 @@ fn layout(bodies: &[&[u8]], start: Option<u8>) -> Option<Settings> {
                 && body.len() <= MAX_NUMBER_LEN
                 && body.iter().all(|&byte| is_numeric(byte))
     };
-    // Frames with no data are of a second length, and no more.
+    // The only other length allowed is that of a frame with no data.
     let others = by_len.iter().filter(|(other, alike)| {
         **other != len && **other + USUAL_LEN != len && 8 * alike.len() >= bodies.len()
     });

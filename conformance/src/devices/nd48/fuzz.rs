@@ -3,7 +3,7 @@
 use linetap_parsers::nd48::Nd48;
 
 use super::frame;
-use crate::fuzz::{Duty, FuzzTarget};
+use crate::fuzz::{AllowedReply, FuzzTarget};
 
 fn body(display: &Nd48, [points, attributes]: [u8; 2], data: &[u8]) -> Vec<u8> {
     let whole = frame(display, [display.address.unwrap_or(0), points, attributes], data);
@@ -20,7 +20,7 @@ fn filled(display: &Nd48, characters: &[u8]) -> Vec<u8> {
 }
 
 impl FuzzTarget for Nd48 {
-    fn seal(&self, body: &[u8]) -> Vec<u8> {
+    fn wrap(&self, body: &[u8]) -> Vec<u8> {
         [self.start.as_slice(), body, self.end.bytes()].concat()
     }
 
@@ -53,25 +53,29 @@ impl FuzzTarget for Nd48 {
         limits
     }
 
-    fn duty(&self, sent: &[u8]) -> Duty {
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         // It never replies; this only tells whose frames these may be.
         let is_named = |address: u8| {
             sent.to_ascii_uppercase()
                 .windows(2)
                 .any(|pair| pair == format!("{address:02X}").as_bytes())
         };
-        if self.address.is_none_or(is_named) { Duty::Unspecified } else { Duty::Silence }
+        if self.address.is_none_or(is_named) {
+            AllowedReply::Unspecified
+        } else {
+            AllowedReply::Silence
+        }
     }
 
     fn is_acceptance(&self, _frame: &[u8]) -> bool {
         false
     }
 
-    fn sign_of_life(&self, round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
+    fn liveness_check(&self, round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
         // No case sends these digits, so a frozen display cannot show them by chance.
         let data = filled(self, [b"97", b"79", b"69"][(round % 3) as usize]);
         Some((
-            self.seal(&body(self, [0; 2], &data)),
+            self.wrap(&body(self, [0; 2], &data)),
             ("display", self.digits_for(&data, 0).to_string()),
         ))
     }

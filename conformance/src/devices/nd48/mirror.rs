@@ -12,24 +12,22 @@ use crate::analysis::mirror::{
 };
 use crate::emulator::{Io, Model, Quirks, State};
 
-/// Segments a to g, as bits 0 to 6. The document gives no shapes; these are the usual ones.
-const SHAPES: (&str, &[u8]) = (
-    " 0123456789-_=ABCDEFGHIJLNOPRSTUY",
-    b"\x00\x3F\x06\x5B\x4F\x66\x6D\x7D\x07\x7F\x6F\x40\x08\x48\x77\x7C\x39\x5E\x79\x71\x3D\x76\x30\x1E\x38\x54\x5C\x73\x50\x6D\x78\x3E\x6E",
-);
+const CHARACTERS: &str = " 0123456789-_=ABCDEFGHIJLNOPRSTUY";
+/// For each of those, segments a to g as bits 0 to 6. The document gives none; these are usual.
+const SHAPES: &[u8] = b"\x00\x3F\x06\x5B\x4F\x66\x6D\x7D\x07\x7F\x6F\x40\x08\x48\x77\x7C\x39\x5E\x79\x71\x3D\x76\x30\x1E\x38\x54\x5C\x73\x50\x6D\x78\x3E\x6E";
 /// The segment that each cell of a digit belongs to.
 const CELLS: [&str; 5] = [" aa ", "f  b", " gg ", "e  c", " dd."];
 
 #[derive(Clone)]
-struct Seen {
+struct Observed {
     codec: Nd48,
     display: Display,
     knows_digits: bool,
     knows_attributes: bool,
 }
 
-impl ObservedState for Seen {
-    fn take(&mut self, seen: &OwnedRecord) {
+impl ObservedState for Observed {
+    fn observe(&mut self, seen: &OwnedRecord) {
         if let Ok(message) = self.codec.parse(&seen.bytes) {
             self.display.take(&message, seen.time);
             self.knows_digits |= !message.data.is_empty();
@@ -55,7 +53,7 @@ impl ObservedState for Seen {
 
 impl DeviceView for Nd48 {
     fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
-        Some(Box::new(Seen {
+        Some(Box::new(Observed {
             codec: self.clone(),
             display: Display::new(self.clone(), Quirks::default()),
             knows_digits: false,
@@ -64,7 +62,8 @@ impl DeviceView for Nd48 {
     }
 
     fn draw(&self, state: &State) -> Vec<Row> {
-        let (shown, flashes) = (value(state, "display"), value(state, "blink") == "on");
+        let shown = value(state, "display");
+        let flashes = value(state, "blink") == "on";
         let mut digits = Vec::<(char, bool)>::new();
         for character in shown.chars() {
             match digits.last_mut() {
@@ -93,7 +92,7 @@ impl DeviceView for Nd48 {
 }
 
 fn segment((character, point): (char, bool), cell: char) -> Span {
-    let shape = SHAPES.0.find(character.to_ascii_uppercase()).map(|index| SHAPES.1[index]);
+    let shape = CHARACTERS.find(character.to_ascii_uppercase()).map(|index| SHAPES[index]);
     let is_lit = |shape: u8| shape >> (cell as u8 - b'a') & 1 != 0;
     match (cell, shape) {
         ('.', _) if point => Span::new(Ink::Lit, '●'),

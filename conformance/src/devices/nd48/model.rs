@@ -101,7 +101,8 @@ impl Display {
         self.blanks_at = (minutes > 0).then(|| now + Duration::from_secs(60 * minutes));
         self.shows_error = false;
         if !message.data.is_empty() || self.has(Q::EmptyFrameBlanks) {
-            (self.shown, self.is_blank) = (self.digits(message), false);
+            self.shown = self.digits(message);
+            self.is_blank = false;
         }
         if let Some(attributes) = message.attributes {
             let percent = attributes.brightness();
@@ -114,7 +115,8 @@ impl Display {
     }
 
     fn digits(&self, message: &Message<'_>) -> String {
-        let (width, mut points) = (usize::from(self.settings.digits), message.points.unwrap_or(0));
+        let width = usize::from(self.settings.digits);
+        let mut points = message.points.unwrap_or(0);
         let misread = |&code: &u8| match code {
             b',' if self.has(Q::CommaIsBlank) => b' ',
             _ if self.has(Q::MasksHighCodes) => code & 0x7F,

@@ -96,7 +96,8 @@ impl Compose for St400 {
                     .filter(|&it| it != 2),
             },
             "table" => {
-                (bytes, heights) = (fields.numbers("widths")?, fields.numbers("heights")?);
+                bytes = fields.numbers("widths")?;
+                heights = fields.numbers("heights")?;
                 needed("widths", bytes.first())?;
                 needed("heights", heights.first())?;
                 // The decoder shows these too; they follow from the lists.

@@ -2,8 +2,8 @@
 
 use linetap_parsers::st400::St400;
 
-use super::{STX, frame};
-use crate::fuzz::{Duty, FuzzTarget};
+use super::{COMMAND_AT, COUNT_AT, STX, frame};
+use crate::fuzz::{AllowedReply, FuzzTarget};
 use crate::session::Link;
 
 const TEXT: &[u8] = b"D\x01\x01\0\0Hi\0";
@@ -12,7 +12,7 @@ const AREA: &[u8] = b"P\x01\x01\0\0";
 const WHEEL: &[u8] = b"M\x01\xF0\x10\0";
 
 impl FuzzTarget for St400 {
-    fn seal(&self, body: &[u8]) -> Vec<u8> {
+    fn wrap(&self, body: &[u8]) -> Vec<u8> {
         let counts_itself =
             self.inclusive_count && body.first().is_some_and(|letter| b"DIP".contains(letter));
         let body = &body[..body.len().min(255 - usize::from(counts_itself))];
@@ -80,20 +80,21 @@ impl FuzzTarget for St400 {
             .collect()
     }
 
-    fn duty(&self, sent: &[u8]) -> Duty {
-        // By either reading of the count, and wherever a receiver may take up the thread.
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
+        // By either reading of the count, and wherever a receiver may start a frame.
         let is_valid_at = |start: &[u8]| {
-            let lengths =
-                start.get(1).map_or([0; 2], |&count| [2, 1].map(|more| usize::from(count) + more));
+            let lengths = start
+                .get(COUNT_AT)
+                .map_or([0; 2], |&count| [2, 1].map(|more| usize::from(count) + more));
             lengths.into_iter().any(|len| {
                 len > 2
-                    && start
-                        .get(..=len)
-                        .is_some_and(|whole| frame(whole[1], &whole[2..len]) == whole)
+                    && start.get(..=len).is_some_and(|whole| {
+                        frame(whole[COUNT_AT], &whole[COMMAND_AT..len]) == whole
+                    })
             })
         };
         let holds_a_request = (0..sent.len()).any(|at| sent[at] == STX && is_valid_at(&sent[at..]));
-        if holds_a_request { Duty::ValidReply } else { Duty::Refusal }
+        if holds_a_request { AllowedReply::ValidReply } else { AllowedReply::Refusal }
     }
 
     fn is_acceptance(&self, frame: &[u8]) -> bool {

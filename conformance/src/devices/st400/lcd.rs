@@ -107,9 +107,9 @@ impl Lcd {
     fn table(&mut self, table: &Table<'_>) {
         /// Top, inner and bottom line; in each left, inner and right. By border, then inner style.
         const JOINTS: [[&str; 2]; 2] = [["┌┬┐├┼┤└┴┘", "┌╥┐╞╬╡└╨┘"], ["╔╤╗╟┼╢╚╧╝", "╔╦╗╠╬╣╚╩╝"]];
-        let styles =
-            [table.border, table.intersections, table.border].map(|style| usize::from(style != 0));
-        let joints: Vec<_> = JOINTS[styles[0]][styles[1]].chars().collect();
+        let [border, inner] = [table.border, table.intersections].map(|it| usize::from(it != 0));
+        let styles = [border, inner, border];
+        let joints: Vec<_> = JOINTS[border][inner].chars().collect();
         for (row, across) in lines(table.y, table.heights).take(HEIGHT) {
             for (column, down) in lines(table.x, table.widths).take(WIDTH) {
                 let character = match (across, down) {

@@ -18,14 +18,14 @@ const WIDTH: usize = COLUMNS as usize;
 const GRID_WIDTH: u32 = 8;
 
 #[derive(Clone)]
-struct Seen {
+struct Observed {
     codec: St400,
     lcd: Lcd,
     controls: State,
 }
 
-impl ObservedState for Seen {
-    fn take(&mut self, seen: &OwnedRecord) {
+impl ObservedState for Observed {
+    fn observe(&mut self, seen: &OwnedRecord) {
         let mut set = |key: &str, value: String| _ = self.controls.insert(key.into(), value);
         let listed = |set: Bitmap| list(set.numbers());
         match self.codec.parse(&seen.bytes) {
@@ -57,7 +57,7 @@ impl ObservedState for Seen {
 impl DeviceView for St400 {
     fn unknown_state(&self, _address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let keys = ["lcd", "leds", "keys", "wheel.mode", "wheel.position", "tbar"];
-        Some(Box::new(Seen {
+        Some(Box::new(Observed {
             codec: self.clone(),
             lcd: Lcd::filled_with(UNKNOWN_CELL, Quirks::default()),
             controls: state(keys.map(|key| (key, UNKNOWN.into()))),

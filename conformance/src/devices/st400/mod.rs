@@ -18,6 +18,9 @@ use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
 use crate::session::{AllowList, Link};
 
 const STX: u8 = 0x02;
+// Where these stand in a frame, after STX.
+const COUNT_AT: usize = 1;
+const COMMAND_AT: usize = 2;
 
 /// Any count and body under a correct checksum.
 fn frame(count: u8, body: &[u8]) -> Vec<u8> {

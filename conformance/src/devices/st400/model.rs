@@ -9,7 +9,7 @@ use super::lcd::Lcd;
 use super::quirks::Q;
 use super::{STX, frame};
 use crate::emulator::{Io, Model, Quirks, State, on_off, state};
-use crate::message::{Reading, encode, list, numbers};
+use crate::message::{DecodedFrame, encode, list, numbers};
 use crate::time::millis;
 
 /// The manual gives none; without one, a cut frame would swallow the next.
@@ -77,7 +77,8 @@ impl Panel {
 
     fn end_of_frame(&mut self, io: &mut Io) {
         let received = std::mem::take(&mut self.received);
-        let (count, body) = (received[1], &received[2..received.len() - 1]);
+        let (count, body) =
+            (received[super::COUNT_AT], &received[super::COMMAND_AT..received.len() - 1]);
         let intact = frame(count, body);
         let mask = if self.has(Q::ChecksumSevenBits) { 0x7F } else { 0xFF };
         let is_unchecked = self.has(Q::IgnoresChecksum)
@@ -154,7 +155,7 @@ impl Panel {
             Message::Text { row, .. } => io.hang_if(row > 29 && self.has(Q::HangIndex)),
             _ => {}
         }
-        let mut reading = Reading::default();
+        let mut reading = DecodedFrame::default();
         self.codec.describe(sent, Direction::Host, &mut reading);
         if !reading.errors.is_empty() {
             return Some(if self.has(Q::AcksAnyValue) { Message::Ack } else { Message::Nak });

@@ -7,7 +7,7 @@ use super::{
     INPUT_BITS, await_fitting_mode, await_status, command, expect_still, other_addresses, request,
     revision, status, with_bad_lrc,
 };
-use crate::session::{Check, Late, Session, Stop, ensure};
+use crate::session::{Check, CheckError, LateReply, Session, ensure};
 use crate::suite::{Cases, Needs};
 use crate::time::millis;
 
@@ -26,7 +26,7 @@ fn takes(s: &mut Session<'_>, panel: &Dp7b, first: Command, then: Command) -> Ch
 }
 
 /// With the panel in standby, `send` is given a release, and must not get it obeyed. Standby is
-/// both safe and easy to lose.
+/// safe, and a release that was obeyed would plainly end it.
 fn is_not_obeyed(
     s: &mut Session<'_>,
     panel: &Dp7b,
@@ -122,11 +122,11 @@ pub(super) fn ignored(cases: &mut Cases<Dp7b>) {
         for code in unknown_commands(panel) {
             s.send(&request(panel, code, &[]))?;
             if s.next_reply(s.quiet_time())?.is_none_or(|heard| s.excuse(&heard)) {
-                s.allow_late(Late::AnyReply);
+                s.allow_late(LateReply::AnyReply);
             }
         }
         s.drain()?;
-        s.expect_life("unknown commands")
+        s.expect_answer("unknown commands")
     });
 }
 
@@ -137,7 +137,7 @@ pub(super) fn sabus(cases: &mut Cases<Dp7b>) {
     cases.should("command.unknown", rule, |s, panel| {
         let check = |s: &mut Session<'_>, code| {
             let nak = frame(NAK, &[panel.address, code]);
-            s.exchange(&request(panel, code, &[]), &s.name(&nak), |reply| {
+            s.exchange(&request(panel, code, &[]), &s.quote(&nak), |reply| {
                 (reply == nak).then_some(())
             })
         };
@@ -166,7 +166,7 @@ pub(super) fn deicing(cases: &mut Cases<Dp7b>) {
         ] {
             command(s, panel, given)?;
             if !await_fitting_mode(s, panel)?.has(mode) {
-                return Err(Stop::Unverified(
+                return Err(CheckError::Unverified(
                     "the panel's own inputs overrule M&C; set its switch to auto".into(),
                 ));
             }

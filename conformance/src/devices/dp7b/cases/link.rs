@@ -82,7 +82,7 @@ fn survives_lrcs(s: &mut Session<'_>, panel: &Dp7b, lrcs: &[u8]) -> Check {
         // The probe follows at once: it is lost if the LRC was taken for something else.
         s.send(&frame(STX, &[address, STATUS, data]))?;
         s.pause(millis(15))?;
-        s.expect_life(&format!("another device's frame with LRC {lrc:02X}"))
+        s.expect_answer(&format!("another device's frame with LRC {lrc:02X}"))
     })
 }
 
@@ -109,7 +109,8 @@ pub(super) fn damage(cases: &mut Cases<Dp7b>) {
         "An LRC that leaves out ETX, or both STX and ETX, or that is 00 or 7F, gets no reply";
     cases.must("lrc.coverage", rule, |s, panel| {
         let query = request(panel, STATUS, &[]);
-        let flips = [ETX, STX ^ ETX, query[4], query[4] ^ 0x7F];
+        let lrc = query[query.len() - 1];
+        let flips = [ETX, STX ^ ETX, lrc, lrc ^ 0x7F];
         s.expect_ignored(
             flips.map(|flip| with_bad_lrc(query.clone(), flip)),
             "a query with a wrong LRC",
@@ -119,7 +120,8 @@ pub(super) fn damage(cases: &mut Cases<Dp7b>) {
     cases.must("frame.needs-delimiters", rule, |s, panel| {
         let query = request(panel, STATUS, &[]);
         s.expect_refused_eventually(&query[1..], "a query with no STX")?;
-        let wrong_end = [STX, panel.address, STATUS, 0x04, query[4] ^ ETX ^ 0x04];
+        let lrc = query[query.len() - 1];
+        let wrong_end = [STX, panel.address, STATUS, 0x04, lrc ^ ETX ^ 0x04];
         s.expect_refused_eventually(&wrong_end, "a query that ends in EOT")
     });
     cases.must("recovery.noise", "After noise between frames, the panel answers again", |s, _| {
@@ -188,7 +190,7 @@ fn expect_typical(
             *time = measure(&s.plain_reply(&"a reply")?);
         }
         times.sort();
-        let (least, shown) = times[1];
+        let [_, (least, shown), _] = times;
         let observed = format!("{:.1} ms", 1e3 * shown.as_secs_f64());
         ensure(
             least <= limit + s.options.pace.latency,

@@ -4,11 +4,12 @@ mod commands;
 mod inputs;
 mod link;
 
-use linetap_parsers::Codec;
 use linetap_parsers::dp7b::{Body, Command, Dp7b, Status};
+use linetap_parsers::{Codec, Direction};
 
 use super::{COMMAND, STATUS, STX, TYPE, frame};
-use crate::session::{Check, Session, Stop, ensure, fail};
+use crate::message::DecodedFrame;
+use crate::session::{Check, CheckError, Session, ensure, fail};
 use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 use crate::time::millis;
 
@@ -68,17 +69,10 @@ fn ask<T>(
     let expected = format!("{expected} from {:02X}", panel.address);
     let protocol = s.link.protocol();
     s.exchange(request, &expected, |reply| {
-        let is_sound =
-            crate::message::Reading::of(&protocol, linetap_parsers::Direction::Device, reply)
-                .errors
-                .is_empty();
-        accept(
-            panel
-                .parse(reply)
-                .ok()
-                .filter(|message| message.address == panel.address && is_sound)?
-                .body,
-        )
+        let is_valid = DecodedFrame::of(&protocol, Direction::Device, reply).errors.is_empty();
+        let message =
+            panel.parse(reply).ok().filter(|it| it.address == panel.address && is_valid)?;
+        accept(message.body)
     })
 }
 
@@ -105,8 +99,8 @@ pub(super) fn settled_status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status>
             _ => None,
         }
     });
-    read.map_err(|stop| match stop {
-        Stop::Fail { .. } => Stop::Unverified(
+    read.map_err(|error| match error {
+        CheckError::Fail { .. } => CheckError::Unverified(
             "not run: the M&C command could not be read, so it could not be put back".into(),
         ),
         other => other,

@@ -6,7 +6,7 @@ use linetap_parsers::fdan::Fdan;
 
 use super::super::{ACK, EOT, INQUIRY, SOT, packet};
 use super::{acked, answered, is_free, near_addresses};
-use crate::session::{Check, Session, Stop, ensure};
+use crate::session::{Check, CheckError, Session, ensure};
 use crate::suite::{Cases, Needs};
 use crate::time::millis;
 
@@ -101,7 +101,7 @@ fn send_and_stall(s: &mut Session<'_>, start: &[u8], gap: Duration) -> Check {
 fn best_of_three(s: &mut Session<'_>, attempt: impl Fn(&mut Session<'_>) -> Check) -> Check {
     for _ in 0..2 {
         match attempt(s) {
-            Err(Stop::Fail { .. }) => s.drain()?,
+            Err(CheckError::Fail { .. }) => s.drain()?,
             other => return other,
         };
     }
@@ -115,7 +115,7 @@ fn expect_code(s: &mut Session<'_>, code: u8, expected: &str) -> Check {
 
 /// After a stall of 130 ms inside `whole`, NACK1 must come, at once or after the rest.
 pub(super) fn times_out(s: &mut Session<'_>, whole: &[u8], at: usize) -> Check {
-    let expected = format!("NACK1 for 130 ms without a byte after {}", s.name(&whole[..at]));
+    let expected = format!("NACK1 for 130 ms without a byte after {}", s.quote(&whole[..at]));
     best_of_three(s, |s| {
         send_and_stall(s, &whole[..at], millis(130))?;
         let early = s.next_reply(Duration::ZERO)?;
@@ -125,7 +125,7 @@ pub(super) fn times_out(s: &mut Session<'_>, whole: &[u8], at: usize) -> Check {
         s.send_more(&whole[at..])?;
         expect_code(s, ACK + 1, &expected)
     })?;
-    s.expect_life("NACK1")
+    s.expect_answer("NACK1")
 }
 
 pub(super) fn timing(cases: &mut Cases<Fdan>) {

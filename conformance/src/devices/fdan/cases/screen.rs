@@ -30,7 +30,8 @@ pub(super) fn hardware(cases: &mut Cases<Fdan>) {
     cases.section("Configuration", Needs::Both);
     let rule = "The first and last position are the left and right edge of the boards fitted";
     cases.must("screen.position", rule, |s, sign| {
-        let (line, last) = (sign.lines(), *sign.positions().end());
+        let line = sign.lines();
+        let last = *sign.positions().end();
         show(
             s,
             sign,

@@ -66,7 +66,8 @@ pub(super) fn records(cases: &mut Cases<Fdan>) {
     });
     let rule = "A packet may hold two records, or a whole screen of them";
     cases.must("record.several", rule, |s, sign| {
-        let (first, width) = (first_position(sign), sign.positions().count());
+        let first = first_position(sign);
+        let width = sign.positions().count();
         acked(
             s,
             &packet(
@@ -119,7 +120,7 @@ pub(super) fn bad_bytes(cases: &mut Cases<Fdan>) {
             body[at] = digit;
             refused_body(s, sign, &body, &[2])?;
         }
-        s.expect_life("NACK2")
+        s.expect_answer("NACK2")
     });
     cases.must("nack2.channel", "Channel 0 and channel 9 get NACK2 or NACK4", |s, sign| {
         [0, 9].into_iter().try_for_each(|channel| {
@@ -146,11 +147,12 @@ pub(super) fn bad_bytes(cases: &mut Cases<Fdan>) {
             .into_iter()
             .try_for_each(|code| check(s, code))?;
         s.sweep((0x05..0x20).chain(0xB1..0xF0).chain(0xF4..0xFF), check)?;
-        s.expect_life("NACK3")
+        s.expect_answer("NACK3")
     });
     let rule = "A bad byte is found first or last in its text, after a quote, after a clear and in a later record";
     cases.must("nack.any-place", rule, |s, sign| {
-        let (first, bold) = (first_position(sign), sign.bold_quotes()[0]);
+        let first = first_position(sign);
+        let bold = sign.bold_quotes()[0];
         for text in [&[0xB0, b'a'][..], &[b'a', 0xB0], &[bold, 0xB0]] {
             answered(s, &packet(sign.address, CLEAR_WRITE, &record(1, 1, first, text)), &[3])?;
         }
@@ -168,7 +170,7 @@ pub(super) fn bad_structure(cases: &mut Cases<Fdan>) {
         [0x08, 0x00, b'6', 0x86]
             .into_iter()
             .try_for_each(|command| answered(s, &packet(sign.address, command, &body), &[4]))?;
-        s.expect_life("NACK4")
+        s.expect_answer("NACK4")
     });
     let rule = "A record with no STX or no ETX, or a stray byte between records, gets a NACK";
     cases.must("nack4.structure", rule, |s, sign| {

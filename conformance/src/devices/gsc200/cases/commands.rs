@@ -4,7 +4,7 @@ use linetap_parsers::gsc200::{Checksum, Gsc200};
 
 use super::super::{CR, STOP};
 use super::{accepted, accepted_line, ask, ask_when_free, command, stop, with_bad_checksum};
-use crate::session::{Check, Session, Stop, ensure, only_with};
+use crate::session::{Check, CheckError, Session, ensure, only_with};
 use crate::suite::{Cases, Needs};
 
 /// Starts a move and stops it at once, so that a long one does not run into an end stop.
@@ -25,7 +25,7 @@ fn move_with_checksum(s: &mut Session<'_>, module: &Gsc200, wanted: u8) -> Check
     fitting.sort_by_key(|text| text.as_bytes()[1] == b'0');
     let text = fitting
         .first()
-        .ok_or_else(|| Stop::Skip(format!("no short move has the checksum {wanted:02X}")))?;
+        .ok_or_else(|| CheckError::Skip(format!("no short move has the checksum {wanted:02X}")))?;
     accepted(s, module, text)?;
     accepted(s, module, &format!("{}{}", if text.starts_with('+') { '-' } else { '+' }, &text[1..]))
 }
@@ -125,7 +125,8 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
 
 /// Enters a long program of short moves to and fro, and starts it. Gives whether that worked.
 fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<bool> {
-    let mut takes = |text| Ok::<_, Stop>(ask_when_free(s, module, &command(module, text))? == 'Y');
+    let mut takes =
+        |text| Ok::<_, CheckError>(ask_when_free(s, module, &command(module, text))? == 'Y');
     if !takes("P")? && !takes("Po")? {
         return Ok(false);
     }
@@ -149,9 +150,9 @@ fn with_program(
     let may_be_programming = started.is_err();
     let checked = started.and_then(|is_running| match is_running {
         true => check(s),
-        false => {
-            Err(Stop::Unverified("no program could be entered and started with P, Px and E".into()))
-        }
+        false => Err(CheckError::Unverified(
+            "no program could be entered and started with P, Px and E".into(),
+        )),
     });
     s.clean_up(|s| {
         let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
@@ -171,8 +172,9 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
         with_program(s, module, |s| {
             let mut letter = |text| ask(s, module, &command(module, text));
             // Only B on both sides of an answer shows that the program ran all the while.
-            let mut unseen =
-                Err(Stop::Unverified("the module never showed that a program was running".into()));
+            let mut unseen = Err(CheckError::Unverified(
+                "the module never showed that a program was running".into(),
+            ));
             for text in ["+1", "-1", "X"] {
                 if let ['B', answer, 'B'] = [letter("A1")?, letter(text)?, letter("A1")?] {
                     ensure(answer == 'B', format_args!("B after {text}"), answer)?;

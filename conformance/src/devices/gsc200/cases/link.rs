@@ -4,7 +4,7 @@ use linetap_parsers::gsc200::{Checksum, Gsc200};
 
 use super::super::{CR, STOP, command_to};
 use super::{ask, ask_when_free, command, with_bad_checksum};
-use crate::session::{Check, Session, Stop, ensure, fail, only_with};
+use crate::session::{Check, CheckError, Session, ensure, fail, only_with};
 use crate::suite::{Cases, Needs};
 
 fn probe_text(module: &Gsc200) -> &str {
@@ -136,7 +136,7 @@ pub(super) fn addressing(cases: &mut Cases<Gsc200>) {
             .map(|to| with_bad_checksum(command_to(module, Some(to), probe_text(module)), 0x20))
             .collect();
         ensure(!lines.is_empty(), "a free address", "none")
-            .map_err(|_| Stop::Skip("every other address is a neighbour's".into()))?;
+            .map_err(|_| CheckError::Skip("every other address is a neighbour's".into()))?;
         s.expect_ignored(lines, "a damaged command to another address")
     });
 }

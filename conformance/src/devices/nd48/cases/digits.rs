@@ -3,7 +3,7 @@
 use linetap_parsers::nd48::Nd48;
 
 use super::super::frame;
-use super::{fitted, header, sample, send_and_see, shows_data};
+use super::{fitted, sample, send_and_see, shows_data};
 use crate::session::{Check, Session, only_with};
 use crate::suite::{Cases, Needs};
 
@@ -27,7 +27,7 @@ pub(super) fn add(cases: &mut Cases<Nd48>) {
         only_with(display.has_points, "fc07=on")?;
         let data = sample(display, b"12345")?;
         [0x01, 0x14, 0x00].into_iter().try_for_each(|points| {
-            s.send(&frame(display, [header(display)[0], points, 0], &data))?;
+            s.send(&frame(display, [display.address.unwrap_or(0), points, 0], &data))?;
             shows_data(s, display, &data, points)
         })
     });

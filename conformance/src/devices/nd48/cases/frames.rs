@@ -6,7 +6,7 @@ use linetap_parsers::nd48::{End, Nd48};
 
 use super::super::frame;
 use super::{header, sample, send_and_see, shows, shows_data};
-use crate::session::{Check, Session, Stop, only_with};
+use crate::session::{Check, CheckError, Session, only_with};
 use crate::suite::{Cases, Needs};
 use crate::time::millis;
 
@@ -22,8 +22,8 @@ fn not_taken(
     send(s, sample(display, b"2")?)?;
     let digits = display.digits_for(&ones, 0).to_string();
     match s.see(&format!("The digits still show [{digits}]"), &[("display", &digits)]) {
-        kept @ Err(Stop::Fail { .. }) if display.shows_errors => match shows_error(s) {
-            Err(Stop::Fail { .. }) => kept,
+        kept @ Err(CheckError::Fail { .. }) if display.shows_errors => match shows_error(s) {
+            Err(CheckError::Fail { .. }) => kept,
             other => other,
         },
         other => other,
@@ -120,8 +120,8 @@ pub(super) fn menu(cases: &mut Cases<Nd48>) {
     let rule = "The digits go dark after the minutes of Fc15 without a frame, and not before";
     cases.must("menu.blank-after", rule, |s, display| {
         only_with(display.blank_after > 0, "an fc15 over 0")?;
-        let (data, time) =
-            (sample(display, b"5")?, Duration::from_secs(60 * u64::from(display.blank_after)));
+        let data = sample(display, b"5")?;
+        let time = Duration::from_secs(60 * u64::from(display.blank_after));
         s.send(&frame(display, header(display), &data))?;
         s.pause(time / 2)?;
         shows_data(s, display, &data, 0)?;
@@ -136,7 +136,7 @@ pub(super) fn addressing(cases: &mut Cases<Nd48>) {
     cases.must("address.others", rule, |s, display| {
         only_with(display.address.is_some(), "an address in fc01")?;
         not_taken(s, display, |s, twos| {
-            let others = (0..8).map(|bit| header(display)[0] ^ 1 << bit);
+            let others = (0..8).map(|bit| display.address.unwrap_or(0) ^ 1 << bit);
             let free: Vec<_> = others
                 .filter(|address| *address != 0 && !s.options.neighbours.contains(address))
                 .collect();
@@ -162,28 +162,31 @@ pub(super) fn addressing(cases: &mut Cases<Nd48>) {
     });
 }
 
-/// Skips an example unless the layout is the document's.
-fn example(display: &Nd48, layout: (Option<u8>, u8, bool, u8), settings: &str) -> Check {
-    let Nd48 { start, end, has_attributes, ignored_before, .. } = *display;
+/// Skips an example unless the layout is the document's. Its header is an address and attributes.
+fn example(
+    display: &Nd48,
+    start: Option<u8>,
+    end: u8,
+    has_header: bool,
+    ignored: u8,
+    settings: &str,
+) -> Check {
     let is_plain = !display.has_points
         && display.ignored_after == 0
         && display.decimals == 0
         && display.digits == 5;
-    let has_layout = (start, end, has_attributes, ignored_before)
-        == (layout.0, End::Byte(layout.1), layout.2, layout.3);
-    only_with(
-        is_plain
-            && has_layout
-            && display.address.is_some() == has_attributes
-            && display.data_len == Some(5),
-        settings,
-    )
+    let has_layout = display.start == start
+        && display.end == End::Byte(end)
+        && display.has_attributes == has_header
+        && display.address.is_some() == has_header
+        && display.ignored_before == ignored;
+    only_with(is_plain && has_layout && display.data_len == Some(5), settings)
 }
 
 pub(super) fn examples(cases: &mut Cases<Nd48>) {
     cases.section("Examples", Needs::Both);
     cases.must("example.simplest", "Example 1: 12000 and CR show 12000", |s, display| {
-        example(display, (None, 0x0D, false, 0), "fc09=none fc10=0D")?;
+        example(display, None, 0x0D, false, 0, "fc09=none fc10=0D")?;
         s.send(b"12000\r")?;
         shows(s, "12000")
     });
@@ -191,7 +194,7 @@ pub(super) fn examples(cases: &mut Cases<Nd48>) {
         "Example 2: each display shows the frame of its address, and the last frame blanks all";
     cases.must("example.addressed", rule, |s, display| {
         const SETTINGS: &str = "fc08=on, and fc01=08, 1F or 27";
-        example(display, (Some(0x02), 0x03, true, 0), SETTINGS)?;
+        example(display, Some(0x02), 0x03, true, 0, SETTINGS)?;
         let shown = [(0x08, " 1234"), (0x1F, "8745 "), (0x27, "12345")]
             .into_iter()
             .find(|it| Some(it.0) == display.address);
@@ -202,7 +205,7 @@ pub(super) fn examples(cases: &mut Cases<Nd48>) {
         shows(s, "     ")
     });
     cases.must("example.ignored", "Example 3: ESC, 080312345 and CR show 12345", |s, display| {
-        example(display, (Some(0x1B), 0x0D, false, 4), "fc09=1B fc10=0D fc11=4")?;
+        example(display, Some(0x1B), 0x0D, false, 4, "fc09=1B fc10=0D fc11=4")?;
         s.send(b"\x1B080312345\r")?;
         shows(s, "12345")
     });
@@ -212,7 +215,7 @@ pub(super) fn examples(cases: &mut Cases<Nd48>) {
 fn configure(s: &mut Session<'_>, display: &Nd48, attributes: u8) -> Check {
     only_with(display.has_attributes, "fc08=on")?;
     s.send(&frame(display, header(display), &sample(display, b"8")?))?;
-    s.send(&frame(display, [header(display)[0], 0, attributes], b""))
+    s.send(&frame(display, [display.address.unwrap_or(0), 0, attributes], b""))
 }
 
 pub(super) fn attributes(cases: &mut Cases<Nd48>) {

@@ -8,7 +8,7 @@ use super::{
     with_bad_checksum,
 };
 use crate::message::encode;
-use crate::session::{Check, Session, Stop, ensure, fail};
+use crate::session::{Check, CheckError, Session, ensure, fail};
 use crate::suite::{Cases, Needs};
 use crate::time::millis;
 
@@ -112,7 +112,7 @@ pub(super) fn texts(cases: &mut Cases<St400>) {
         let mut both_ends =
             |highlight| all_acked(s, panel, [clear_row(0, highlight), clear_row(29, highlight)]);
         match both_ends(Some(0)) {
-            Err(Stop::Fail { .. }) => both_ends(None),
+            Err(CheckError::Fail { .. }) => both_ends(None),
             other => other,
         }
     });
@@ -215,7 +215,7 @@ pub(super) fn at_rest(cases: &mut Cases<St400>) {
                 s.pause(millis(500))?;
                 // A hand cannot keep the wheel at one rate, so the same value again is a defect.
                 if reported(s, panel, wheel_position).iter().any(|&later| later != seen) {
-                    return Err(Stop::Unverified("the wheel was moving".into()));
+                    return Err(CheckError::Unverified("the wheel was moving".into()));
                 }
                 return fail(expected, seen);
             }

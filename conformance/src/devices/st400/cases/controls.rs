@@ -108,7 +108,7 @@ pub(super) fn wheel_modes(cases: &mut Cases<St400>) {
         acked(s, panel, wheel(OFF, -16, 16))?;
         let seen = turn(s, panel, "Turn the wheel", 5)?;
         ensure(seen.is_empty(), "no report", format_args!("positions {seen:?}"))?;
-        s.expect_life("turning the wheel")
+        s.expect_answer("turning the wheel")
     });
     let rule = "In jog mode clockwise is positive and counter-clockwise negative, with no detent";
     cases.must("wheel.jog", rule, |s, panel| {

@@ -2,11 +2,11 @@
 
 use linetap_parsers::st400::{Message, St400};
 
-use super::super::frame;
+use super::super::{COMMAND_AT, frame};
 use super::{
     JOG, OFF, acked, keys, position, tbar_position, wheel, wheel_position, with_bad_checksum,
 };
-use crate::session::{Check, Late, Session, Stop, ensure, fail};
+use crate::session::{Check, CheckError, LateReply, Session, ensure, fail};
 use crate::suite::{Cases, Needs};
 use crate::time::millis;
 
@@ -30,15 +30,16 @@ pub(super) fn queries(cases: &mut Cases<St400>) {
         if position(s, panel, Message::WheelQuery, wheel_position)?.is_some() {
             return Ok(());
         }
-        s.expect_life("a wheel query")?;
-if !s.options.allow_actuation {
-return Err(Stop::Unverified("no position came, which is right if the wheel is off; --allow-actuation turns it on".into()));
-}
-acked(s, panel, wheel(JOG, -16, 16))?;
-let seen = position(s, panel, Message::WheelQuery, wheel_position);
-let is_off_again = acked(s, panel, wheel(OFF, -16, 16));
-ensure(seen?.is_some(), "a position in jog mode", "none").and(is_off_again)
-});
+        s.expect_answer("a wheel query")?;
+        if !s.options.allow_actuation {
+            let why = "no position came, which is right if the wheel is off; --allow-actuation turns it on";
+            return Err(CheckError::Unverified(why.into()));
+        }
+        acked(s, panel, wheel(JOG, -16, 16))?;
+        let seen = position(s, panel, Message::WheelQuery, wheel_position);
+        let is_off_again = acked(s, panel, wheel(OFF, -16, 16));
+        ensure(seen?.is_some(), "a position in jog mode", "none").and(is_off_again)
+    });
     cases.should("timing.slow-host", "A query whose bytes come 5 ms apart is answered", |s, _| {
         // The host's own timing may slip, so one success will do.
         let mut attempt =
@@ -78,7 +79,8 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
             Ok(s.reports
                 .drain(..)
                 .filter(|report| {
-                    report.bytes[2] == letter || letter == b'W' && report.bytes[2] == b'H'
+                    let command = report.bytes[COMMAND_AT];
+                    command == letter || letter == b'W' && command == b'H'
                 })
                 .count())
         };
@@ -87,7 +89,7 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
             let mut answered = 0;
             while answered < QUERIES {
                 s.send(&with_bad_checksum(frame(1, &[letter]), 1 << answered))?;
-                let is_refused = !s.drain_allowing(Late::Refusal)?.is_empty();
+                let is_refused = !s.drain_allowing(LateReply::Refusal)?.is_empty();
                 if is_refused || positions(s, letter)? == 0 || positions(s, letter)? > 0 {
                     break;
                 }

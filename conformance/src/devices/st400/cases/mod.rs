@@ -58,7 +58,8 @@ impl CaseList for St400 {
 
 fn acked(s: &mut Session<'_>, panel: &St400, message: Message<'_>) -> Check {
     let frame = encode(panel, &message)?;
-    let doubt = if b"DIP".contains(&frame[2]) { " (check the count= setting)" } else { "" };
+    let doubt =
+        if b"DIP".contains(&frame[super::COMMAND_AT]) { " (check the count= setting)" } else { "" };
     s.exchange(&frame, &format!("ACK{doubt}"), |reply| {
         (panel.parse(reply) == Ok(Message::Ack)).then_some(())
     })
@@ -113,7 +114,7 @@ fn position<T>(
             None if s.excuse(&heard) => {}
             None if s.link.is_refusal(&heard.bytes) => break,
             None => {
-                return fail(format_args!("a position after {}", s.name(&query)), s.read(&heard));
+                return fail(format_args!("a position after {}", s.quote(&query)), s.read(&heard));
             }
         }
     }

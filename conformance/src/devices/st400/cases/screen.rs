@@ -3,7 +3,7 @@
 use linetap_parsers::st400::{Area, Message, St400, Table};
 
 use super::{acked, text};
-use crate::session::{Check, Session, Stop};
+use crate::session::{Check, CheckError, Session};
 use crate::suite::{Cases, Needs};
 
 /// Sends these to a blank LCD.
@@ -81,7 +81,7 @@ pub(super) fn drawing(cases: &mut Cases<St400>) {
         draw(s, panel, &[text(0, 0, b"keep"), text(1, 0, b"gone"), text(2, 0, b"keep")])?;
         let clear = |highlight| Message::ClearRow { row: 1, column: 20, size: 0, highlight };
         match acked(s, panel, clear(Some(0))) {
-            Err(Stop::Fail { .. }) => acked(s, panel, clear(None))?,
+            Err(CheckError::Fail { .. }) => acked(s, panel, clear(None))?,
             other => other?,
         }
         s.see(

@@ -1,4 +1,4 @@
-//! No sound device fails, whatever its settings and however long it takes within the time-out.
+//! No correct device fails, whatever its settings and however long it takes within the time-out.
 
 use std::time::Duration;
 
@@ -37,7 +37,7 @@ fn many_setups() -> Vec<String> {
 }
 
 #[test]
-fn the_sound_model_passes_under_every_setting_and_the_guard_stops_no_read_only_case() {
+fn the_correct_model_passes_under_every_setting_and_the_guard_stops_no_read_only_case() {
     for setup in many_setups() {
         for allow_actuation in [true, false] {
             let report = run_on(&mut bench(&setup, &[]), &setup, allow_actuation);
@@ -91,7 +91,8 @@ impl Bench for SlowToRefuse {
 
 fn slow_to_refuse(setup: &str, faults: &[&str], millis: u64, keeps_order: bool) -> SlowToRefuse {
     let is_refusal = |reply: &[u8]| matches!(reply, [2, 1, 5, ..] | [0x15 | b'E', ..]);
-    let (model, delay) = (bench(setup, faults), Duration::from_millis(millis));
+    let model = bench(setup, faults);
+    let delay = Duration::from_millis(millis);
     SlowToRefuse { model, is_refusal, delay, keeps_order, unsent: Vec::new() }
 }
 
