@@ -134,10 +134,7 @@ impl Emulator {
             quirks::check_names(&*settings, quirks)?;
             let address = settings.address();
             let quirks = Quirks::named(settings.quirks(), quirks);
-            if bus
-                .iter()
-                .any(|other| other.address == address || other.address.and(address).is_none())
-            {
+            if bus.iter().any(|it| it.address == address || it.address.and(address).is_none()) {
                 return Err(error!("devices on one bus need an address each, and different ones"));
             }
             let model = settings.model(quirks);
@@ -190,10 +187,8 @@ impl Emulator {
     pub fn stimulate(&mut self, now: Duration, line: &str) -> Result<(), Error> {
         self.wake_until(now);
         let mut words: Vec<_> = line.split_whitespace().collect();
-        let chosen = words
-            .first()
-            .and_then(|word| word.strip_prefix('@'))
-            .map(|hex| u8::from_str_radix(hex, 16).ok());
+        let digits = words.first().and_then(|word| word.strip_prefix('@'));
+        let chosen = digits.map(|hex| u8::from_str_radix(hex, 16).ok());
         words.drain(..usize::from(chosen.is_some()));
         let is_chosen = |device: &Device| {
             chosen.is_none_or(|address| address.is_some() && device.address == address)

@@ -7,10 +7,10 @@ use linetap_parsers::Direction;
 
 use super::case::{Case, Part};
 use super::shrink::Smallest;
-use super::trial::{Failure, Thoroughness, Trials};
+use super::trial::{Failure, Rigour, Trials};
 use super::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport, FuzzTarget, generate};
 use crate::error::{Error, error};
-use crate::message::DecodedFrame;
+use crate::message::{DecodedFrame, hex};
 use crate::session::{Bench, Check, CheckError, Options, Restorer, Session, may_actuate};
 
 /// How many of the cases before a hang are kept, in case it took several.
@@ -42,7 +42,6 @@ pub(crate) fn fuzz(
 ) -> Result<FuzzReport, Error> {
     let trials =
         Trials { session: Session::new(bench, target, options), target, is_hung: false, rounds: 0 };
-
     let mut campaign = Campaign {
         trials,
         report: FuzzReport::default(),
@@ -57,9 +56,8 @@ pub(crate) fn fuzz(
     if !is_hung {
         report.notes.extend(restorer.restore(&mut session).err().map(|why| why.to_string()));
     } else if options.allow_actuation {
-        report
-            .notes
-            .push("the device was left hung, perhaps with a command in force; check it".into());
+        let note = "the device was left hung, perhaps with a command in force; check it";
+        report.notes.push(note.into());
     }
     report.saw_echo = session.saw_echo();
     match ended {
@@ -79,8 +77,8 @@ impl<'c> Campaign<'c> {
         let options = self.trials.session.options;
         let started = self.trials.session.now();
         target.check_probe()?;
-        let is_observed = target.reply_section().is_none();
-        if !is_observed {
+        let never_replies = target.reply_section().is_none();
+        if !never_replies {
             self.trials.session.probe_request()?;
         }
         let mut seeds = target.seeds();
@@ -88,9 +86,9 @@ impl<'c> Campaign<'c> {
         if seeds.is_empty() {
             return Err(error!(NothingToFuzz, "every frame for this device actuates it").into());
         }
-        self.report.was_judged = !is_observed || self.trials.session.bench.has_observer();
-        self.report.never_answered = match is_observed {
-            true => self.report.was_judged && !self.trials.is_alive(Thoroughness::Full)?,
+        self.report.was_judged = !never_replies || self.trials.session.bench.has_observer();
+        self.report.never_answered = match never_replies {
+            true => self.report.was_judged && !self.trials.is_alive(Rigour::Full)?,
             false => matches!(self.trials.session.make_contact(), Err(CheckError::Fail { .. })),
         };
         if self.report.never_answered {
@@ -110,7 +108,7 @@ impl<'c> Campaign<'c> {
             let is_last = Some(self.report.cases) == plan.cases
                 || plan.duration.is_some_and(|limit| self.trials.session.now() - started >= limit);
             let is_judged = self.report.was_judged
-                && (!is_observed || is_last || self.report.cases.is_multiple_of(OBSERVED_BATCH));
+                && (!never_replies || is_last || self.report.cases.is_multiple_of(OBSERVED_BATCH));
             let goes_on = self.try_case(case, is_judged);
             self.report.elapsed = self.trials.session.now() - started;
             (self.on_event)(FuzzEvent::Progress(&self.report));
@@ -128,14 +126,13 @@ impl<'c> Campaign<'c> {
         }
         self.history.push_back(case.clone());
         if !is_judged {
-            return self.trials.send(&case, Thoroughness::Quick).map(|_| true);
+            return self.trials.send(&case, Rigour::Quick).map(|_| true);
         }
-        let Some(failure) = self.trials.run(std::slice::from_ref(&case), Thoroughness::Quick)?
-        else {
+        let Some(failure) = self.trials.run(std::slice::from_ref(&case), Rigour::Quick)? else {
             return Ok(true);
         };
         // The quick probe may have been too quick.
-        if failure.kind == FindingKind::Hang && self.trials.is_alive(Thoroughness::Full)? {
+        if failure.kind == FindingKind::Hang && self.trials.is_alive(Rigour::Full)? {
             self.trials.is_hung = false;
             return Ok(true);
         }
@@ -144,12 +141,8 @@ impl<'c> Campaign<'c> {
                 && family == case.family
                 && self.report.findings[index].kind == failure.kind
         };
-        match self
-            .families
-            .iter()
-            .find(is_alike)
-            .filter(|_| self.trials.target.reply_section().is_some())
-        {
+        let replies = self.trials.target.reply_section().is_some();
+        match self.families.iter().find(is_alike).filter(|_| replies) {
             Some(&(family, index)) => self.count_toward(index, family),
             None => self.investigate(case, failure)?,
         }
@@ -174,10 +167,8 @@ impl<'c> Campaign<'c> {
             for cases in [vec![case.clone()], history.clone()] {
                 if !is_confirmed
                     && self.trials.recover()?.is_ok()
-                    && let Some(again) = self
-                        .trials
-                        .run(&cases, Thoroughness::Full)?
-                        .filter(|it| it.kind == best.failure.kind)
+                    && let Some(again) = self.trials.run(&cases, Rigour::Full)?
+                    && again.kind == best.failure.kind
                 {
                     best = Smallest { cases, failure: again };
                     is_confirmed = true;
@@ -193,12 +184,8 @@ impl<'c> Campaign<'c> {
         finished
     }
 
-    fn keep(
-        &mut self,
-        Smallest { cases, failure }: Smallest,
-        is_confirmed: bool,
-        family: &'static str,
-    ) {
+    fn keep(&mut self, best: Smallest, is_confirmed: bool, family: &'static str) {
+        let Smallest { cases, failure } = best;
         let target = self.trials.target;
         let len: usize = cases.iter().map(|case| case.len(target)).sum();
         let fingerprint = match failure.kind {
@@ -207,21 +194,17 @@ impl<'c> Campaign<'c> {
                 format!("long {}", len.ilog2())
             }
             FindingKind::Hang => {
-                let reading = DecodedFrame::of(
-                    &target.protocol(),
-                    Direction::Host,
-                    &cases[cases.len() - 1].bytes(target),
-                );
+                let last = cases[cases.len() - 1].bytes(target);
+                let reading = DecodedFrame::of(&target.protocol(), Direction::Host, &last);
                 let broken: Vec<_> =
                     reading.errors.iter().filter_map(|error| error.split(':').next()).collect();
                 format!("hang {is_confirmed} {} {broken:?} {}", reading.name, len.max(1).ilog2())
             }
             // What the device said, without the values.
-            kind => format!(
-                "{} {}",
-                kind.name(),
-                failure.observed.split(['(', '=']).next().unwrap_or_default()
-            ),
+            kind => {
+                let said = failure.observed.split(['(', '=']).next().unwrap_or_default();
+                format!("{} {said}", kind.name())
+            }
         };
         if let Some(index) = self.fingerprints.iter().position(|other| *other == fingerprint) {
             return self.count_toward(index, family);
@@ -231,16 +214,13 @@ impl<'c> Campaign<'c> {
             0 => format!("a {len}-byte input"),
             _ => format!("a {len}-byte input and its {filler}-byte filler"),
         };
+        let when = match is_confirmed {
+            true => format!("after {input}"),
+            false => format!("(not confirmed: the last {} cases are kept)", cases.len()),
+        };
         let finding = Finding {
             steps: self.steps(&cases, &failure, is_confirmed),
-            observed: match is_confirmed {
-                true => format!("{} after {input}", failure.observed),
-                false => format!(
-                    "{} (not confirmed: the last {} cases are kept)",
-                    failure.observed,
-                    cases.len()
-                ),
-            },
+            observed: format!("{} {when}", failure.observed),
             kind: failure.kind,
             transcript: failure.transcript,
             is_confirmed,
@@ -263,32 +243,24 @@ impl<'c> Campaign<'c> {
         };
         let (between, end) = match target.liveness_check(0) {
             None => ("drain\n", format!("{check}\nalive\n")),
-            Some((frame, (key, value))) => (
-                "",
-                format!(
-                    "{}see \"{key}={value}\"\n",
-                    Case::of("", [Part::Raw(target.filler()), Part::Raw(frame)]).steps(target)
-                ),
-            ),
+            Some((frame, (key, value))) => {
+                let send =
+                    Case::of("", [Part::Raw(target.filler()), Part::Raw(frame)]).steps(target);
+                ("", format!("{send}see \"{key}={value}\"\n"))
+            }
         };
-        let safe_state_request = target
-            .safe_state_request()
-            .filter(|_| cases.iter().any(|case| may_actuate(target, &case.bytes(target))));
-        let safe_state_request = safe_state_request
-            .map(|request| format!("send hex {}\ndrain\n", crate::message::hex(&request)));
-        let sends: Vec<_> = cases.iter().map(|case| case.steps(target)).collect();
-        let doubt = if is_confirmed {
-            ""
-        } else {
-            "# Not confirmed: these are the last cases before it happened.\n"
+        let actuates = cases.iter().any(|case| may_actuate(target, &case.bytes(target)));
+        let request = target.safe_state_request().filter(|_| actuates);
+        let make_safe =
+            request.map_or(String::new(), |it| format!("send hex {}\ndrain\n", hex(&it)));
+        let sends = Vec::from_iter(cases.iter().map(|case| case.steps(target))).join(between);
+        let doubt = match is_confirmed {
+            true => "",
+            false => "# Not confirmed: these are the last cases before it happened.\n",
         };
-        format!(
-            "{doubt}case {}  {title}\nwait {}ms\n{}{end}{}",
-            failure.kind.name(),
-            self.trials.session.quiet_time().as_millis(),
-            sends.join(between),
-            safe_state_request.unwrap_or_default()
-        )
+        let id = failure.kind.name();
+        let wait = self.trials.session.quiet_time().as_millis();
+        format!("{doubt}case {id}  {title}\nwait {wait}ms\n{sends}{end}{make_safe}")
     }
 
     fn count_toward(&mut self, index: usize, family: &'static str) {

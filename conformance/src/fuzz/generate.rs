@@ -46,7 +46,7 @@ fn key_offsets(len: usize) -> impl Iterator<Item = usize> {
 pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case> {
     let frames: Vec<_> = seeds.iter().map(|seed| target.wrap(seed)).collect();
     let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
-        frames.iter().flat_map(|frame| key_offsets(frame.len()).map(|at| make(frame, at))).collect()
+        frames.iter().flat_map(|it| key_offsets(it.len()).map(|at| make(it, at))).collect()
     };
     let each_seed = |make: &dyn Fn(&[u8], usize) -> Vec<Case>| -> Vec<Case> {
         seeds
@@ -56,42 +56,30 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
     };
     let lengthened =
         |seed: &[u8], by| body("overlong", [seed, &vec![target.padding(); by]].concat());
+    let repeated = |seed: &[u8], times| Case::of("repeated", vec![Part::Body(seed.into()); times]);
     let runs = frames.iter().take(1).flat_map(|frame| {
         [300, 8].map(|len| raw("run", [&vec![frame[0]; len], &frame[..]].concat()))
     });
     interleave(&[
         target.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
         each_seed(&|seed, at| vec![body("short", seed[..at].into())]),
-        OVERLONG
-            .iter()
-            .flat_map(|&by| seeds.iter().map(move |seed| lengthened(seed, by)))
-            .collect(),
+        OVERLONG.iter().flat_map(|&by| seeds.iter().map(move |it| lengthened(it, by))).collect(),
         target.bad_envelopes().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
         each_frame(&|frame, at| {
             raw("flipped", changed(frame, frame.len() - 1 - at, |byte| byte ^ 1 << (at % 7)))
         }),
         frames.iter().flat_map(|frame| (0..16).map(|bit| bad_checksum(frame, bit))).collect(),
         each_seed(&|seed, at| {
-            (0..8)
-                .filter(|_| at < target.address_len())
-                .map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit)))
-                .collect()
+            let bits = (0..8).filter(|_| at < target.address_len());
+            bits.map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit))).collect()
         }),
         each_frame(&|frame, at| raw("cut", frame[..=at.min(frame.len() - 2)].into())),
         each_frame(&|frame, at| raw("spliced", [&frame[..at], &frames[0]].concat())),
-        seeds
-            .iter()
-            .flat_map(|seed| {
-                [2, 12].map(|times| Case::of("repeated", vec![Part::Body(seed.clone()); times]))
-            })
-            .collect(),
+        seeds.iter().flat_map(|seed| [2, 12].map(|times| repeated(seed, times))).collect(),
         each_frame(&paused),
         each_seed(&|seed, at| {
-            EDGES
-                .iter()
-                .filter(|_| at >= target.address_len())
-                .map(|&edge| body("", changed(seed, at, |_| edge)))
-                .collect()
+            let edges = EDGES.iter().filter(|_| at >= target.address_len());
+            edges.map(|&edge| body("", changed(seed, at, |_| edge))).collect()
         }),
     ])
 }
@@ -146,10 +134,8 @@ fn mutate(bytes: &mut Vec<u8>, keep: usize, padding: u8, rng: &mut Rng) {
         (5, _) => bytes.truncate(at),
         (6, _) => {
             let scale = rng.u32(1..=8);
-            bytes.splice(
-                at..at,
-                vec![if rng.bool() { padding } else { value }; rng.usize(..1 << scale)],
-            );
+            let run = vec![if rng.bool() { padding } else { value }; rng.usize(..1 << scale)];
+            bytes.splice(at..at, run);
         }
         _ => bytes.insert(at, value),
     }

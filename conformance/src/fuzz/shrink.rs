@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::case::{Case, Part};
-use super::trial::{Failure, Thoroughness, Trials};
+use super::trial::{Failure, Rigour, Trials};
 use crate::session::Check;
 
 /// Each trial that hangs the device costs seconds and a reset.
@@ -36,7 +36,6 @@ impl Smallest {
 
 struct Shrinker<'a, 's> {
     best: &'a mut Smallest,
-
     trials: &'a mut Trials<'s>,
     deadline: Duration,
 }
@@ -69,10 +68,8 @@ impl Shrinker<'_, '_> {
             self.deadline = Duration::ZERO;
             return Ok(false);
         }
-        let failure = self
-            .trials
-            .run(&cases, Thoroughness::Steady)?
-            .filter(|failure| failure.kind == self.best.failure.kind);
+        let failure = self.trials.run(&cases, Rigour::Steady)?;
+        let failure = failure.filter(|it| it.kind == self.best.failure.kind);
         Ok(failure.map(|failure| *self.best = Smallest { cases, failure }).is_some())
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct Failure {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Thoroughness {
+pub(super) enum Rigour {
     /// Fast, and so now and then wrong.
     Quick,
     /// At the pace of a replay, but with little patience for the probe.
@@ -53,47 +53,36 @@ impl Trials<'_> {
     }
 
     /// Sends the cases in turn, and judges the replies to the last one and whether it hung.
-    pub fn run(&mut self, cases: &[Case], thoroughness: Thoroughness) -> Check<Option<Failure>> {
+    pub fn run(&mut self, cases: &[Case], rigour: Rigour) -> Check<Option<Failure>> {
         self.session.transcript.clear();
         let mut wrong = None;
         for case in cases {
-            wrong = self.send(case, thoroughness)?;
+            wrong = self.send(case, rigour)?;
         }
-        if !self.is_alive(thoroughness)? {
+        if !self.is_alive(rigour)? {
             self.is_hung = true;
             wrong = Some((FindingKind::Hang, "the device stopped taking valid requests".into()));
         }
-        Ok(wrong.map(|(kind, observed)| Failure {
-            kind,
-            observed,
-            transcript: self.session.take_transcript(),
-        }))
+        let Some((kind, observed)) = wrong else { return Ok(None) };
+        Ok(Some(Failure { kind, observed, transcript: self.session.take_transcript() }))
     }
 
     /// Sends one case with no probe after it.
-    pub fn send(
-        &mut self,
-        case: &Case,
-        thoroughness: Thoroughness,
-    ) -> Check<Option<(FindingKind, String)>> {
+    pub fn send(&mut self, case: &Case, rigour: Rigour) -> Check<Option<(FindingKind, String)>> {
         let bytes = case.bytes(self.target);
         let s = &mut self.session;
-        let replies = Self::replies(s, self.target, case, thoroughness);
+        let replies = Self::replies(s, self.target, case, rigour);
         if s.options.allow_actuation && may_actuate(s.link, &bytes) {
             s.make_safe()?;
         }
         // On two wires, a reply that starts while we still send collides with our own echo.
         let may_collide =
             s.saw_echo() && !DecodedFrame::of(&s.protocol, Direction::Host, &bytes).is_valid;
-        let is_garbled = replies
-            .iter()
-            .flatten()
-            .any(|heard| !heard.is_valid() || bytes.starts_with(&heard.bytes));
-        let allowed_reply = if may_collide && is_garbled {
-            AllowedReply::Unspecified
-        } else {
-            self.target.allowed_reply(&bytes)
-        };
+        let replies = replies?;
+        if may_collide && replies.iter().any(|it| !it.is_valid() || bytes.starts_with(&it.bytes)) {
+            return Ok(None);
+        }
+        let allowed_reply = self.target.allowed_reply(&bytes);
         let judge = |heard: &Heard| match allowed_reply {
             AllowedReply::Unspecified => None,
             _ if s.is_malformed(heard) => Some(FindingKind::Malformed),
@@ -103,9 +92,8 @@ impl Trials<'_> {
             }
             _ => None,
         };
-        Ok(replies?
-            .iter()
-            .find_map(|heard| Some((judge(heard)?, format!("the device sent {}", s.read(heard))))))
+        let wrong = replies.iter().find_map(|heard| Some((judge(heard)?, s.read(heard))));
+        Ok(wrong.map(|(kind, frame)| (kind, format!("the device sent {frame}"))))
     }
 
     /// Resets a device that has hung. Gives why that failed, if it did.
@@ -120,12 +108,9 @@ impl Trials<'_> {
                 "the device hung and was not reset ({why}); a --reset COMMAND that exits with 0 lets the run go on"
             )));
         }
-        self.is_hung = !(self.boots()? || self.is_alive(Thoroughness::Full)?);
-        Ok(if self.is_hung {
-            Err("the device did not come back after its reset".into())
-        } else {
-            Ok(())
-        })
+        self.is_hung = !(self.boots()? || self.is_alive(Rigour::Full)?);
+        let why = "the device did not come back after its reset";
+        Ok(if self.is_hung { Err(why.into()) } else { Ok(()) })
     }
 
     /// Waits with valid requests only: the filler may be just what hangs this device.
@@ -151,11 +136,10 @@ impl Trials<'_> {
         Ok(false)
     }
 
-    pub fn is_alive(&mut self, thoroughness: Thoroughness) -> Check<bool> {
-        let patience = if thoroughness == Thoroughness::Full {
-            self.session.options.timeout
-        } else {
-            3 * self.session.quiet_time()
+    pub fn is_alive(&mut self, rigour: Rigour) -> Check<bool> {
+        let patience = match rigour {
+            Rigour::Full => self.session.options.timeout,
+            Rigour::Quick | Rigour::Steady => 3 * self.session.quiet_time(),
         };
         self.rounds += 1;
         is_alive(&mut self.session, self.target, patience, self.rounds)
@@ -165,20 +149,17 @@ impl Trials<'_> {
         s: &mut Session<'_>,
         target: &dyn FuzzTarget,
         case: &Case,
-        thoroughness: Thoroughness,
+        rigour: Rigour,
     ) -> Check<Vec<Heard>> {
-        s.pause(if thoroughness == Thoroughness::Full { s.quiet_time() } else { Duration::ZERO })?;
+        s.pause(if rigour == Rigour::Full { s.quiet_time() } else { Duration::ZERO })?;
         s.send(&[])?;
         s.strays.clear();
         for (pause, bytes) in case.writes(target) {
             s.hold(pause)?;
             s.send_more(&bytes)?;
         }
-        let mut replies = s.drain_for(if thoroughness == Thoroughness::Quick {
-            s.brief_time()
-        } else {
-            s.quiet_time()
-        })?;
+        let mut replies =
+            s.drain_for(if rigour == Rigour::Quick { s.brief_time() } else { s.quiet_time() })?;
         replies
             .extend(s.strays.drain(..).map(|stray| stray.heard).filter(|heard| !heard.is_glitch()));
         Ok(replies)

@@ -163,10 +163,7 @@ impl Replay {
 
     /// How many writes it makes, and how many of its steps check something.
     pub fn size(&self) -> (usize, usize) {
-        let count = |counts: fn(&Action) -> bool| {
-            self.steps.iter().filter(|step| counts(&step.action)).count()
-        };
-
+        let count = |is: fn(&Action) -> bool| self.steps.iter().filter(|it| is(&it.action)).count();
         // Of a device that never answers, only an observer can tell anything.
         let answers = self.link.reply_section().is_some();
         let checks = if answers { Action::is_check } else { |it: &_| matches!(it, Action::See(_)) };
@@ -247,14 +244,14 @@ impl Replay {
             }
             let strays =
                 std::mem::take(&mut session.strays).into_iter().filter(|it| !it.heard.is_glitch());
-            let strays = strays
-                .filter(|it| it.heard.is_valid() || differences.is_empty())
-                .collect::<Vec<_>>();
-            differences.extend(
-                strays
-                    .iter()
-                    .map(|it| Difference::new("reply", "nothing more", session.read(&it.heard))),
-            );
+            let is_as_written = differences.is_empty();
+            for stray in strays.filter(|it| it.heard.is_valid() || is_as_written) {
+                differences.push(Difference::new(
+                    "reply",
+                    "nothing more",
+                    session.read(&stray.heard),
+                ));
+            }
             if unanswered == MAX_UNANSWERED {
                 let observed = "none to several in a row, so the rest is not played; check wiring, address and line settings";
                 differences.push(Difference::new("device", "replies", observed));

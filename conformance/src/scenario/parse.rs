@@ -98,10 +98,8 @@ impl Scenario {
                     "the case {id} checks nothing; give it an expect, silence or see"
                 ));
             }
-            let needs = match (
-                actuates(link, &steps),
-                has(|it| matches!(it, Action::Do(_) | Action::See(_))),
-            ) {
+            let needs_observer = has(|it| matches!(it, Action::Do(_) | Action::See(_)));
+            let needs = match (actuates(link, &steps), needs_observer) {
                 (false, false) => Needs::Wire,
                 (false, true) => Needs::Observer,
                 (true, false) => Needs::Actuation,
@@ -170,20 +168,9 @@ impl Scenario {
         parts.retain(|part| !part.steps.is_empty() || part.id != "main");
         for Part { steps, .. } in &mut parts {
             // A dead device is silent too, so silence counts only if something is heard after it.
-            let is_check = |step: &&Step| {
-                matches!(
-                    step.action,
-                    Action::Silence(_)
-                        | Action::Refused
-                        | Action::Drain
-                        | Action::Expect(..)
-                        | Action::Alive
-                )
-            };
-            if let Some(last) = steps
-                .iter()
-                .rfind(is_check)
-                .filter(|it| !matches!(it.action, Action::Expect(..) | Action::Alive))
+            let listens = |it: &&Step| it.action.is_check() && !matches!(it.action, Action::See(_));
+            if let Some(last) = steps.iter().rfind(listens)
+                && !matches!(last.action, Action::Expect(..) | Action::Alive)
             {
                 steps.push(Step { place: format!("after {}", last.place), action: Action::Alive });
             }

@@ -55,10 +55,8 @@ impl Recording {
             (RecordKind::Frame, Direction::Device) if record.request.is_some() => {
                 let addresses = &mut self.addresses;
                 addresses.extend(record.address.filter(|address| !addresses.contains(address)));
-                self.push(
-                    record.name,
-                    Action::Expect(Expectation::Frame(DecodedFrame::from(record)), None),
-                );
+                let expect = Action::Expect(Expectation::Frame(DecodedFrame::from(record)), None);
+                self.push(record.name, expect);
             }
             // The device did answer, though what it said is lost.
             (RecordKind::Damaged, Direction::Device) if record.request.is_some() => {

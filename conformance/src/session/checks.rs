@@ -201,11 +201,8 @@ impl Session<'_> {
                 self.send(&self.link.filler())?;
             }
             // Whatever an earlier program left in the port is not the device's fault.
-            garbled = self
-                .drain()?
-                .into_iter()
-                .find(|heard| !heard.is_valid() && attempt > 0)
-                .or(garbled);
+            let left = self.drain()?;
+            garbled = left.into_iter().find(|it| !it.is_valid() && attempt > 0).or(garbled);
             self.strays.clear();
             self.send(&probe)?;
             match self.next_reply(self.options.timeout)? {
@@ -337,10 +334,7 @@ impl Session<'_> {
         let is_refusal = heard.is_valid() && self.link.is_refusal(&heard.bytes);
         let is_excused =
             if is_refusal { self.excuse(heard) } else { self.excuse_wrong_reply(heard) };
-        ensure(
-            is_excused || is_refusal,
-            format_args!("a refusal or silence after {after}"),
-            self.read(heard),
-        )
+        let expected = format!("a refusal or silence after {after}");
+        ensure(is_excused || is_refusal, expected, self.read(heard))
     }
 }

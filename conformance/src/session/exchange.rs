@@ -47,11 +47,8 @@ pub(crate) fn exchange(
         let is_report = session.link.is_report(&heard.bytes);
         let mut judge = |record: &Record<'_>| {
             if record.wire == Direction::Device && (record.request.is_some() || !is_report) {
-                is_good = Some(
-                    record.kind == RecordKind::Frame
-                        && !record.is_refusal
-                        && record.request.is_some(),
-                );
+                let is_reply = record.kind == RecordKind::Frame && record.request.is_some();
+                is_good = Some(is_reply && !record.is_refusal);
             }
         };
         decoder.feed(Direction::Device, Some(Duration::ZERO), &heard.bytes, &mut judge);

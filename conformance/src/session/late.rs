@@ -79,12 +79,8 @@ impl Session<'_> {
 
     fn allowance_for(&self, heard: &Heard) -> Option<usize> {
         let is_refusal = heard.is_valid() && self.link.is_refusal(&heard.bytes);
-        let find = |wanted| {
-            self.late
-                .allowed
-                .iter()
-                .position(|&(late, until)| late == wanted && heard.time <= until)
-        };
+        let allowed = || self.late.allowed.iter();
+        let find = |wanted| allowed().position(|&(it, until)| it == wanted && heard.time <= until);
         find(LateReply::Refusal)
             .filter(|_| is_refusal)
             .or(find(LateReply::AnyReply).filter(|_| heard.is_valid()))

@@ -222,11 +222,8 @@ impl Session<'_> {
         if held.is_empty() || self.line.framer.held() == 0 {
             return false;
         }
-        self.line
-            .framer
-            .clone()
-            .next_piece(&*self.protocol, &mut held)
-            .is_some_and(|it| it.kind == PieceKind::Valid)
+        let mut framer = self.line.framer.clone();
+        framer.next_piece(&*self.protocol, &mut held).is_some_and(|it| it.kind == PieceKind::Valid)
     }
 
     fn flush(&mut self) {

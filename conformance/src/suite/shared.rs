@@ -48,8 +48,6 @@ fn no_stray(session: &mut Session<'_>, counts: fn(&Stray) -> bool) -> Check {
     session.transcript = first.context.iter().cloned().collect();
     let more =
         if strays.len() > 1 { format!(", and {} more", strays.len() - 1) } else { String::new() };
-    fail(
-        "only the replies that were called for",
-        format_args!("{}{more}", session.read(&first.heard)),
-    )
+    let observed = format!("{}{more}", session.read(&first.heard));
+    fail("only the replies that were called for", observed)
 }

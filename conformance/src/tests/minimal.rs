@@ -60,9 +60,6 @@ fn a_link_and_messages_are_enough_to_talk_and_the_rest_is_refused_or_empty() {
 
     let no_fuzzer = fuzz(&mut bench, &raw, &options, &Default::default(), &mut |_| {}).unwrap_err();
     assert_eq!(no_fuzzer.to_string(), "linetap has no fuzzer for raw");
-    assert_eq!(
-        demo(&raw, Pace::default()).unwrap_err().to_string(),
-        "linetap has no emulator for raw"
-    );
+    assert_eq!(demo(&raw, Pace::default()).unwrap_err().kind(), ErrorKind::Unsupported);
     assert!(Mirror::new(&raw).pictures().is_empty() && hot_keys(&raw).is_empty());
 }

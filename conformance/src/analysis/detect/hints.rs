@@ -186,18 +186,14 @@ pub(super) fn all(
     }
     let is_garbage = is_unknown && format.is_none() && !is_text;
     let is_too_fast = share(bytes, has_long_runs) >= 85;
+    let echoes = |it: &Score| it.doubled >= MIN_REPEATS && 4 * it.doubled >= 3 * it.requests;
     let hints = [
         (Hint::ParityAsData(format.unwrap_or_default()), format.is_some()),
         (Hint::WrongParity, best.is_some() && fault_share >= 10),
         (if is_too_fast { Hint::RateTooHigh } else { Hint::WrongRate }, is_garbage),
         (Hint::Swapped, is_garbage),
         (Hint::MissingBias, best.is_some_and(|best| best.turnarounds >= MIN_REPEATS)),
-        (
-            Hint::Echo,
-            best.is_some_and(|best| {
-                best.doubled >= MIN_REPEATS && 4 * best.doubled >= 3 * best.requests
-            }),
-        ),
+        (Hint::Echo, best.is_some_and(echoes)),
         (Hint::ModemProbe, Hint::is_modem_probe(bytes)),
         (Hint::OtherText, is_unknown && is_text && format.is_none()),
     ];

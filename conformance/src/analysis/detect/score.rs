@@ -117,10 +117,8 @@ impl Score {
         let mut by_use: Vec<_> = addresses.into_iter().collect();
         by_use.sort_by_key(|&(_, uses)| Reverse(uses));
         let key = signature.address_key();
-        let spelled = by_use.iter().map(|&(address, _)| signature.spell_address(address));
-        if let Some(address) =
-            spelled.into_iter().find(|address| protocol.clone().set(key, address).is_ok())
-        {
+        let mut spelled = by_use.iter().map(|&(address, _)| signature.spell_address(address));
+        if let Some(address) = spelled.find(|it| protocol.clone().set(key, it).is_ok()) {
             settings.retain(|(other, _)| *other != key);
             settings.insert(0, (key, address));
         }

@@ -8,21 +8,19 @@ use crate::message::{Compose, Fields, encode, needed};
 const STATUS_FIELDS: &str = "[address=HEX] [mode=auto|standby|manual] [deice_on=true] \
     [system_on=] [local_standby=] [local_manual_on=] [remote_manual_on=] [mc_standby=] [mc_manual_on=]";
 
-const FORMS: &[(&str, &str)] = &[
-    ("type-query", "[address=HEX]"),
-    ("status-query", "[address=HEX]"),
-    ("command", "action=release|standby|manual-on|both [address=HEX]"),
-    ("sabus-command", "command=HEX [data=TEXT] [address=HEX]"),
-    ("type-reply", "[device=DP7B] [revision=1.0] [address=HEX]"),
-    ("status-reply", STATUS_FIELDS),
-    ("command-reply", STATUS_FIELDS),
-    ("sabus-reply", "command=HEX [data=TEXT] [address=HEX]"),
-    ("nak", "command=HEX [address=HEX]"),
-];
-
 impl Compose for Dp7b {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        FORMS
+        &[
+            ("type-query", "[address=HEX]"),
+            ("status-query", "[address=HEX]"),
+            ("command", "action=release|standby|manual-on|both [address=HEX]"),
+            ("sabus-command", "command=HEX [data=TEXT] [address=HEX]"),
+            ("type-reply", "[device=DP7B] [revision=1.0] [address=HEX]"),
+            ("status-reply", STATUS_FIELDS),
+            ("command-reply", STATUS_FIELDS),
+            ("sabus-reply", "command=HEX [data=TEXT] [address=HEX]"),
+            ("nak", "command=HEX [address=HEX]"),
+        ]
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

@@ -45,11 +45,8 @@ impl ObservedState for Observed {
 
     fn state(&self, _now: Duration) -> State {
         let Some(status) = self.status else {
-            return LAMPS
-                .iter()
-                .chain(&ENTRIES)
-                .map(|&(_, key)| (key.into(), UNKNOWN.into()))
-                .collect();
+            let keys = LAMPS.iter().chain(&ENTRIES);
+            return keys.map(|&(_, key)| (key.into(), UNKNOWN.into())).collect();
         };
         let has = |bits| status.has(bits);
         let modes: Vec<_> =
@@ -84,11 +81,8 @@ impl DeviceView for Dp7b {
 
     fn draw(&self, state: &State) -> Vec<Row> {
         let lamps = LAMPS.map(|(caption, key)| {
-            vec![
-                Span::label(' '),
-                lamp(value(state, key)),
-                Span::label(format_args!(" {caption:<8}")),
-            ]
+            let caption = Span::label(format_args!(" {caption:<8}"));
+            vec![Span::label(' '), lamp(value(state, key)), caption]
         });
         let mut rows = framed("", 11, lamps);
         for (row, (caption, key)) in rows.iter_mut().zip(ENTRIES) {

@@ -182,12 +182,8 @@ impl Panel {
             (COMMAND, &[bits]) => {
                 io.hang_if(self.has(Q::HangIndex) && bits > 0x4F);
                 self.take_command(bits, io.now);
-                self.answer(
-                    ACK,
-                    if self.has(Q::EchoesStatusCode) { STATUS } else { COMMAND },
-                    &self.status(),
-                    io,
-                );
+                let echoed = if self.has(Q::EchoesStatusCode) { STATUS } else { COMMAND };
+                self.answer(ACK, echoed, &self.status(), io);
                 if self.has(Q::LateByteAfterCommand) {
                     io.send([0]);
                 }

@@ -9,15 +9,6 @@ use crate::message::{Compose, Fields, encode, needed};
 const WRITE_FIELDS: &str = "[address=HEX] [sync=N] [aux=HEX], and for each record: [channel=1] \
     [line=1] [position=N] text=TEXT [bold=1-3] [flash=1-3]";
 
-const FORMS: &[(&str, &str)] = &[
-    ("inquiry", "[address=HEX] [sync=N] [aux=HEX]"),
-    ("clear-write", WRITE_FIELDS),
-    ("write", WRITE_FIELDS),
-    ("unknown", "command=HEX [data=HEX] [address=HEX]"),
-    ("ack", ""),
-    ("nack", "code=1..4"),
-];
-
 /// A record's text, with quotes for the characters that `bold` and `flash` number.
 fn quoted_text(sign: &Fdan, fields: &mut Fields) -> Result<Vec<u8>, Error> {
     let codes = fields.take("text", "in code page 437 from 20 to AF", |text| {
@@ -42,7 +33,14 @@ fn quoted_text(sign: &Fdan, fields: &mut Fields) -> Result<Vec<u8>, Error> {
 
 impl Compose for Fdan {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        FORMS
+        &[
+            ("inquiry", "[address=HEX] [sync=N] [aux=HEX]"),
+            ("clear-write", WRITE_FIELDS),
+            ("write", WRITE_FIELDS),
+            ("unknown", "command=HEX [data=HEX] [address=HEX]"),
+            ("ack", ""),
+            ("nack", "code=1..4"),
+        ]
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
@@ -52,10 +50,8 @@ impl Compose for Fdan {
                 let reasons = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
                 let code = needed("code", fields.number::<u8>("code")?)?;
                 let reason = reasons.into_iter().find(|&reason| reason as u8 == code);
-                return encode(
-                    self,
-                    &Message::Nack(reason.ok_or_else(|| error!("there is no NACK{code}"))?),
-                );
+                let reason = reason.ok_or_else(|| error!("there is no NACK{code}"))?;
+                return encode(self, &Message::Nack(reason));
             }
             "inquiry" => Some(Command::Inquiry),
             "clear-write" => Some(Command::ClearWrite),
@@ -86,15 +82,7 @@ impl Compose for Fdan {
             text,
         });
         let records: Vec<_> = records.collect();
-        encode(
-            self,
-            &Message::Packet(Packet {
-                sync,
-                address,
-                command,
-                aux,
-                records: Records::new(&records),
-            }),
-        )
+        let records = Records::new(&records);
+        encode(self, &Message::Packet(Packet { sync, address, command, aux, records }))
     }
 }

@@ -37,12 +37,8 @@ impl FuzzTarget for Fdan {
 
     fn seeds(&self) -> Vec<Vec<u8>> {
         let text = record(1, 1, *self.positions().start(), b"Hi");
-        let styled = [
-            &[AUX][..],
-            b"00",
-            &record(2, 1, 16, &[FLASH_ON, self.bold_quotes()[0], b'A', FLASH_OFF]),
-        ]
-        .concat();
+        let quoted = record(2, 1, 16, &[FLASH_ON, self.bold_quotes()[0], b'A', FLASH_OFF]);
+        let styled = [&[AUX][..], b"00", &quoted].concat();
         vec![body(self, INQUIRY, &[]), body(self, WRITE, &text), body(self, CLEAR_WRITE, &styled)]
     }
 

@@ -115,10 +115,8 @@ impl Board {
             (Next::Aux(left), _) => {
                 let is_hex =
                     byte.is_ascii_digit() || byte.is_ascii_hexdigit() && !self.has(Q::AuxDecimal);
-                digit(
-                    is_hex || self.has(Q::AuxUnchecked),
-                    if left == 2 { Next::Aux(1) } else { Next::OptionOrRecord },
-                )
+                let next = if left == 2 { Next::Aux(1) } else { Next::OptionOrRecord };
+                digit(is_hex || self.has(Q::AuxUnchecked), next)
             }
             (Next::Channel, b'0' | b'9') => digit(self.has(Q::AnyChannel), Next::Line),
             (Next::Channel, b'8') => digit(!self.has(Q::SevenChannels), Next::Line),
@@ -126,10 +124,9 @@ impl Board {
             (Next::Line, _) => {
                 io.hang_if(self.is_taken && byte == b'9' && self.has(Q::HangIndex));
                 let is_off_screen = !(b'1'..=b'0' + self.settings.lines()).contains(&byte);
-                digit(
-                    byte.is_ascii_digit() && !(is_off_screen && self.has(Q::NacksOffScreen)),
-                    Next::Position(2),
-                )
+                let is_valid =
+                    byte.is_ascii_digit() && !(is_off_screen && self.has(Q::NacksOffScreen));
+                digit(is_valid, Next::Position(2))
             }
             (Next::Position(left), _) => {
                 digit(byte.is_ascii_digit(), if left == 2 { Next::Position(1) } else { Next::Text })

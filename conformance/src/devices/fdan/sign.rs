@@ -94,14 +94,12 @@ impl Sign {
         let text: Vec<_> = record.text.iter().copied().filter(is_kept).collect();
         let cells = self.settings.cells(&text).flat_map(|cell| {
             let width = 1 + usize::from(cell.bold && !self.quirks.has(Q::BoldOneCell));
-            std::iter::repeat_n(
-                Cell {
-                    character: cell.character.unwrap_or('·'),
-                    bold: cell.bold,
-                    flash: cell.flash,
-                },
-                width,
-            )
+            let shown = Cell {
+                character: cell.character.unwrap_or('·'),
+                bold: cell.bold,
+                flash: cell.flash,
+            };
+            std::iter::repeat_n(shown, width)
         });
         let start =
             usize::from(record.position) + usize::from(self.quirks.has(Q::PositionFromZero));

@@ -5,31 +5,29 @@ use linetap_parsers::gsc200::{Answer, Command, Gsc200, Message};
 use crate::error::Error;
 use crate::message::{Compose, Fields, encode, needed};
 
-const FORMS: &[(&str, &str)] = &[
-    ("output", "output=1..3 [address=N]"),
-    ("move", "steps=N [address=N]"),
-    ("loop-start", "[address=N]"),
-    ("repeat", "times=N [address=N]"),
-    ("program", "[command=Po] [address=N]"),
-    ("save", "[address=N]"),
-    ("reload", "[address=N]"),
-    ("execute", "[address=N]"),
-    ("stop", "[address=N]"),
-    ("command-px", "[argument=TEXT] [address=N]"),
-    ("command-q", "[argument=TEXT] [address=N]"),
-    ("command-f", "[argument=TEXT] [address=N]"),
-    ("command-k", "[argument=TEXT] [address=N]"),
-    ("undocumented", "command=LETTERS [argument=TEXT] [address=N]"),
-    ("accepted", ""),
-    ("busy", ""),
-    ("ready", ""),
-    ("error", "code=N"),
-    ("value", "value=TEXT"),
-];
-
 impl Compose for Gsc200 {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        FORMS
+        &[
+            ("output", "output=1..3 [address=N]"),
+            ("move", "steps=N [address=N]"),
+            ("loop-start", "[address=N]"),
+            ("repeat", "times=N [address=N]"),
+            ("program", "[command=Po] [address=N]"),
+            ("save", "[address=N]"),
+            ("reload", "[address=N]"),
+            ("execute", "[address=N]"),
+            ("stop", "[address=N]"),
+            ("command-px", "[argument=TEXT] [address=N]"),
+            ("command-q", "[argument=TEXT] [address=N]"),
+            ("command-f", "[argument=TEXT] [address=N]"),
+            ("command-k", "[argument=TEXT] [address=N]"),
+            ("undocumented", "command=LETTERS [argument=TEXT] [address=N]"),
+            ("accepted", ""),
+            ("busy", ""),
+            ("ready", ""),
+            ("error", "code=N"),
+            ("value", "value=TEXT"),
+        ]
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {
@@ -40,10 +38,8 @@ impl Compose for Gsc200 {
             "ready" => return answer(Answer::Ready),
             "error" => return answer(Answer::Error(needed("code", fields.number("code")?)?)),
             "value" => {
-                return encode(
-                    self,
-                    &Message::Answer(Answer::Value(&needed("value", fields.text("value")?)?)),
-                );
+                let value = needed("value", fields.text("value")?)?;
+                return encode(self, &Message::Answer(Answer::Value(&value)));
             }
             _ => {}
         }

@@ -26,11 +26,8 @@ impl FuzzTarget for Gsc200 {
     }
 
     fn seeds(&self) -> Vec<Vec<u8>> {
-        self.probe()
-            .into_iter()
-            .chain([STOP, "A1", "+10", "L2"])
-            .map(|command| body(self, command))
-            .collect()
+        let commands = self.probe().into_iter().chain([STOP, "A1", "+10", "L2"]);
+        commands.map(|command| body(self, command)).collect()
     }
 
     fn address_len(&self) -> usize {

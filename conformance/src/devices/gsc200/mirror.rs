@@ -82,14 +82,9 @@ impl ObservedState for Observed {
 impl DeviceView for Gsc200 {
     fn unknown_state(&self, address: Option<u8>) -> Option<Box<dyn ObservedState>> {
         let known = state(ENTRIES.map(|(_, key)| (key, UNKNOWN.into())));
-        (address != Some(0)).then(|| {
-            Box::new(Observed {
-                codec: self.clone(),
-                motion: Motion::default(),
-                knows_program: false,
-                known,
-            }) as _
-        })
+        let motion = Motion::default();
+        let observed = Observed { codec: self.clone(), motion, knows_program: false, known };
+        (address != Some(0)).then(|| Box::new(observed) as _)
     }
 
     fn draw(&self, state: &State) -> Vec<Row> {

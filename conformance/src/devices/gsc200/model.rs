@@ -33,11 +33,10 @@ pub(super) struct Module {
 
 impl Module {
     pub fn new(settings: Gsc200, quirks: Quirks) -> Self {
-        let motion = Motion::default();
         Self {
             settings,
             quirks,
-            motion,
+            motion: Motion::default(),
             received: Vec::new(),
             last_answer: Default::default(),
             misses_next: false,
@@ -157,10 +156,8 @@ impl Module {
     fn refuse(&mut self, failure: Failure, io: &mut Io) {
         self.misses_next = self.has(Q::DeafAfterError);
         let number = failure as u8 + if self.has(Q::OtherErrorNumbers) { 20 } else { 0 };
-        self.answer(
-            &if self.has(Q::ErrorWithoutNumber) { "E".into() } else { format!("E{number}") },
-            io,
-        );
+        let text = if self.has(Q::ErrorWithoutNumber) { "E".into() } else { format!("E{number}") };
+        self.answer(&text, io);
     }
 
     fn answer(&mut self, text: &str, io: &mut Io) {

@@ -6,20 +6,18 @@ use super::padding;
 use crate::error::{Error, error};
 use crate::message::{Compose, Fields, encode, needed};
 
-const FORMS: &[(&str, &str)] = &[
-    (
-        "data",
-        "data=TEXT [address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
-    ),
-    (
-        "configuration",
-        "[address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
-    ),
-];
-
 impl Compose for Nd48 {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        FORMS
+        &[
+            (
+                "data",
+                "data=TEXT [address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
+            ),
+            (
+                "configuration",
+                "[address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
+            ),
+        ]
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

@@ -11,12 +11,8 @@ fn body(display: &Nd48, [points, attributes]: [u8; 2], data: &[u8]) -> Vec<u8> {
 }
 
 fn filled(display: &Nd48, characters: &[u8]) -> Vec<u8> {
-    characters
-        .iter()
-        .copied()
-        .cycle()
-        .take(display.data_len.unwrap_or(display.digits).into())
-        .collect()
+    let len = display.data_len.unwrap_or(display.digits);
+    characters.iter().copied().cycle().take(len.into()).collect()
 }
 
 impl FuzzTarget for Nd48 {
@@ -56,9 +52,7 @@ impl FuzzTarget for Nd48 {
     fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         // It never replies; this only tells whose frames these may be.
         let is_named = |address: u8| {
-            sent.to_ascii_uppercase()
-                .windows(2)
-                .any(|pair| pair == format!("{address:02X}").as_bytes())
+            sent.windows(2).any(|it| it.eq_ignore_ascii_case(format!("{address:02X}").as_bytes()))
         };
         if self.address.is_none_or(is_named) {
             AllowedReply::Unspecified
@@ -74,9 +68,7 @@ impl FuzzTarget for Nd48 {
     fn liveness_check(&self, round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
         // No case sends these digits, so a frozen display cannot show them by chance.
         let data = filled(self, [b"97", b"79", b"69"][(round % 3) as usize]);
-        Some((
-            self.wrap(&body(self, [0; 2], &data)),
-            ("display", self.digits_for(&data, 0).to_string()),
-        ))
+        let frame = self.wrap(&body(self, [0; 2], &data));
+        Some((frame, ("display", self.digits_for(&data, 0).to_string())))
     }
 }

@@ -28,11 +28,8 @@ fn frame(display: &Nd48, [address, points, attributes]: [u8; 3], data: &[u8]) ->
         (display.has_points, points),
         (display.has_attributes, attributes),
     ];
-    let header: String = header
-        .iter()
-        .filter(|(is_there, _)| *is_there)
-        .map(|(_, byte)| format!("{byte:02X}"))
-        .collect();
+    let present = header.iter().filter(|(is_there, _)| *is_there);
+    let header: String = present.map(|(_, byte)| format!("{byte:02X}")).collect();
     let [before, after] =
         [display.ignored_before, display.ignored_after].map(|len| padding(display, len));
     [display.start.as_slice(), header.as_bytes(), &before, data, &after, display.end.bytes()]

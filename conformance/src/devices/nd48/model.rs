@@ -67,12 +67,8 @@ impl Display {
         let settings = self.settings.clone();
         let frame = [settings.start.as_slice(), body, settings.end.bytes()].concat();
         io.hang_if(body.is_empty() && self.has(Q::HangEmpty));
-        let digits = body.iter().take(
-            2 * [settings.address.is_some(), settings.has_points, settings.has_attributes]
-                .iter()
-                .filter(|&&it| it)
-                .count(),
-        );
+        let header = [settings.address.is_some(), settings.has_points, settings.has_attributes];
+        let digits = body.iter().take(2 * header.iter().filter(|&&it| it).count());
         let is_readable =
             !self.has(Q::UpperCaseOnly) || !digits.clone().any(u8::is_ascii_lowercase);
         let address = std::str::from_utf8(&body[..body.len().min(2)])

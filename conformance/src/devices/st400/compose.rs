@@ -5,31 +5,6 @@ use linetap_parsers::st400::{Area, Bitmap, Message, St400, Table, WheelSetup};
 use crate::error::{Error, error};
 use crate::message::{Compose, Fields, encode, needed};
 
-const FORMS: &[(&str, &str)] = &[
-    ("key-query", ""),
-    ("wheel-query", ""),
-    ("tbar-query", ""),
-    ("leds", "[lit=1,9,20-24]"),
-    ("wheel-mode", "mode=off|jog|shuttle [divide=1] [min=-16] [max=16]"),
-    ("blank", ""),
-    ("display-on", ""),
-    ("display-off", ""),
-    ("text", "text=TEXT [row=0] [column=0] [size=normal|wide|high|large] [highlight=true]"),
-    ("clear-row", "row=N [column=0] [size=normal] [highlight=false|none]"),
-    (
-        "table",
-        "widths=N,N heights=N,N [x=0] [y=0] [border=single|double] [intersections=single|double]",
-    ),
-    ("clear-area", "rows=N columns=N [x=0] [y=0]"),
-    ("unknown", "command=HEX [data=HEX]"),
-    ("ack", ""),
-    ("nak", ""),
-    ("key-change", "[changed=KEYS] [pressed=KEYS]"),
-    ("key-status", "[pressed=KEYS]"),
-    ("wheel-position", "position=N"),
-    ("tbar-position", "position=N"),
-];
-
 fn bitmap(fields: &mut Fields, key: &str) -> Result<Bitmap, Error> {
     Bitmap::of(fields.numbers(key)?.into_iter().map(u32::from))
         .ok_or_else(|| error!("{key} counts from 1 to at most 48"))
@@ -45,7 +20,30 @@ fn size(fields: &mut Fields) -> Result<u8, Error> {
 
 impl Compose for St400 {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        FORMS
+        &[
+            ("key-query", ""),
+            ("wheel-query", ""),
+            ("tbar-query", ""),
+            ("leds", "[lit=1,9,20-24]"),
+            ("wheel-mode", "mode=off|jog|shuttle [divide=1] [min=-16] [max=16]"),
+            ("blank", ""),
+            ("display-on", ""),
+            ("display-off", ""),
+            ("text", "text=TEXT [row=0] [column=0] [size=normal|wide|high|large] [highlight=true]"),
+            ("clear-row", "row=N [column=0] [size=normal] [highlight=false|none]"),
+            (
+                "table",
+                "widths=N,N heights=N,N [x=0] [y=0] [border=single|double] [intersections=single|double]",
+            ),
+            ("clear-area", "rows=N columns=N [x=0] [y=0]"),
+            ("unknown", "command=HEX [data=HEX]"),
+            ("ack", ""),
+            ("nak", ""),
+            ("key-change", "[changed=KEYS] [pressed=KEYS]"),
+            ("key-status", "[pressed=KEYS]"),
+            ("wheel-position", "position=N"),
+            ("tbar-position", "position=N"),
+        ]
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

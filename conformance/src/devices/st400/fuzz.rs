@@ -71,13 +71,9 @@ impl FuzzTarget for St400 {
     }
 
     fn bad_envelopes(&self) -> Vec<Vec<u8>> {
-        [&b"S"[..], TEXT]
-            .into_iter()
-            .flat_map(|body| {
-                [0, 255, body.len() as u8 + 1, body.len() as u8 - 1, 128]
-                    .map(|count| frame(count, body))
-            })
-            .collect()
+        let wrong_counts = |len| [0, 255, len + 1, len - 1, 128];
+        let frames = |body: &[u8]| wrong_counts(body.len() as u8).map(|count| frame(count, body));
+        [frames(b"S"), frames(TEXT)].concat()
     }
 
     fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {

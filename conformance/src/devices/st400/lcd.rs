@@ -44,12 +44,8 @@ impl Lcd {
                 let swapped = self.quirks.has(Q::SizesSwapped) && matches!(size, 1 | 2);
                 let size = if swapped { 3 - size } else { size & 3 };
                 let highlight = highlight != 0 && !self.quirks.has(Q::NoHighlight);
-                self.text(
-                    row.into(),
-                    column.into(),
-                    Cell { character: ' ', size, highlight },
-                    text,
-                );
+                let style = Cell { character: ' ', size, highlight };
+                self.text(row.into(), column.into(), style, text);
             }
             _ => {}
         }

@@ -134,13 +134,8 @@ fn grid(caption: &str, count: u32, set: &str) -> Vec<Row> {
     let on = numbers(set).unwrap_or_default();
     let cell = |number: u32| {
         let is_on = on.iter().any(|&it| u32::from(it) == number);
-        let ink = if set == UNKNOWN {
-            Ink::Unknown
-        } else if is_on {
-            Ink::Lit
-        } else {
-            Ink::Dark
-        };
+        let known_ink = if is_on { Ink::Lit } else { Ink::Dark };
+        let ink = if set == UNKNOWN { Ink::Unknown } else { known_ink };
         [Span { is_inverse: is_on, ..Span::new(ink, format_args!("{number:2}")) }, Span::label(' ')]
     };
     let rows = (1..=count)

@@ -278,10 +278,8 @@ impl Model for Panel {
                 let keys = Bitmap::of(numbers(&keys.join(","))?.into_iter().map(u32::from));
                 let keys = keys.filter(|keys| keys.0 >> KEYS == 0)?.0
                     >> u8::from(self.has(Q::KeysFromZero));
-                self.set_keys(
-                    if verb == "press" { self.keys | keys } else { self.keys & !keys },
-                    io,
-                );
+                let pressed = if verb == "press" { self.keys | keys } else { self.keys & !keys };
+                self.set_keys(pressed, io);
             }
             ["wheel", steps] => self.turn(steps.parse().ok()?, io),
             ["tbar", position] => {

@@ -53,15 +53,14 @@ pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
         takes(s, panel, Command::STANDBY, Command::STANDBY)
     });
     cases.must("command.persists", "A command outlasts queries and time", |s, panel| {
-        [(Command::MANUAL_ON, 0), (Command::STANDBY, 1500)].into_iter().try_for_each(
-            |(given, wait)| {
-                command(s, panel, given)?;
-                revision(s, panel)?;
-                (0..3).try_for_each(|_| status(s, panel).map(drop))?;
-                s.pause(millis(wait))?;
-                expect_still(s, panel, given, "queries and a wait")
-            },
-        )
+        for (given, wait) in [(Command::MANUAL_ON, 0), (Command::STANDBY, 1500)] {
+            command(s, panel, given)?;
+            revision(s, panel)?;
+            (0..3).try_for_each(|_| status(s, panel).map(drop))?;
+            s.pause(millis(wait))?;
+            expect_still(s, panel, given, "queries and a wait")?;
+        }
+        Ok(())
     });
     let rule = "A command does not change the bits of the switch and the remote contact";
     cases.must("command.leaves-inputs", rule, |s, panel| {
@@ -70,11 +69,8 @@ pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
             // Only a change that comes and goes with the command is not someone at the panel.
             let [before, during, after] =
                 [inputs(Command::RELEASE)?, inputs(given)?, inputs(Command::RELEASE)?];
-            ensure(
-                before == during || before != after,
-                format_args!("input bits {before:04X} under command {:02X}", given.0),
-                format_args!("{during:04X}"),
-            )
+            let expected = format!("input bits {before:04X} under command {:02X}", given.0);
+            ensure(before == during || before != after, expected, format_args!("{during:04X}"))
         })
     });
     let rule = "Whatever both bits together do, the status still makes sense";
@@ -96,10 +92,8 @@ pub(super) fn ignored(cases: &mut Cases<Dp7b>) {
     let rule = "A command with a bad LRC gets no reply and is not carried out";
     cases.must("command.bad-lrc", rule, |s, panel| {
         is_not_obeyed(s, panel, "a command with a bad LRC", |s, release| {
-            s.expect_ignored(
-                (0..7).map(|bit| with_bad_lrc(release.clone(), 1 << bit)),
-                "a command with a bad LRC",
-            )
+            let damaged = (0..7).map(|bit| with_bad_lrc(release.clone(), 1 << bit));
+            s.expect_ignored(damaged, "a command with a bad LRC")
         })
     });
     cases.must("command.cut-off", "A command that is cut off is not carried out", |s, panel| {
@@ -111,10 +105,8 @@ pub(super) fn ignored(cases: &mut Cases<Dp7b>) {
     cases.must("command.other-address", rule, |s, panel| {
         is_not_obeyed(s, panel, "a command to another address", |s, _| {
             let near = other_addresses(s, panel).into_iter().take(7);
-            s.expect_ignored(
-                near.map(|to| frame(STX, &[to, COMMAND, Command::RELEASE.0])),
-                "a command to another address",
-            )
+            let releases = near.map(|to| frame(STX, &[to, COMMAND, Command::RELEASE.0]));
+            s.expect_ignored(releases, "a command to another address")
         })
     });
     let rule = "After undocumented commands (33, 7F and up to seven more), the panel answers again";
@@ -148,10 +140,8 @@ pub(super) fn sabus(cases: &mut Cases<Dp7b>) {
     cases.should("command.wrong-length", rule, |s, panel| {
         is_not_obeyed(s, panel, "a command of the wrong length", |s, _| {
             s.expect_refused(&request(panel, COMMAND, &[]), "a command with no data")?;
-            s.expect_refused(
-                &request(panel, COMMAND, &[Command::RELEASE.0; 2]),
-                "a command with two bytes",
-            )
+            let too_long = request(panel, COMMAND, &[Command::RELEASE.0; 2]);
+            s.expect_refused(&too_long, "a command with two bytes")
         })
     });
 }

@@ -37,34 +37,20 @@ pub(super) fn switches(cases: &mut Cases<Dp7b>) {
     cases.must("switch.standby", rule, |s, panel| {
         at_rest(s, panel)?;
         while_done(s, [("Turn the panel switch to STANDBY", "switch standby"), AUTO], |s| {
-            await_input(
-                s,
-                panel,
-                "LSB and standby mode",
-                Status::LOCAL_STANDBY,
-                Status::STANDBY_MODE,
-            )?;
-            s.see(
-                "STANDBY is lit steadily, and AUTO is dark",
-                &[("lamp.standby", "on"), ("lamp.auto", "off")],
-            )
+            let expected = "LSB and standby mode";
+            await_input(s, panel, expected, Status::LOCAL_STANDBY, Status::STANDBY_MODE)?;
+            let lamps = [("lamp.standby", "on"), ("lamp.auto", "off")];
+            s.see("STANDBY is lit steadily, and AUTO is dark", &lamps)
         })
     });
     let rule = "The switch at MANUAL sets LMO and manual mode, and lights the lamp steadily";
     cases.must("switch.manual", rule, |s, panel| {
         at_rest(s, panel)?;
         while_done(s, [("Turn the panel switch to MANUAL", "switch manual"), AUTO], |s| {
-            await_input(
-                s,
-                panel,
-                "LMO and manual mode",
-                Status::LOCAL_MANUAL_ON,
-                Status::MANUAL_MODE,
-            )?;
-            s.see(
-                "MANUAL is lit steadily, and AUTO is dark",
-                &[("lamp.manual", "on"), ("lamp.auto", "off")],
-            )
+            let expected = "LMO and manual mode";
+            await_input(s, panel, expected, Status::LOCAL_MANUAL_ON, Status::MANUAL_MODE)?;
+            let lamps = [("lamp.manual", "on"), ("lamp.auto", "off")];
+            s.see("MANUAL is lit steadily, and AUTO is dark", &lamps)
         })
     });
     let rule = "The remote contact sets RMO and manual mode, and flashes the lamp";
@@ -75,13 +61,8 @@ pub(super) fn switches(cases: &mut Cases<Dp7b>) {
             ("Open the remote contact", "remote off"),
         ];
         while_done(s, contact, |s| {
-            await_input(
-                s,
-                panel,
-                "RMO and manual mode",
-                Status::REMOTE_MANUAL_ON,
-                Status::MANUAL_MODE,
-            )?;
+            let expected = "RMO and manual mode";
+            await_input(s, panel, expected, Status::REMOTE_MANUAL_ON, Status::MANUAL_MODE)?;
             s.see("MANUAL flashes", &[("lamp.manual", "flashing")])
         })
     });
@@ -103,22 +84,20 @@ pub(super) fn sensor(cases: &mut Cases<Dp7b>) {
     cases.must("sensor.deice-on", rule, |s, panel| {
         at_rest(s, panel)?;
         s.act("Open the heater monitor contact", "heater off")?;
-        while_done(
-            s,
-            [("Trigger the snow sensor", "snow on"), ("Dry and reset the sensor", "snow off")],
-            |s| {
-                await_status(s, panel, "DO without SO", |it| {
-                    it.has(Status::DEICE_ON) && !it.has(Status::SYSTEM_ON)
+        let snow =
+            [("Trigger the snow sensor", "snow on"), ("Dry and reset the sensor", "snow off")];
+        while_done(s, snow, |s| {
+            await_status(s, panel, "DO without SO", |it| {
+                it.has(Status::DEICE_ON) && !it.has(Status::SYSTEM_ON)
+            })?;
+            s.see("DEICE ON is lit steadily", &[("lamp.deice", "on")])?;
+            while_done(s, HEATER, |s| {
+                await_status(s, panel, "DO and SO", |it| {
+                    it.has(Status::DEICE_ON | Status::SYSTEM_ON)
                 })?;
-                s.see("DEICE ON is lit steadily", &[("lamp.deice", "on")])?;
-                while_done(s, HEATER, |s| {
-                    await_status(s, panel, "DO and SO", |it| {
-                        it.has(Status::DEICE_ON | Status::SYSTEM_ON)
-                    })?;
-                    s.see("DEICE ON flashes", &[("lamp.deice", "flashing")])
-                })
-            },
-        )
+                s.see("DEICE ON flashes", &[("lamp.deice", "flashing")])
+            })
+        })
     });
     let rule = "While de-icing is off, the heater monitor does not set SO";
     cases.must("sensor.monitor-ignored", rule, |s, panel| {

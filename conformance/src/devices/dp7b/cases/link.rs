@@ -37,10 +37,8 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
     let rule = "A query to any other address gets no reply; name other devices with --neighbour";
     cases.must("address.others", rule, |s, panel| {
         let queries = other_addresses(s, panel).into_iter().zip([STATUS, TYPE].into_iter().cycle());
-        s.expect_ignored(
-            queries.map(|(address, code)| frame(STX, &[address, code])),
-            "a query to another address",
-        )
+        let frames = queries.map(|(address, code)| frame(STX, &[address, code]));
+        s.expect_ignored(frames, "a query to another address")
     });
     cases.section("5.2", Needs::Wire);
     let rule = "A frame that starts with ACK or NAK is no request, whatever its address";
@@ -50,10 +48,8 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
             &[panel.address, TYPE],
             &[panel.address, STATUS, 0x40, 0x50],
         ];
-        s.expect_ignored(
-            [ACK, NAK].into_iter().flat_map(|lead| replies.map(|body| frame(lead, body))),
-            "a reply",
-        )
+        let frames = [ACK, NAK].into_iter().flat_map(|lead| replies.map(|body| frame(lead, body)));
+        s.expect_ignored(frames, "a reply")
     });
     let rule = "The longest frames of other devices do not disturb the panel";
     cases.must("bus.long-frames", rule, |s, panel| {
@@ -111,10 +107,8 @@ pub(super) fn damage(cases: &mut Cases<Dp7b>) {
         let query = request(panel, STATUS, &[]);
         let lrc = query[query.len() - 1];
         let flips = [ETX, STX ^ ETX, lrc, lrc ^ 0x7F];
-        s.expect_ignored(
-            flips.map(|flip| with_bad_lrc(query.clone(), flip)),
-            "a query with a wrong LRC",
-        )
+        let damaged = flips.map(|flip| with_bad_lrc(query.clone(), flip));
+        s.expect_ignored(damaged, "a query with a wrong LRC")
     });
     let rule = "A query without its STX or its ETX is not carried out";
     cases.must("frame.needs-delimiters", rule, |s, panel| {
@@ -192,11 +186,8 @@ fn expect_typical(
         times.sort();
         let [_, (least, shown), _] = times;
         let observed = format!("{:.1} ms", 1e3 * shown.as_secs_f64());
-        ensure(
-            least <= limit + s.options.pace.latency,
-            format_args!("{what} within {limit:?}"),
-            observed,
-        )?;
+        let is_in_time = least <= limit + s.options.pace.latency;
+        ensure(is_in_time, format_args!("{what} within {limit:?}"), observed)?;
     }
     Ok(())
 }

@@ -19,21 +19,19 @@ const INPUT_BITS: u16 = Status::LOCAL_STANDBY | Status::LOCAL_MANUAL_ON | Status
 
 impl CaseList for Dp7b {
     fn cases(&self) -> Vec<Case> {
-        Cases::of(
-            self,
-            &[
-                link::queries,
-                link::addressing,
-                link::damage,
-                link::conventions,
-                commands::accepted,
-                commands::ignored,
-                commands::sabus,
-                commands::deicing,
-                inputs::switches,
-                inputs::sensor,
-            ],
-        )
+        let groups = [
+            link::queries,
+            link::addressing,
+            link::damage,
+            link::conventions,
+            commands::accepted,
+            commands::ignored,
+            commands::sabus,
+            commands::deicing,
+            inputs::switches,
+            inputs::sensor,
+        ];
+        Cases::of(self, &groups)
     }
 
     fn actuation(&self) -> &'static str {
@@ -133,13 +131,8 @@ fn words(status: Status) -> String {
 
 fn send_command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check {
     let accept = |body: Body<'_>| matches!(body, Body::CommandReply(_)).then_some(());
-    ask(
-        s,
-        panel,
-        &request(panel, COMMAND, &[command.0]),
-        "a reply to command 32 whose status makes sense",
-        accept,
-    )
+    let expected = "a reply to command 32 whose status makes sense";
+    ask(s, panel, &request(panel, COMMAND, &[command.0]), expected, accept)
 }
 
 fn bits_of(command: Command) -> u16 {
@@ -149,12 +142,8 @@ fn bits_of(command: Command) -> u16 {
 /// Gives a command, and waits until the status shows its bits and no others.
 fn command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check<Status> {
     send_command(s, panel, command)?;
-    let expected = format!(
-        "MSB {} and MMO {} after command {:02X}",
-        command.0 & 1,
-        command.0 >> 1 & 1,
-        command.0
-    );
+    let [msb, mmo] = [command.0 & 1, command.0 >> 1 & 1];
+    let expected = format!("MSB {msb} and MMO {mmo} after command {:02X}", command.0);
     await_status(s, panel, &expected, |status| status.0 & COMMAND_BITS == bits_of(command))
 }
 
@@ -162,11 +151,8 @@ fn command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check<Status>
 fn expect_still(s: &mut Session<'_>, panel: &Dp7b, command: Command, after: &str) -> Check {
     s.pause(millis(200))?;
     let seen = status(s, panel)?;
-    ensure(
-        seen.0 & COMMAND_BITS == bits_of(command),
-        format_args!("command {:02X} still in force after {after}", command.0),
-        words(seen),
-    )
+    let expected = format!("command {:02X} still in force after {after}", command.0);
+    ensure(seen.0 & COMMAND_BITS == bits_of(command), expected, words(seen))
 }
 
 /// Whether the mode is the one that the inputs ask for. Where they disagree, any mode is.

@@ -30,10 +30,8 @@ pub(super) fn inquiries(cases: &mut Cases<Fdan>) {
     let rule = "A packet with no SOT or no command is not acknowledged";
     cases.must("packet.needs-delimiters", rule, |s, sign| {
         s.expect_refused_eventually(&inquiry(sign)[1..], "an inquiry with no SOT")?;
-        s.expect_refused_eventually(
-            &[&inquiry(sign)[..3], &[EOT]].concat(),
-            "a packet with no command",
-        )
+        let no_command = [&inquiry(sign)[..3], &[EOT]].concat();
+        s.expect_refused_eventually(&no_command, "a packet with no command")
     });
     cases.must("recovery.noise", "After noise between packets, the board answers again", |s, _| {
         s.expect_refused_eventually(b"\x00\xFF\x04\x03AT\r\xC0\xC1\x13\x11", "noise")
@@ -53,10 +51,8 @@ pub(super) fn addressing(cases: &mut Cases<Fdan>) {
     cases.must("address.others", rule, |s, sign| {
         s.probe_request()?;
         let to = |address| packet(address, INQUIRY, &[]);
-        s.expect_ignored(
-            near_addresses(s, sign).into_iter().map(to),
-            "an inquiry to another address",
-        )?;
+        let inquiries = near_addresses(s, sign).into_iter().map(to);
+        s.expect_ignored(inquiries, "an inquiry to another address")?;
         let all: Vec<_> = (1..=255).filter(|&address| is_free(s, sign, address)).collect();
         s.sweep(all.chunks(64), |s, some| {
             s.expect_ignored(some.iter().copied().map(to), "an inquiry to another address")

@@ -12,23 +12,21 @@ use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 
 impl CaseList for Fdan {
     fn cases(&self) -> Vec<Case> {
-        Cases::of(
-            self,
-            &[
-                link::inquiries,
-                link::addressing,
-                link::timing,
-                text::accepted,
-                text::records,
-                text::bad_bytes,
-                text::bad_structure,
-                screen::hardware,
-                screen::text,
-                screen::bold,
-                screen::addressing,
-                screen::options,
-            ],
-        )
+        let groups = [
+            link::inquiries,
+            link::addressing,
+            link::timing,
+            text::accepted,
+            text::records,
+            text::bad_bytes,
+            text::bad_structure,
+            screen::hardware,
+            screen::text,
+            screen::bold,
+            screen::addressing,
+            screen::options,
+        ];
+        Cases::of(self, &groups)
     }
 
     fn actuation(&self) -> &'static str {

@@ -32,17 +32,13 @@ pub(super) fn hardware(cases: &mut Cases<Fdan>) {
     cases.must("screen.position", rule, |s, sign| {
         let line = sign.lines();
         let last = *sign.positions().end();
-        show(
-            s,
-            sign,
-            CLEAR_WRITE,
-            &[record(1, line, first_position(sign), b"L"), record(1, line, last, b"R")].concat(),
-        )?;
+        let edges =
+            [record(1, line, first_position(sign), b"L"), record(1, line, last, b"R")].concat();
+        show(s, sign, CLEAR_WRITE, &edges)?;
         let expected = format!("L{:gap$}R", "", gap = sign.positions().count() - 2);
-        s.see(
-            &format!("Line {line} of channel 1 has L at its left edge and R at its right"),
-            &[(&format!("text.1.{line}"), &expected)],
-        )
+        let statement =
+            format!("Line {line} of channel 1 has L at its left edge and R at its right");
+        s.see(&statement, &[(&format!("text.1.{line}"), &expected)])
     });
     let rule = "A bold character on the border of two linked boards continues on the second";
     cases.must("screen.bold-across-boards", rule, |s, sign| {
@@ -51,14 +47,11 @@ pub(super) fn hardware(cases: &mut Cases<Fdan>) {
         let border = first_position(sign) + width - 1;
         show(s, sign, CLEAR_WRITE, &record(1, 1, border, &[sign.bold_quotes()[0], b'W', b'x']))?;
         let before = usize::from(width) - 1;
-        s.see(
-            "A bold W has its left half on the first board and its right half on the second, before an x",
-            &[
-                ("text.1.1", &format!("{}WWx", " ".repeat(before))),
-                ("style.1.1", &format!("{}bb", ".".repeat(before))),
-            ],
-        )
-    });
+        let text = format!("{}WWx", " ".repeat(before));
+let style = format!("{}bb", ".".repeat(before));
+let statement = "A bold W has its left half on the first board and its right half on the second, before an x";
+s.see(statement, &[("text.1.1", &text), ("style.1.1", &style)])
+});
 
     cases.section("Dipswitches", Needs::Both);
     let rule = "A reset clears the screen with sw6 on, and keeps it with sw6 off";
@@ -77,10 +70,8 @@ pub(super) fn text(cases: &mut Cases<Fdan>) {
             .flat_map(|channel| record(channel, 1, first_position(sign), &[b'0' + channel]))
             .collect();
         show(s, sign, CLEAR_WRITE, &records)?;
-        s.see(
-            "Each channel that has a display shows its own number",
-            &[("text.1.1", "1"), ("text.2.1", "2"), ("text.8.1", "8")],
-        )
+        let expected = [("text.1.1", "1"), ("text.2.1", "2"), ("text.8.1", "8")];
+        s.see("Each channel that has a display shows its own number", &expected)
     });
     let rule = "Without a clear, only the characters sent change";
     cases.must("screen.overwrite", rule, |s, sign| {
@@ -110,19 +101,15 @@ pub(super) fn bold(cases: &mut Cases<Fdan>) {
     let rule = "A bold quote doubles the width of the next character only";
     cases.must("screen.bold", rule, |s, sign| {
         show_only(s, sign, &[sign.bold_quotes()[0], b'A', b'b'])?;
-        s.see(
-            "A bold A, two positions wide, is followed by a plain b",
-            &[("text.1.1", "AAb"), ("style.1.1", "bb")],
-        )
+        let expected = [("text.1.1", "AAb"), ("style.1.1", "bb")];
+        s.see("A bold A, two positions wide, is followed by a plain b", &expected)
     });
     let rule = "A bold character at position 0 shows only its right half";
     cases.must("screen.hidden-position", rule, |s, sign| {
         only_with(first_position(sign) == 1, "all boards of a channel fitted")?;
         show(s, sign, CLEAR_WRITE, &record(1, 1, 0, &[sign.bold_quotes()[0], b'W', b'x']))?;
-        s.see(
-            "The right half of a bold W stands at the left edge, before an x",
-            &[("text.1.1", "Wx"), ("style.1.1", "b")],
-        )
+        let expected = [("text.1.1", "Wx"), ("style.1.1", "b")];
+        s.see("The right half of a bold W stands at the left edge, before an x", &expected)
     });
 }
 

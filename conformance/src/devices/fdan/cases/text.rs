@@ -68,14 +68,8 @@ pub(super) fn records(cases: &mut Cases<Fdan>) {
     cases.must("record.several", rule, |s, sign| {
         let first = first_position(sign);
         let width = sign.positions().count();
-        acked(
-            s,
-            &packet(
-                sign.address,
-                WRITE,
-                &[record(1, 1, first, b"a"), record(1, 1, first + 2, b"b")].concat(),
-            ),
-        )?;
+        let two = [record(1, 1, first, b"a"), record(1, 1, first + 2, b"b")].concat();
+        acked(s, &packet(sign.address, WRITE, &two))?;
         let lines = (1..=8).flat_map(|channel| (1..=sign.lines()).map(move |line| (channel, line)));
         let screen: Vec<_> = lines
             .flat_map(|(channel, line)| record(channel, line, first, &vec![b'0' + channel; width]))
@@ -104,10 +98,9 @@ pub(super) fn records(cases: &mut Cases<Fdan>) {
             (0x08, &good),
         ];
         let addresses = near_addresses(s, sign).into_iter().take(2).chain([0]);
-        s.expect_ignored(
-            addresses.flat_map(|to| bodies.map(|(command, body)| packet(to, command, body))),
-            "text for another address",
-        )
+        let packets =
+            addresses.flat_map(|to| bodies.map(|(command, body)| packet(to, command, body)));
+        s.expect_ignored(packets, "text for another address")
     });
 }
 
@@ -137,11 +130,8 @@ pub(super) fn bad_bytes(cases: &mut Cases<Fdan>) {
     cases.must("nack3.text", rule, |s, sign| {
         // A command code in the text may as well be called bad structure.
         let check = |s: &mut Session<'_>, code| {
-            answered(
-                s,
-                &writing(sign, &[b'a', code, b'b']),
-                if matches!(code, 5..=7 | AUX) { &[3, 4] } else { &[3] },
-            )
+            let nacks: &[u8] = if matches!(code, 5..=7 | AUX) { &[3, 4] } else { &[3] };
+            answered(s, &writing(sign, &[b'a', code, b'b']), nacks)
         };
         [0x1F, 0xB0, 0x00, 0x0A, 0x0D, 0x11, 0x13, 0xC0, 0xEF, 0xF3, 0xFF]
             .into_iter()
@@ -195,10 +185,8 @@ pub(super) fn bad_structure(cases: &mut Cases<Fdan>) {
     let rule = "After a line or position that the display lacks, the board answers again";
     cases.must("recovery.off-screen", rule, |s, sign| {
         [(0, 1), (9, 1), (1, 99)].into_iter().try_for_each(|(line, position)| {
-            s.expect_survival(
-                &packet(sign.address, WRITE, &record(8, line, position, b"off")),
-                "text off the screen",
-            )
+            let off_screen = packet(sign.address, WRITE, &record(8, line, position, b"off"));
+            s.expect_survival(&off_screen, "text off the screen")
         })
     });
 }

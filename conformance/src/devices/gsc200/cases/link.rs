@@ -67,10 +67,8 @@ pub(super) fn answers(cases: &mut Cases<Gsc200>) {
     cases.must("recovery.long-line", rule, |s, module| {
         s.probe_request()?;
         let address = module.address.map(|address| address.to_string()).unwrap_or_default();
-        s.expect_survival(
-            format!("{address}{}{:300}\x7F\r", probe_text(module), "").as_bytes(),
-            "a line of 300 bytes",
-        )
+        let long_line = format!("{address}{}{:300}\x7F\r", probe_text(module), "");
+        s.expect_survival(long_line.as_bytes(), "a line of 300 bytes")
     });
 }
 
@@ -98,10 +96,8 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
         only_with(module.address.is_some(), "address=1..7")?;
         let line = good_line(s, module)?;
         let unaddressed = super::super::line(module, &line[1..line.len() - 2]);
-        s.expect_damage_refused([(
-            [&line[..1], &unaddressed].concat(),
-            "a checksum without the address".into(),
-        )])
+        let damaged = [&line[..1], &unaddressed].concat();
+        s.expect_damage_refused([(damaged, "a checksum without the address".into())])
     });
 }
 

@@ -13,18 +13,16 @@ use crate::time::millis;
 
 impl CaseList for Gsc200 {
     fn cases(&self) -> Vec<Case> {
-        Cases::of(
-            self,
-            &[
-                link::answers,
-                link::checksums,
-                link::addressing,
-                commands::examples,
-                commands::checksums,
-                commands::direct,
-                commands::programs,
-            ],
-        )
+        let groups = [
+            link::answers,
+            link::checksums,
+            link::addressing,
+            commands::examples,
+            commands::checksums,
+            commands::direct,
+            commands::programs,
+        ];
+        Cases::of(self, &groups)
     }
 
     fn actuation(&self) -> &'static str {

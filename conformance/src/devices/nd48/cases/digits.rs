@@ -49,11 +49,8 @@ pub(super) fn add(cases: &mut Cases<Nd48>) {
     cases.must("data.long", rule, |s, display| {
         let len = display.data_len.unwrap_or(32);
         only_with(len > display.digits, "fc12=none, or more bytes than digits")?;
-        send_and_see(
-            s,
-            display,
-            &fitted(display, &b"12345678902468013579112233445566"[..len.into()])?,
-        )
+        let data = fitted(display, &b"12345678902468013579112233445566"[..len.into()])?;
+        send_and_see(s, display, &data)
     });
     cases.section("Decimal point", Needs::Both);
     cases.must("points.in-data", "A dot or a comma joins the digit before it", |s, display| {

@@ -67,10 +67,8 @@ pub(super) fn reception(cases: &mut Cases<Nd48>) {
     });
     let rule = "The bytes before and after the data that Fc11 and Fc13 count are not shown";
     cases.must("frame.ignored-bytes", rule, |s, display| {
-        only_with(
-            display.ignored_before > 0 || display.ignored_after > 0,
-            "an fc11 or fc13 over 0",
-        )?;
+        let applies = display.ignored_before > 0 || display.ignored_after > 0;
+        only_with(applies, "an fc11 or fc13 over 0")?;
         send_and_see(s, display, &sample(display, b"123")?)
     });
     cases.section("Configuration frame", Needs::Both);
@@ -87,10 +85,8 @@ pub(super) fn menu(cases: &mut Cases<Nd48>) {
     cases.section("Programming", Needs::Both);
     let rule = "With Fc14 on, a frame of the wrong length gives an error message";
     cases.must("menu.errors", rule, |s, display| {
-        only_with(
-            display.shows_errors && display.data_len.is_some(),
-            "fc14=on and a length in fc12",
-        )?;
+        let applies = display.shows_errors && display.data_len.is_some();
+        only_with(applies, "fc14=on and a length in fc12")?;
         s.send(&frame(display, header(display), &[b'3'; 33]))?;
         shows_error(s)
     });
@@ -109,10 +105,8 @@ pub(super) fn menu(cases: &mut Cases<Nd48>) {
         shows_data(s, display, &data, 0)
     });
     cases.must("menu.brightness", "Fd01 sets the brightness", |s, display| {
-        only_with(
-            display.brightness < 100 && !display.has_attributes,
-            "an fd01 under 100 and fc08=off",
-        )?;
+        let applies = display.brightness < 100 && !display.has_attributes;
+        only_with(applies, "an fd01 under 100 and fc08=off")?;
         send_and_see(s, display, &sample(display, b"8")?)?;
         let percent = display.brightness.to_string();
         s.see(&format!("The brightness is {percent}%"), &[("brightness", &percent)])
@@ -228,15 +222,12 @@ pub(super) fn attributes(cases: &mut Cases<Nd48>) {
     });
     let rule = "Bits 2 and 1 give 100%, 75%, 50% and 25%";
     cases.must("attributes.brightness", rule, |s, display| {
-        [(0x06, "25"), (0x04, "50"), (0x02, "75"), (0x00, "100")].into_iter().try_for_each(
-            |(bits, percent)| {
-                configure(s, display, bits)?;
-                s.see(
-                    &format!("The brightness is {percent}%, of 25, 50, 75 and 100"),
-                    &[("brightness", percent)],
-                )
-            },
-        )
+        for (bits, percent) in [(0x06, "25"), (0x04, "50"), (0x02, "75"), (0x00, "100")] {
+            configure(s, display, bits)?;
+            let statement = format!("The brightness is {percent}%, of 25, 50, 75 and 100");
+            s.see(&statement, &[("brightness", percent)])?;
+        }
+        Ok(())
     });
     cases.must("attributes.blank", "Bit 6 blanks the digits", |s, display| {
         configure(s, display, 0x40)?;

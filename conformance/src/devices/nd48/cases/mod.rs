@@ -11,17 +11,15 @@ use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
 
 impl CaseList for Nd48 {
     fn cases(&self) -> Vec<Case> {
-        Cases::of(
-            self,
-            &[
-                digits::add,
-                frames::reception,
-                frames::menu,
-                frames::addressing,
-                frames::examples,
-                frames::attributes,
-            ],
-        )
+        let groups = [
+            digits::add,
+            frames::reception,
+            frames::menu,
+            frames::addressing,
+            frames::examples,
+            frames::attributes,
+        ];
+        Cases::of(self, &groups)
     }
 
     fn actuation(&self) -> &'static str {

@@ -82,16 +82,10 @@ pub(super) fn texts(cases: &mut Cases<St400>) {
     });
     let rule = "Text in each corner is acknowledged, also where it wraps or runs off the bottom";
     cases.must("text.corners", rule, |s, panel| {
-        all_acked(
-            s,
-            panel,
-            [text(0, 0, b"A"), text(0, 39, b"B"), text(29, 0, b"C"), text(29, 39, b"D")],
-        )?;
-        all_acked(
-            s,
-            panel,
-            [text(2, 2, b"x"), text(17, 19, b"x"), text(19, 17, b"x"), text(13, 10, b"x")],
-        )?;
+        let corners = [text(0, 0, b"A"), text(0, 39, b"B"), text(29, 0, b"C"), text(29, 39, b"D")];
+        all_acked(s, panel, corners)?;
+        let inside = [text(2, 2, b"x"), text(17, 19, b"x"), text(19, 17, b"x"), text(13, 10, b"x")];
+        all_acked(s, panel, inside)?;
         all_acked(s, panel, [text(0, 38, b"wraps"), text(29, 38, b"runs off")])
     });
     let rule =
@@ -143,11 +137,9 @@ pub(super) fn other_commands(cases: &mut Cases<St400>) {
     let rule = "The smallest and largest areas, in the corners, are acknowledged";
     cases.must("clear-area.ack", rule, |s, panel| {
         let areas = [(1, 1, 0, 0), (1, 1, 39, 29), (29, 39, 0, 0), (29, 39, 1, 1), (2, 19, 17, 2)];
-        all_acked(
-            s,
-            panel,
-            areas.map(|(rows, columns, x, y)| Message::ClearArea(Area { rows, columns, x, y })),
-        )
+        let messages =
+            areas.map(|(rows, columns, x, y)| Message::ClearArea(Area { rows, columns, x, y }));
+        all_acked(s, panel, messages)
     });
     let rule = "Blank, display off and display on are acknowledged, also twice in a row";
     cases.must("display.ack", rule, |s, panel| {
@@ -169,13 +161,8 @@ pub(super) fn other_commands(cases: &mut Cases<St400>) {
             (17, -1, 19, JOG),
             (1, -16, 16, OFF),
         ];
-        all_acked(
-            s,
-            panel,
-            setups.map(|(divide, min, max, mode)| {
-                Message::WheelMode(WheelSetup { divide, min, max, mode })
-            }),
-        )
+        let setups = setups.map(|(divide, min, max, mode)| WheelSetup { divide, min, max, mode });
+        all_acked(s, panel, setups.map(Message::WheelMode))
     });
 }
 
@@ -188,11 +175,8 @@ pub(super) fn at_rest(cases: &mut Cases<St400>) {
             let before = keys(s, panel)?;
             all_acked(s, panel, [leds(lit), Message::DisplayOff])?;
             let after = keys(s, panel)?;
-            ensure(
-                position(s, panel, Message::TbarQuery, tbar_position)?.is_some(),
-                "a T-bar position with the display off",
-                "none",
-            )?;
+            let has_position = position(s, panel, Message::TbarQuery, tbar_position)?.is_some();
+            ensure(has_position, "a T-bar position with the display off", "none")?;
             s.pause(s.quiet_time())?;
             let is_reported =
                 !reported(s, panel, |it| matches!(it, Message::KeyChange { .. }).then_some(()))
@@ -225,11 +209,8 @@ pub(super) fn at_rest(cases: &mut Cases<St400>) {
         s.reports.clear();
         s.pause(millis(400))?;
         let reports = reported(s, panel, wheel_position);
-        ensure(
-            reports.is_empty(),
-            "no wheel report while the wheel is off",
-            format_args!("positions {reports:?}"),
-        )
+        let observed = format!("positions {reports:?}");
+        ensure(reports.is_empty(), "no wheel report while the wheel is off", observed)
     });
 }
 
@@ -249,19 +230,15 @@ pub(super) fn refused(cases: &mut Cases<St400>) {
         let long =
             [text(0, 0, b"bad"), text(0, 0, &[b'x'; 200]), Message::Table(table(0, 0, &[3], &[3]))];
         for (message, bit) in short.into_iter().chain(long).zip((0..8).cycle()) {
-            s.expect_refused(
-                &with_bad_checksum(encode(panel, &message)?, 1 << bit),
-                "a command with a bad checksum",
-            )?;
+            let damaged = with_bad_checksum(encode(panel, &message)?, 1 << bit);
+            s.expect_refused(&damaged, "a command with a bad checksum")?;
         }
         acked(s, panel, Message::DisplayOn)
     });
     let rule = "A command whose count falls short of its data is not acknowledged";
     cases.must("count.too-small", rule, |s, _| {
-        s.expect_refused_eventually(
-            &frame(5, b"L\x01\x01\x01\x01\x01"),
-            "a count that is too small",
-        )
+        let damaged = frame(5, b"L\x01\x01\x01\x01\x01");
+        s.expect_refused_eventually(&damaged, "a count that is too small")
     });
     let rule =
         "A command with a byte too few or too many, under a good checksum, is not acknowledged";

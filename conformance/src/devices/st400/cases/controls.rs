@@ -49,17 +49,13 @@ fn work_key(s: &mut Session<'_>, panel: &St400, number: u32, is_down: bool) -> C
         .map(|&(changed, pressed)| [changed, pressed].map(|it| list(Bitmap(it).numbers())))
         .collect();
     let state = if is_down { "down" } else { "up" };
-    ensure(
-        changes.iter().any(is_right),
-        format_args!("a K report with only key {number} changed, and {state}"),
-        format_args!("changed and pressed {seen:?}"),
-    )?;
+    let expected = format!("a K report with only key {number} changed, and {state}");
+    let observed = format!("changed and pressed {seen:?}");
+    ensure(changes.iter().any(is_right), expected, observed)?;
     let down = keys(s, panel)?;
-    ensure(
-        (down.0 & bit != 0) == is_down,
-        format_args!("key {number} {state} in the status"),
-        format_args!("keys {} down", list(down.numbers())),
-    )
+    let expected = format!("key {number} {state} in the status");
+    let observed = format!("keys {} down", list(down.numbers()));
+    ensure((down.0 & bit != 0) == is_down, expected, observed)
 }
 
 fn turn(s: &mut Session<'_>, panel: &St400, text: &str, steps: i16) -> Check<Vec<i8>> {
@@ -87,17 +83,11 @@ pub(super) fn keys_and_tbar(cases: &mut Cases<St400>) {
             let seen = reported(s, panel, tbar_position);
             let is_right =
                 seen.last() == Some(&expected) && seen.iter().all(|&position| position <= 64);
-            ensure(
-                is_right,
-                format_args!("reports that end at {expected}"),
-                format_args!("{seen:?}"),
-            )?;
+            let wanted = format!("reports that end at {expected}");
+            ensure(is_right, wanted, format_args!("{seen:?}"))?;
             let asked = position(s, panel, Message::TbarQuery, tbar_position)?;
-            ensure(
-                asked == Some(expected),
-                format_args!("position {expected} when asked"),
-                format_args!("{asked:?}"),
-            )
+            let wanted = format!("position {expected} when asked");
+            ensure(asked == Some(expected), wanted, format_args!("{asked:?}"))
         })
     });
 }
@@ -116,11 +106,8 @@ pub(super) fn wheel_modes(cases: &mut Cases<St400>) {
         for (way, sign) in [("clockwise", 1), ("counter-clockwise", -1)] {
             let seen = turn(s, panel, &format!("Turn the wheel {way}"), 5 * sign)?;
             let total: i32 = seen.iter().map(|&rate| i32::from(rate)).sum();
-            ensure(
-                total.signum() == sign.into(),
-                format_args!("rates of sign {sign:+} for {way}"),
-                format_args!("{seen:?}"),
-            )?;
+            let expected = format!("rates of sign {sign:+} for {way}");
+            ensure(total.signum() == sign.into(), expected, format_args!("{seen:?}"))?;
         }
         s.see("The wheel turns freely", &[("wheel.detent", "off")])
     });
@@ -131,11 +118,8 @@ pub(super) fn wheel_modes(cases: &mut Cases<St400>) {
             let seen = turn(s, panel, &format!("Turn the wheel {way} until it stops"), steps)?;
             let is_right = seen.last() == Some(&limit)
                 && seen.iter().all(|position| (-5..=9).contains(position));
-            ensure(
-                is_right,
-                format_args!("positions that end at {limit}"),
-                format_args!("{seen:?}"),
-            )?;
+            let expected = format!("positions that end at {limit}");
+            ensure(is_right, expected, format_args!("{seen:?}"))?;
             s.see("The detent holds the wheel", &[("wheel.detent", "on")])?;
         }
         turn(s, panel, "Turn the wheel a little clockwise", 3)?;
@@ -155,10 +139,8 @@ pub(super) fn leds(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Both);
     cases.must("leds.damaged", "A command with a bad checksum is not carried out", |s, panel| {
         lit(s, panel, &[])?;
-        s.expect_refused(
-            &with_bad_checksum(encode(panel, &Message::Leds(Bitmap(0xFF)))?, 0x01),
-            "a bad checksum",
-        )?;
+        let damaged = with_bad_checksum(encode(panel, &Message::Leds(Bitmap(0xFF)))?, 0x01);
+        s.expect_refused(&damaged, "a bad checksum")?;
         see_lit(s, &[])
     });
     cases.section("4", Needs::Both);

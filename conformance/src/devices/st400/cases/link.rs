@@ -58,10 +58,8 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
     let rule = "A query with any one bit of its checksum wrong gets NAK or silence, and the next good one is answered";
     cases.must("checksum.each-bit", rule, |s, _| {
         s.expect_damage_refused((0..8).map(|bit| {
-            (
-                with_bad_checksum(frame(1, b"S"), 1 << bit),
-                format!("a query with bit {bit} of its checksum wrong"),
-            )
+            let what = format!("a query with bit {bit} of its checksum wrong");
+            (with_bad_checksum(frame(1, b"S"), 1 << bit), what)
         }))
     });
     let rule =
@@ -76,13 +74,8 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
         const QUERIES: usize = 4;
         let positions = |s: &mut Session<'_>, letter| -> Check<usize> {
             s.pause(s.quiet_time())?;
-            Ok(s.reports
-                .drain(..)
-                .filter(|report| {
-                    let command = report.bytes[COMMAND_AT];
-                    command == letter || letter == b'W' && command == b'H'
-                })
-                .count())
+            let commands = s.reports.drain(..).map(|report| report.bytes[COMMAND_AT]);
+            Ok(commands.filter(|&it| it == letter || letter == b'W' && it == b'H').count())
         };
         for letter in *b"TW" {
             positions(s, letter)?;
@@ -95,11 +88,8 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
                 }
                 answered += 1;
             }
-            ensure(
-                answered < QUERIES,
-                format_args!("no position for {} with a bad checksum", char::from(letter)),
-                "one each time, and none between",
-            )?;
+            let expected = format!("no position for {} with a bad checksum", char::from(letter));
+            ensure(answered < QUERIES, expected, "one each time, and none between")?;
         }
         keys(s, panel).map(drop)
     });
@@ -131,9 +121,7 @@ pub(super) fn recovery(cases: &mut Cases<St400>) {
     });
     let rule = "After a query with the most data that a count allows, the panel answers again";
     cases.must("recovery.overlong", rule, |s, _| {
-        s.expect_survival(
-            &frame(255, &[&b"S"[..], &[0; 254]].concat()),
-            "a query with 254 bytes of data",
-        )
+        let overlong = frame(255, &[&b"S"[..], &[0; 254]].concat());
+        s.expect_survival(&overlong, "a query with 254 bytes of data")
     });
 }

@@ -18,24 +18,22 @@ const SHUTTLE: u8 = 2;
 
 impl CaseList for St400 {
     fn cases(&self) -> Vec<Case> {
-        Cases::of(
-            self,
-            &[
-                link::queries,
-                link::checksums,
-                link::recovery,
-                commands::any_bytes,
-                commands::texts,
-                commands::other_commands,
-                commands::at_rest,
-                commands::refused,
-                controls::keys_and_tbar,
-                controls::wheel_modes,
-                controls::leds,
-                screen::texts,
-                screen::drawing,
-            ],
-        )
+        let groups = [
+            link::queries,
+            link::checksums,
+            link::recovery,
+            commands::any_bytes,
+            commands::texts,
+            commands::other_commands,
+            commands::at_rest,
+            commands::refused,
+            controls::keys_and_tbar,
+            controls::wheel_modes,
+            controls::leds,
+            screen::texts,
+            screen::drawing,
+        ];
+        Cases::of(self, &groups)
     }
 
     fn actuation(&self) -> &'static str {

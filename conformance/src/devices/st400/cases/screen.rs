@@ -21,56 +21,40 @@ fn indented(column: usize, text: &str) -> String {
 pub(super) fn texts(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Both);
     cases.must("lcd.position", "Text appears at its row and column", |s, panel| {
-        draw(
-            s,
-            panel,
-            &[text(0, 0, b"A"), text(0, 39, b"B"), text(29, 0, b"C"), text(29, 39, b"D")],
-        )?;
-        let rows = [format!("A{}", indented(38, "B")), format!("C{}", indented(38, "D"))];
+        let corners = [text(0, 0, b"A"), text(0, 39, b"B"), text(29, 0, b"C"), text(29, 39, b"D")];
+        draw(s, panel, &corners)?;
+        let top = format!("A{}", indented(38, "B"));
+        let bottom = format!("C{}", indented(38, "D"));
+        let expected = [("row.00", top.as_str()), ("row.29", bottom.as_str())];
         s.see(
             "A, B, C and D stand in the top left, top right, bottom left and bottom right corners",
-            &[("row.00", &rows[0]), ("row.29", &rows[1])],
+            &expected,
         )
     });
     cases.must("lcd.sizes", "Size 1 is double wide, 2 double high, and 3 both", |s, panel| {
         let sized = |column, size, text| Message::Text { row: 0, column, size, highlight: 0, text };
-        draw(
-            s,
-            panel,
-            &[sized(0, 0, b"N"), sized(2, 1, b"W"), sized(6, 2, b"H"), sized(8, 3, b"L")],
-        )?;
+        let letters = [sized(0, 0, b"N"), sized(2, 1, b"W"), sized(6, 2, b"H"), sized(8, 3, b"L")];
+        draw(s, panel, &letters)?;
         let expected =
             [("row.00", "N WW  H LL"), ("row.01", "      H LL"), ("style.00", "..ww..h.ll")];
         s.see("At the top left stand a normal N, a wide W, a high H and a large L", &expected)
     });
     cases.must("lcd.highlight", "Highlighted text is white on black", |s, panel| {
-        draw(
-            s,
-            panel,
-            &[
-                text(0, 0, b"off"),
-                Message::Text { row: 0, column: 4, size: 0, highlight: 1, text: b"on" },
-            ],
-        )?;
-        s.see(
-            "The top row reads \"off on\", with only \"on\" white on black",
-            &[("row.00", "off on"), ("style.00", "....NN")],
-        )
+        let highlighted = Message::Text { row: 0, column: 4, size: 0, highlight: 1, text: b"on" };
+        draw(s, panel, &[text(0, 0, b"off"), highlighted])?;
+        let expected = [("row.00", "off on"), ("style.00", "....NN")];
+        s.see("The top row reads \"off on\", with only \"on\" white on black", &expected)
     });
     cases.must("lcd.wrap", "Text wraps to column 0 of the next row", |s, panel| {
         draw(s, panel, &[text(0, 37, b"ABCDEF")])?;
-        s.see(
-            "ABC ends the top row, and DEF starts the second",
-            &[("row.00", &indented(37, "ABC")), ("row.01", "DEF")],
-        )
+        let expected = [("row.00", &*indented(37, "ABC")), ("row.01", "DEF")];
+        s.see("ABC ends the top row, and DEF starts the second", &expected)
     });
     let rule = "Text is cut at the bottom, and does not wrap to the top";
     cases.must("lcd.bottom", rule, |s, panel| {
         draw(s, panel, &[text(29, 37, b"ABCDEF")])?;
-        s.see(
-            "ABC ends the bottom row, and DEF is nowhere",
-            &[("row.29", &indented(37, "ABC")), ("row.00", "")],
-        )
+        let expected = [("row.29", &*indented(37, "ABC")), ("row.00", "")];
+        s.see("ABC ends the bottom row, and DEF is nowhere", &expected)
     });
 }
 
@@ -84,10 +68,8 @@ pub(super) fn drawing(cases: &mut Cases<St400>) {
             Err(CheckError::Fail { .. }) => acked(s, panel, clear(None))?,
             other => other?,
         }
-        s.see(
-            "The first and third rows read \"keep\", and the second is empty",
-            &[("row.00", "keep"), ("row.01", ""), ("row.02", "keep")],
-        )
+        let expected = [("row.00", "keep"), ("row.01", ""), ("row.02", "keep")];
+        s.see("The first and third rows read \"keep\", and the second is empty", &expected)
     });
     let rule = "A table is drawn in its styles, clears its inside and leaves the rest";
     cases.must("lcd.table", rule, |s, panel| {
@@ -98,20 +80,10 @@ pub(super) fn drawing(cases: &mut Cases<St400>) {
     });
     cases.must("lcd.clear-area", "Clearing an area clears just that box", |s, panel| {
         let area = Area { rows: 1, columns: 3, x: 2, y: 1 };
-        draw(
-            s,
-            panel,
-            &[
-                text(0, 0, b"1234567"),
-                text(1, 0, b"1234567"),
-                text(2, 0, b"1234567"),
-                Message::ClearArea(area),
-            ],
-        )?;
-        s.see(
-            "Of three rows 1234567, only the second lacks 345",
-            &[("row.00", "1234567"), ("row.01", "12   67"), ("row.02", "1234567")],
-        )
+        let row = |row| text(row, 0, b"1234567");
+        draw(s, panel, &[row(0), row(1), row(2), Message::ClearArea(area)])?;
+        let expected = [("row.00", "1234567"), ("row.01", "12   67"), ("row.02", "1234567")];
+        s.see("Of three rows 1234567, only the second lacks 345", &expected)
     });
     let rule = "Display off darkens the LCD, and display on lights it";
     cases.must("lcd.off-on", rule, |s, panel| {
