@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use linetap_parsers::Pace;
 
-use crate::emulator::{Emulate, Emulator, VirtualBench};
+use super::{Emulate, Emulator, VirtualBench};
 use crate::error::Error;
 use crate::message::Compose;
 use crate::message::words::compose_line;

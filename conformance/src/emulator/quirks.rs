@@ -1,7 +1,6 @@
 //! Quirks: the ways in which a model can be made to differ from the plain, correct device.
 
 use super::Emulate;
-
 use crate::error::{Error, error};
 
 /// What sort of difference a quirk is.

@@ -3,7 +3,6 @@
 use std::str::FromStr;
 
 use super::{DeviceSettings, unhex};
-
 use crate::error::{Error, error};
 
 /// How a protocol's messages are built. Every protocol supplies it.

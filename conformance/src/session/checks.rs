@@ -6,7 +6,6 @@ use std::time::Duration;
 use linetap_parsers::Direction;
 
 use super::{Check, CheckError, Heard, LateReply, Session, ensure, fail};
-
 use crate::message::DecodedFrame;
 use crate::time::millis;
 

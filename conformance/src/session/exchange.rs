@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use linetap_parsers::{Decoder, Direction, Record, RecordKind};
 
+use super::{Bench, Link, Options, Session, Transfer};
 use crate::error::Error;
-use crate::session::{Bench, Link, Options, Session, Transfer};
 
 /// What came of one request.
 #[derive(Clone, Debug)]

@@ -3,10 +3,8 @@
 //! Without the user's consent, a byte goes out only if the protocol's [`AllowList`] has a place for
 //! it. Consent is [`Options::allow_actuation`], and a probe that the user has named in the settings.
 
-use super::Link;
-
 use super::neighbours::Neighbours;
-use crate::session::Options;
+use super::{Link, Options};
 
 /// The bytes that change nothing in a device, however lax its firmware. It follows the whole
 /// stream, since a receiver joins writes and may start a frame where the sender meant none.

@@ -43,7 +43,7 @@ impl Session<'_> {
     pub fn excuse(&mut self, heard: &Heard) -> bool {
         let Some(index) = self.allowance_for(heard) else { return false };
         let (_, until) = self.late.allowed.remove(index);
-        // It may really have answered one of the earlier ones, so those may now come as late as this one.
+        // It may really have answered an earlier one, so those may now come as late as this one.
         let earlier =
             self.late.allowed[..index].iter_mut().filter(|(_, other)| heard.time <= *other);
         earlier.for_each(|(_, other)| *other = until);

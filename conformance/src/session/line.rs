@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
 
-use super::{Check, Session};
-use crate::session::EchoFilter;
+use super::{Check, EchoFilter, Session};
 use crate::time::millis;
 
 /// The silence after which a frame that has begun counts as cut off.

@@ -2,8 +2,7 @@
 
 use linetap_parsers::{Decoder, Direction, Record};
 
-use super::{Link, may_actuate};
-use crate::session::Options;
+use super::{Link, Options, may_actuate};
 
 /// Follows all that is sent, since a request may be split over several writes.
 #[derive(Clone, Debug, Default)]

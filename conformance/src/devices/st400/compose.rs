@@ -18,6 +18,14 @@ fn size(fields: &mut Fields) -> Result<u8, Error> {
     Ok(fields.word("size", &["normal", "wide", "high", "large"])?.unwrap_or(0))
 }
 
+fn number<T: std::str::FromStr>(fields: &mut Fields, key: &str) -> Result<T, Error> {
+    needed(key, fields.number(key)?)
+}
+
+fn line_style(fields: &mut Fields, key: &str) -> Result<u8, Error> {
+    Ok(fields.word(key, &["single", "double"])?.unwrap_or(0))
+}
+
 impl Compose for St400 {
     fn forms(&self) -> &'static [(&'static str, &'static str)] {
         &[
@@ -63,12 +71,8 @@ impl Compose for St400 {
                 changed: bitmap(fields, "changed")?,
                 pressed: bitmap(fields, "pressed")?,
             },
-            "wheel-position" => {
-                Message::WheelPosition(needed("position", fields.number("position")?)?)
-            }
-            "tbar-position" => {
-                Message::TbarPosition(needed("position", fields.number("position")?)?)
-            }
+            "wheel-position" => Message::WheelPosition(number(fields, "position")?),
+            "tbar-position" => Message::TbarPosition(number(fields, "position")?),
             "wheel-mode" => Message::WheelMode(WheelSetup {
                 mode: needed("mode", fields.word("mode", &["off", "jog", "shuttle"])?)?,
                 divide: fields.number("divide")?.unwrap_or(1),
@@ -87,7 +91,7 @@ impl Compose for St400 {
                 }
             }
             "clear-row" => Message::ClearRow {
-                row: needed("row", fields.number("row")?)?,
+                row: number(fields, "row")?,
                 column: or_zero(fields, "column")?,
                 size: size(fields)?,
                 highlight: Some(fields.word("highlight", &["false", "true", "none"])?.unwrap_or(0))
@@ -101,10 +105,8 @@ impl Compose for St400 {
                 // The decoder shows these too; they follow from the lists.
                 let _ = (or_zero(fields, "rows")?, or_zero(fields, "columns")?);
                 Message::Table(Table {
-                    border: fields.word("border", &["single", "double"])?.unwrap_or(0),
-                    intersections: fields
-                        .word("intersections", &["single", "double"])?
-                        .unwrap_or(0),
+                    border: line_style(fields, "border")?,
+                    intersections: line_style(fields, "intersections")?,
                     x: or_zero(fields, "x")?,
                     y: or_zero(fields, "y")?,
                     widths: &bytes,
@@ -112,17 +114,15 @@ impl Compose for St400 {
                 })
             }
             "clear-area" => Message::ClearArea(Area {
-                rows: needed("rows", fields.number("rows")?)?,
-                columns: needed("columns", fields.number("columns")?)?,
+                rows: number(fields, "rows")?,
+                columns: number(fields, "columns")?,
                 x: or_zero(fields, "x")?,
                 y: or_zero(fields, "y")?,
             }),
             _ => {
                 bytes = fields.bytes("data")?;
-                Message::Other {
-                    command: needed("command", fields.code("command")?)?,
-                    data: &bytes,
-                }
+                let command = needed("command", fields.code("command")?)?;
+                Message::Other { command, data: &bytes }
             }
         };
         encode(self, &message)
