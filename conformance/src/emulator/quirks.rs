@@ -1,9 +1,7 @@
-//! Ways in which a model can differ from the plain sound device.
+//! Quirks: the ways in which a model can be made to differ from the plain, correct device.
 
-use linetap_parsers::AnyProtocol;
-
-use crate::kit::{Kit, kit};
-use crate::{Error, error};
+use super::Emulate;
+use crate::error::{Error, error};
 
 /// What sort of difference a quirk is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +57,7 @@ impl Quirks {
     }
 }
 
-/// Declares the enum `Q` and its table `QUIRKS`.
+/// Declares the table `QUIRKS`, and the enum `Q` (for quirk) that names its rows.
 macro_rules! quirk_table {
     ($($variant:ident = $kind:ident $name:literal $about:literal;)+) => {
         #[derive(Clone, Copy)]
@@ -72,8 +70,8 @@ macro_rules! quirk_table {
             }
         }
 
-        pub(super) const QUIRKS: &[$crate::Quirk] =
-            &[$($crate::Quirk { name: $name, kind: $crate::QuirkKind::$kind, about: $about }),+];
+        pub(super) const QUIRKS: &[$crate::emulator::Quirk] =
+            &[$($crate::emulator::Quirk { name: $name, kind: $crate::emulator::QuirkKind::$kind, about: $about }),+];
         const _: () = assert!(QUIRKS.len() <= 64);
     };
 }
@@ -92,17 +90,13 @@ quirk_table! {
     Echo = Variation "echo" "sits behind an adapter that echoes what the host sends";
 }
 
-/// The quirks that this protocol's emulator can have.
-pub fn quirks(protocol: &AnyProtocol) -> Result<Vec<&'static Quirk>, Error> {
-    Ok(of_kit(kit(protocol)?).collect())
+/// The model's own quirks, and those of the wire if the device ever sends.
+pub(crate) fn all_quirks(device: &dyn Emulate) -> impl Iterator<Item = &'static Quirk> + use<> {
+    device.quirks().iter().chain(if device.reply_section().is_some() { QUIRKS } else { &[] })
 }
 
-fn of_kit(kit: &dyn Kit) -> impl Iterator<Item = &'static Quirk> + use<> {
-    kit.quirks().iter().chain(if kit.reply_section().is_some() { QUIRKS } else { &[] })
-}
-
-pub(super) fn check_names(kit: &dyn Kit, names: &[&str]) -> Result<(), Error> {
-    let known: Vec<_> = of_kit(kit).map(|quirk| quirk.name).collect();
+pub(super) fn check_names(device: &dyn Emulate, names: &[&str]) -> Result<(), Error> {
+    let known: Vec<_> = all_quirks(device).map(|quirk| quirk.name).collect();
     match names.iter().find(|name| !known.contains(name)) {
         Some(name) => Err(error!("there is no fault {name:?}; there are {}", known.join(", "))),
         None => Ok(()),

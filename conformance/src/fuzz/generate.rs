@@ -2,12 +2,14 @@
 
 use fastrand::Rng;
 
+use super::FuzzTarget;
 use super::case::{Case, Part};
-use crate::kit::Kit;
-use crate::millis;
+use crate::time::millis;
 
-/// One past each size that a buffer is likely to have, the likeliest to bite first.
+/// One past each size that a buffer is likely to have, the likeliest to overflow first.
 const OVERLONG: [usize; 9] = [257, 65, 1, 17, 33, 129, 201, 250, 1025];
+/// How many frames a random case has: mostly one.
+const FRAME_COUNTS: [usize; 5] = [1, 1, 1, 2, 3];
 const EDGES: [u8; 9] = [0x00, 0xFF, 0x7F, 0x80, 0x01, 0x02, 0x03, 0x0D, 0x13];
 
 fn body(family: &'static str, body: Vec<u8>) -> Case {
@@ -24,84 +26,66 @@ fn changed(bytes: &[u8], at: usize, change: impl Fn(u8) -> u8) -> Vec<u8> {
     bytes
 }
 
+/// `bit` counts from the frame's end.
+fn bad_checksum(frame: &[u8], bit: usize) -> Case {
+    raw("checksum", changed(frame, frame.len() - 1 - bit / 8, |byte| byte ^ 1 << (bit % 8)))
+}
+
+fn paused(frame: &[u8], at: usize) -> Case {
+    let (start, rest) = frame.split_at(at);
+    let pause = Part::Pause(millis(if at.is_multiple_of(2) { 30 } else { 150 }));
+    Case::of("paused", [Part::Raw(start.into()), pause, Part::Raw(rest.into())])
+}
+
 /// The first few offsets and the last two: the fields, and the checksum and end.
-fn telling_offsets(len: usize) -> impl Iterator<Item = usize> {
+fn key_offsets(len: usize) -> impl Iterator<Item = usize> {
     (0..len).filter(move |&at| at < 10 || at + 2 >= len)
 }
 
-/// The families take turns, so that even a short run tries some of each.
-pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
-    let frames: Vec<_> = seeds.iter().map(|seed| kit.seal(seed)).collect();
+/// The cases that need no random choice, a family in each row.
+pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case> {
+    let frames: Vec<_> = seeds.iter().map(|seed| target.wrap(seed)).collect();
     let each_frame = |make: &dyn Fn(&[u8], usize) -> Case| -> Vec<Case> {
-        frames
-            .iter()
-            .flat_map(|frame| telling_offsets(frame.len()).map(|at| make(frame, at)))
-            .collect()
+        frames.iter().flat_map(|it| key_offsets(it.len()).map(|at| make(it, at))).collect()
     };
     let each_seed = |make: &dyn Fn(&[u8], usize) -> Vec<Case>| -> Vec<Case> {
         seeds
             .iter()
-            .flat_map(|seed| telling_offsets(seed.len()).flat_map(|at| make(seed, at)))
+            .flat_map(|seed| key_offsets(seed.len()).flat_map(|at| make(seed, at)))
             .collect()
     };
-    let lengthened = |seed: &[u8], by| body("overlong", [seed, &vec![kit.padding(); by]].concat());
+    let lengthened =
+        |seed: &[u8], by| body("overlong", [seed, &vec![target.padding(); by]].concat());
+    let repeated = |seed: &[u8], times| Case::of("repeated", vec![Part::Body(seed.into()); times]);
     let runs = frames.iter().take(1).flat_map(|frame| {
         [300, 8].map(|len| raw("run", [&vec![frame[0]; len], &frame[..]].concat()))
     });
-    let families: [Vec<Case>; 12] = [
-        kit.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
+    interleave(&[
+        target.limits().into_iter().map(|(field, limit)| body(field, limit)).collect(),
         each_seed(&|seed, at| vec![body("short", seed[..at].into())]),
-        OVERLONG
-            .iter()
-            .flat_map(|&by| seeds.iter().map(move |seed| lengthened(seed, by)))
-            .collect(),
-        kit.lies().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
+        OVERLONG.iter().flat_map(|&by| seeds.iter().map(move |it| lengthened(it, by))).collect(),
+        target.bad_envelopes().into_iter().map(|frame| raw("lie", frame)).chain(runs).collect(),
         each_frame(&|frame, at| {
             raw("flipped", changed(frame, frame.len() - 1 - at, |byte| byte ^ 1 << (at % 7)))
         }),
-        frames
-            .iter()
-            .flat_map(|frame| {
-                (0..16).map(|bit| {
-                    raw(
-                        "checksum",
-                        changed(frame, frame.len() - 1 - bit / 8, |byte| byte ^ 1 << (bit % 8)),
-                    )
-                })
-            })
-            .collect(),
+        frames.iter().flat_map(|frame| (0..16).map(|bit| bad_checksum(frame, bit))).collect(),
         each_seed(&|seed, at| {
-            (0..8)
-                .filter(|_| at < kit.address_len())
-                .map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit)))
-                .collect()
+            let bits = (0..8).filter(|_| at < target.address_len());
+            bits.map(|bit| body("address", changed(seed, at, |byte| byte ^ 1 << bit))).collect()
         }),
         each_frame(&|frame, at| raw("cut", frame[..=at.min(frame.len() - 2)].into())),
         each_frame(&|frame, at| raw("spliced", [&frame[..at], &frames[0]].concat())),
-        seeds
-            .iter()
-            .flat_map(|seed| {
-                [2, 12].map(|times| Case::of("repeated", vec![Part::Body(seed.clone()); times]))
-            })
-            .collect(),
-        each_frame(&|frame, at| {
-            Case::of(
-                "paused",
-                [
-                    Part::Raw(frame[..at].into()),
-                    Part::Pause(millis([30, 150][at % 2])),
-                    Part::Raw(frame[at..].into()),
-                ],
-            )
-        }),
+        seeds.iter().flat_map(|seed| [2, 12].map(|times| repeated(seed, times))).collect(),
+        each_frame(&paused),
         each_seed(&|seed, at| {
-            EDGES
-                .iter()
-                .filter(|_| at >= kit.address_len())
-                .map(|&edge| body("", changed(seed, at, |_| edge)))
-                .collect()
+            let edges = EDGES.iter().filter(|_| at >= target.address_len());
+            edges.map(|&edge| body("", changed(seed, at, |_| edge))).collect()
         }),
-    ];
+    ])
+}
+
+/// The families take turns, so that even a short run tries some of each. Repeats are dropped.
+fn interleave(families: &[Vec<Case>]) -> Vec<Case> {
     let longest = families.iter().map(Vec::len).max().unwrap_or(0);
     let mut cases = Vec::<Case>::new();
     for case in
@@ -114,19 +98,19 @@ pub(super) fn boundaries(kit: &dyn Kit, seeds: &[Vec<u8>]) -> Vec<Case> {
     cases
 }
 
-pub(super) fn random(kit: &dyn Kit, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
+pub(super) fn random(target: &dyn FuzzTarget, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {
     let mut parts = Vec::new();
-    for _ in 0..[1, 1, 1, 2, 3][rng.usize(..5)] {
+    for _ in 0..FRAME_COUNTS[rng.usize(..FRAME_COUNTS.len())] {
         let mut bytes = seeds[rng.usize(..seeds.len())].clone();
         // Most mutations keep the address, or the device would ignore them.
-        let keep = if rng.u8(..8) == 0 { 0 } else { kit.address_len() };
-        (0..rng.u8(..4)).for_each(|_| mutate(&mut bytes, keep, kit.padding(), rng));
+        let keep = if rng.u8(..8) == 0 { 0 } else { target.address_len() };
+        (0..rng.u8(..4)).for_each(|_| mutate(&mut bytes, keep, target.padding(), rng));
         if rng.u8(..3) > 0 {
             parts.push(Part::Body(bytes));
             continue;
         }
-        let mut frame = kit.seal(&bytes);
-        mutate(&mut frame, 0, kit.padding(), rng);
+        let mut frame = target.wrap(&bytes);
+        mutate(&mut frame, 0, target.padding(), rng);
         let rest = frame.split_off(rng.usize(..=frame.len()));
         parts.push(Part::Raw(frame));
         parts.extend((rng.u8(..6) == 0).then(|| Part::Pause(millis(rng.u64(1..200)))));
@@ -150,10 +134,8 @@ fn mutate(bytes: &mut Vec<u8>, keep: usize, padding: u8, rng: &mut Rng) {
         (5, _) => bytes.truncate(at),
         (6, _) => {
             let scale = rng.u32(1..=8);
-            bytes.splice(
-                at..at,
-                vec![if rng.bool() { padding } else { value }; rng.usize(..1 << scale)],
-            );
+            let run = vec![if rng.bool() { padding } else { value }; rng.usize(..1 << scale)];
+            bytes.splice(at..at, run);
         }
         _ => bytes.insert(at, value),
     }

@@ -6,19 +6,18 @@ mod generate;
 mod shrink;
 mod trial;
 
-pub use campaign::fuzz;
+pub(crate) use campaign::fuzz;
 
 use std::time::Duration;
 
-use crate::Transfer;
-use crate::session::{Check, Session};
+use crate::session::{Check, Link, Session, Transfer};
 
 /// What the fuzzer must know of a protocol. A body is a frame without its envelope.
-pub(crate) trait Target {
-    /// The frame around a body, with a correct count and checksum.
-    fn seal(&self, body: &[u8]) -> Vec<u8>;
+pub(crate) trait FuzzTarget: Link {
+    /// The body in its envelope, with a correct count and checksum.
+    fn wrap(&self, body: &[u8]) -> Vec<u8>;
 
-    /// The bodies of valid requests, read-only ones first.
+    /// The seeds that cases are made from: bodies of valid requests, read-only ones first.
     fn seeds(&self) -> Vec<Vec<u8>>;
 
     /// How many leading bytes of a body are the address.
@@ -30,13 +29,13 @@ pub(crate) trait Target {
     /// Bodies with a field at or past its limit, each with the field's name.
     fn limits(&self) -> Vec<(&'static str, Vec<u8>)>;
 
-    /// Whole frames that lie in ways that `seal` cannot.
-    fn lies(&self) -> Vec<Vec<u8>> {
+    /// Frames whose envelope is wrong, such as by its count, which `wrap` cannot make.
+    fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         Vec::new()
     }
 
-    /// What the document demands of a device that receives these bytes. In doubt, nothing.
-    fn duty(&self, sent: &[u8]) -> Duty;
+    /// What the document lets a device reply to these bytes. In doubt, `Unspecified`.
+    fn allowed_reply(&self, sent: &[u8]) -> AllowedReply;
 
     /// Whether a valid frame from the device says that a request was taken.
     fn is_acceptance(&self, frame: &[u8]) -> bool;
@@ -46,20 +45,16 @@ pub(crate) trait Target {
         false
     }
 
-    /// A request that makes the device safe after a case that actuates.
-    fn calming(&self) -> Option<Vec<u8>> {
-        None
-    }
-
     /// For a device that never answers: a valid frame, and the state that shows it was taken.
     /// Frames of different `round` show differently.
-    fn sign_of_life(&self, _round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
+    fn liveness_check(&self, _round: u64) -> Option<(Vec<u8>, (&'static str, String))> {
         None
     }
 }
 
+/// What a device may reply to some bytes, the strictest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Duty {
+pub(crate) enum AllowedReply {
     /// Nothing in them is for this device.
     Silence,
     /// They hold no valid request.
@@ -105,11 +100,16 @@ pub enum FindingKind {
 impl FindingKind {
     /// `hang`, `malformed`, `accepts-damage` or `answers-other`.
     pub fn name(self) -> &'static str {
-        ["hang", "malformed", "accepts-damage", "answers-other"][self as usize]
+        match self {
+            Self::Hang => "hang",
+            Self::Malformed => "malformed",
+            Self::AcceptsDamage => "accepts-damage",
+            Self::AnswersOther => "answers-other",
+        }
     }
 }
 
-/// Input that upsets a device.
+/// Input that makes a device misbehave.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Finding {
@@ -160,13 +160,18 @@ pub enum FuzzEvent<'a> {
 }
 
 /// Whether the device still works, by a probe or by the observer.
-fn is_alive(s: &mut Session<'_>, patience: Duration, round: u64) -> Check<bool> {
-    let Some((frame, (key, value))) = s.kit.sign_of_life(round) else {
-        return s.revive_within(patience);
+fn is_alive(
+    s: &mut Session<'_>,
+    target: &dyn FuzzTarget,
+    patience: Duration,
+    round: u64,
+) -> Check<bool> {
+    let Some((frame, (key, value))) = target.liveness_check(round) else {
+        return s.answers_again_within(patience);
     };
-    s.send(&[s.kit.filler(), frame].concat())?;
+    s.send(&[s.link.filler(), frame].concat())?;
     match s.see(&format!("The {key} shows [{value}]"), &[(key, &value)]) {
-        Err(crate::session::Stop::Fail { .. }) => Ok(false),
+        Err(crate::session::CheckError::Fail { .. }) => Ok(false),
         other => other.map(|()| true),
     }
 }

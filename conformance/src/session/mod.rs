@@ -1,19 +1,33 @@
 //! The host's side of a conversation with one device: what cases, scenarios and the fuzzer use.
+//!
+//! - To *actuate* is to make a device move, heat, store or show something.
+//! - A *probe* is a harmless request that a working device always answers.
+//! - A *refusal* is a valid frame that says that a request was bad, such as a NAK.
+//! - A *report* is a valid frame that a device may send unasked, such as a key press.
+//! - A *stray* is anything else that came unasked. It is *set aside*, and judged at the end.
+//! - A *glitch* is a stray of only 00 and FF, as an RS-485 driver makes when it switches.
 
+mod bench;
 mod checks;
+mod echo;
+mod exchange;
 mod guard;
-#[cfg(test)]
-mod guard_tests;
 mod late;
 mod line;
+mod link;
 mod neighbours;
 mod restore;
 
+pub use bench::{Answer, Bench, Question};
+pub use echo::EchoFilter;
+pub use exchange::Exchange;
+pub(crate) use exchange::exchange;
 pub use guard::grants_consent;
 pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 
-pub(crate) use late::Late;
+pub(crate) use late::LateReply;
 pub(crate) use line::Heard;
+pub(crate) use link::{Link, at_address};
 pub(crate) use restore::Restorer;
 
 use std::collections::VecDeque;
@@ -22,9 +36,9 @@ use std::time::Duration;
 
 use linetap_parsers::{AnyProtocol, Direction, Pace};
 
-use crate::kit::Kit;
-use crate::reading::{Reading, hex};
-use crate::{Answer, Bench, Error, Question, millis};
+use crate::error::{Error, error};
+use crate::message::{DecodedFrame, hex};
+use crate::time::millis;
 
 /// A transcript keeps this many of its latest transfers.
 const MAX_TRANSCRIPT_LEN: usize = 2000;
@@ -50,7 +64,8 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let (timeout, pace) = (Duration::from_secs(2), Pace::default());
+        let timeout = Duration::from_secs(2);
+        let pace = Pace::default();
         Self { allow_actuation: false, echo: false, timeout, pace, neighbours: Vec::new() }
     }
 }
@@ -68,29 +83,24 @@ pub struct Transfer {
 }
 
 /// Why a check did not pass.
-#[derive(Clone, Debug)]
-pub(crate) enum Stop {
-    Fail {
-        expected: String,
-        observed: String,
-    },
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum CheckError {
+    #[error("expected {expected}, got {observed}")]
+    Fail { expected: String, observed: String },
     /// It does not apply, or is not allowed.
+    #[error("{0}")]
     Skip(String),
     /// It applies, but could not be seen.
+    #[error("{0}")]
     Unverified(String),
     /// The run cannot go on.
-    Broken(Error),
+    #[error(transparent)]
+    Fatal(#[from] Error),
 }
 
-pub(crate) type Check<T = ()> = Result<T, Stop>;
+pub(crate) type Check<T = ()> = Result<T, CheckError>;
 
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Broken(error)
-    }
-}
-
-impl From<Forbidden> for Stop {
+impl From<Forbidden> for CheckError {
     fn from(forbidden: Forbidden) -> Self {
         Self::Skip(match forbidden {
             Forbidden::MayActuate => NEEDS_ACTUATION.into(),
@@ -99,20 +109,24 @@ impl From<Forbidden> for Stop {
     }
 }
 
-impl From<Stop> for Error {
-    fn from(stop: Stop) -> Self {
-        match stop {
-            Stop::Fail { expected, observed } => {
-                Self(format!("expected {expected}, got {observed}"))
+impl From<CheckError> for Error {
+    fn from(error: CheckError) -> Self {
+        match error {
+            CheckError::Fatal(error) => error,
+            // An error names no flags: its kind tells the caller what to advise.
+            CheckError::Skip(why) if why == NEEDS_ACTUATION => {
+                error!(NeedsActuation, "it can actuate the device")
             }
-            Stop::Skip(why) | Stop::Unverified(why) => Self(why),
-            Stop::Broken(error) => error,
+            CheckError::Skip(why) if why == NEEDS_PROBE => {
+                error!(NeedsProbe, "no command is known to be harmless")
+            }
+            other => Self::new(other),
         }
     }
 }
 
 pub(crate) fn fail<T>(expected: impl Display, observed: impl Display) -> Check<T> {
-    Err(Stop::Fail { expected: expected.to_string(), observed: observed.to_string() })
+    Err(CheckError::Fail { expected: expected.to_string(), observed: observed.to_string() })
 }
 
 pub(crate) fn ensure(holds: bool, expected: impl Display, observed: impl Display) -> Check {
@@ -121,9 +135,11 @@ pub(crate) fn ensure(holds: bool, expected: impl Display, observed: impl Display
 
 /// Skips a case that the settings rule out.
 pub(crate) fn only_with(applies: bool, settings: &str) -> Check {
-    if applies { Ok(()) } else { Err(Stop::Skip(format!("applies only with {settings}"))) }
+    if applies { Ok(()) } else { Err(CheckError::Skip(format!("applies only with {settings}"))) }
 }
 
+// Reasons to skip a case. They are output, so they may name flags.
+pub(crate) const NEEDS_PROBE: &str = "no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation";
 pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, so it needs --allow-actuation";
 
 /// Something from the device that no request accounts for, or that is no valid frame.
@@ -135,8 +151,9 @@ pub(crate) struct Stray {
 
 pub(crate) struct Session<'s> {
     pub bench: &'s mut dyn Bench,
-    pub protocol: &'s AnyProtocol,
-    pub kit: &'s dyn Kit,
+    pub link: &'s dyn Link,
+    /// The link's settings, as a framer takes them.
+    pub protocol: AnyProtocol,
     pub options: &'s Options,
     pub guard: Guard<'s>,
     /// The id of the case that is running.
@@ -146,7 +163,7 @@ pub(crate) struct Session<'s> {
     pub reports: VecDeque<Heard>,
     pub strays: Vec<Stray>,
     is_cleaning_up: bool,
-    /// A probe has only ever been refused, so a refusal shows life.
+    /// A probe has only ever been refused, so a refusal counts as its answer.
     probe_is_refused: bool,
     slowest_reply: Duration,
     late: late::LateReplies,
@@ -154,17 +171,13 @@ pub(crate) struct Session<'s> {
 }
 
 impl<'s> Session<'s> {
-    pub fn new(
-        bench: &'s mut dyn Bench,
-        protocol: &'s AnyProtocol,
-        options: &'s Options,
-    ) -> Result<Self, Error> {
-        Ok(Self {
+    pub fn new(bench: &'s mut dyn Bench, link: &'s dyn Link, options: &'s Options) -> Self {
+        Self {
             bench,
-            protocol,
-            kit: crate::kit::kit(protocol)?,
+            link,
+            protocol: link.protocol(),
             options,
-            guard: Guard::new(protocol, options)?,
+            guard: Guard::new(link, options),
             case: String::new(),
             transcript: VecDeque::new(),
             reports: VecDeque::new(),
@@ -174,19 +187,19 @@ impl<'s> Session<'s> {
             slowest_reply: Duration::ZERO,
             late: late::LateReplies::default(),
             line: line::Line::default(),
-        })
+        }
     }
 
     pub fn now(&self) -> Duration {
         self.bench.now()
     }
 
-    pub fn read(&self, heard: &Heard) -> Reading {
-        Reading::of(self.protocol, Direction::Device, &heard.bytes)
+    pub fn read(&self, heard: &Heard) -> DecodedFrame {
+        DecodedFrame::of(&self.protocol, Direction::Device, &heard.bytes)
     }
 
-    /// Names a request in a message.
-    pub fn name(&self, sent: &[u8]) -> String {
+    /// The start of a request in hex, for a message to the user.
+    pub fn quote(&self, sent: &[u8]) -> String {
         const SHOWN: usize = 24;
         let more =
             if sent.len() > SHOWN { format!(" ... {} bytes", sent.len()) } else { String::new() };
@@ -232,7 +245,7 @@ impl<'s> Session<'s> {
         match self.ask(text, Some(stimulus), &[])? {
             Answer::Yes => self.hold(self.quiet_time()),
             Answer::No(why) | Answer::Unknown(why) => {
-                Err(Stop::Unverified(format!("not done: {text} ({why})")))
+                Err(CheckError::Unverified(format!("not done: {text} ({why})")))
             }
         }
     }
@@ -244,7 +257,9 @@ impl<'s> Session<'s> {
         match self.ask(statement, None, expected)? {
             Answer::Yes => Ok(()),
             Answer::No(seen) => fail(statement, seen),
-            Answer::Unknown(why) => Err(Stop::Unverified(format!("not seen: {statement} ({why})"))),
+            Answer::Unknown(why) => {
+                Err(CheckError::Unverified(format!("not seen: {statement} ({why})")))
+            }
         }
     }
 
@@ -274,19 +289,20 @@ impl<'s> Session<'s> {
     /// Runs `work` with another device of the same bus in place of the usual one.
     pub fn talking_to<T>(
         &mut self,
-        device: &'s AnyProtocol,
+        device: &'s dyn Link,
         work: impl FnOnce(&mut Self) -> Check<T>,
     ) -> Check<T> {
-        let usual = (self.protocol, self.kit);
-        (self.protocol, self.kit) = (device, crate::kit::kit(device)?);
+        let usual = std::mem::replace(&mut self.link, device);
+        self.protocol = device.protocol();
         let result = work(self);
-        (self.protocol, self.kit) = usual;
+        self.link = usual;
+        self.protocol = usual.protocol();
         result
     }
 
     fn check_interrupt(&self) -> Check {
         if self.bench.is_interrupted() && !self.is_cleaning_up {
-            return Err(Stop::Broken(Error::new("interrupted")));
+            return Err(CheckError::Fatal(error!(Interrupted, "interrupted")));
         }
         Ok(())
     }
@@ -306,7 +322,7 @@ impl<'s> Session<'s> {
     }
 
     fn keep_stray(&mut self, heard: Heard) {
-        // Glitches must not crowd out the real thing.
+        // Glitches must not crowd out the other strays.
         let alike =
             self.strays.iter().filter(|it| it.heard.is_glitch() == heard.is_glitch()).count();
         if alike < MAX_KEPT_FRAMES {

@@ -6,11 +6,8 @@ mod shared;
 use std::fmt;
 use std::time::Duration;
 
-use linetap_parsers::AnyProtocol;
-
-use crate::kit::kit;
-use crate::session::{Check, Session};
-use crate::{Error, Scenario, Transfer, error};
+use crate::error::{Error, error};
+use crate::session::{Check, Link, Session, Transfer};
 
 /// How binding a requirement is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +49,13 @@ impl Verdict {
 
     /// Its name in lower case.
     pub fn name(self) -> &'static str {
-        ["pass", "fail", "warn", "skip", "unverified"][self as usize]
+        match self {
+            Self::Pass => "pass",
+            Self::Fail => "fail",
+            Self::Warn => "warn",
+            Self::Skip => "skip",
+            Self::Unverified => "unverified",
+        }
     }
 }
 
@@ -88,7 +91,7 @@ pub struct Untestable {
 
 macro_rules! untestable {
     ($($section:literal $statement:literal $reason:literal;)+) => {
-        &[$($crate::Untestable { section: $section, statement: $statement, reason: $reason }),+]
+        &[$($crate::suite::Untestable { section: $section, statement: $statement, reason: $reason }),+]
     };
 }
 pub(crate) use untestable;
@@ -134,6 +137,16 @@ impl Report {
     }
 }
 
+/// A protocol's own cases.
+pub(crate) trait CaseList {
+    fn cases(&self) -> Vec<Case>;
+
+    /// What they do to the device if they may actuate it, in words that follow "the suite".
+    fn actuation(&self) -> &'static str;
+
+    fn untestable(&self) -> &'static [Untestable];
+}
+
 /// What a case needs beyond the wire.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Needs {
@@ -148,8 +161,8 @@ type Body = Box<dyn Fn(&mut Session<'_>) -> Check>;
 pub(crate) struct Case {
     pub info: CaseInfo,
     pub body: Body,
-    /// The devices that it commands by their addresses, if it comes from a scenario.
-    pub actuated: Vec<AnyProtocol>,
+    /// The devices that it actuates, by their addresses, if it comes from a scenario.
+    pub actuated: Vec<Box<dyn Link>>,
 }
 
 /// Collects one protocol's cases.
@@ -170,7 +183,8 @@ impl<P: linetap_parsers::Protocol + Clone + 'static> Cases<P> {
 
     /// Sets the section and the needs of the cases that follow.
     pub fn section(&mut self, section: &'static str, needs: Needs) {
-        (self.section, self.needs) = (section, needs);
+        self.section = section;
+        self.needs = needs;
     }
 
     pub fn must(&mut self, id: &str, requirement: &str, body: fn(&mut Session<'_>, &P) -> Check) {
@@ -218,13 +232,15 @@ impl CaseInfo {
 
 /// The cases for one device.
 pub struct Suite {
-    protocol: AnyProtocol,
+    pub(crate) link: Box<dyn Link>,
+    /// The case that finds out whether there is a device.
     /// It runs first, whichever cases are chosen, unless the device never answers by design.
     contact: Option<CaseInfo>,
     contact_is_chosen: bool,
     cases: Vec<Case>,
     /// These judge all that the device sent during the others.
     closing: Vec<Case>,
+    actuation: &'static str,
     untestable: &'static [Untestable],
 }
 
@@ -235,24 +251,24 @@ impl fmt::Debug for Suite {
 }
 
 impl Suite {
-    /// Every case for a device with these settings.
-    pub fn new(protocol: &AnyProtocol) -> Result<Self, Error> {
-        let (kit, name) = (kit(protocol)?, protocol.info().name);
-        kit.check_probe()?;
-        let section = kit.reply_section();
+    /// With no `list`, it has only the cases that all protocols share.
+    pub(crate) fn of(link: &dyn Link, list: Option<&dyn CaseList>) -> Result<Self, Error> {
+        link.check_probe()?;
+        let name = link.protocol().info().name;
+        let section = link.reply_section();
         Ok(Self {
-            protocol: protocol.clone(),
+            link: dyn_clone::clone_box(link),
             contact: section.map(|section| shared::contact(name, section)),
             contact_is_chosen: true,
-            cases: kit.cases(),
+            cases: list.map(CaseList::cases).unwrap_or_default(),
             closing: section.map(|section| shared::closing(name, section)).unwrap_or_default(),
-            untestable: kit.untestable(),
+            actuation: list.map_or("does only what your scenarios say", CaseList::actuation),
+            untestable: list.map(CaseList::untestable).unwrap_or_default(),
         })
     }
 
-    /// Adds a scenario's cases. Their ids start with `name`.
-    pub fn add(&mut self, name: &str, scenario: &Scenario) -> Result<(), Error> {
-        for case in scenario.cases(name, &self.protocol)? {
+    pub(crate) fn extend(&mut self, cases: Vec<Case>) -> Result<(), Error> {
+        for case in cases {
             if self.cases().any(|other| other.id == case.info.id) {
                 return Err(error!("there are two cases {}; rename one", case.info.id));
             }
@@ -276,7 +292,7 @@ impl Suite {
 
     /// What it does to the device if it may actuate it, in words that follow "the suite".
     pub fn actuation(&self) -> &'static str {
-        kit(&self.protocol).map_or("", |kit| kit.actuation())
+        self.actuation
     }
 
     /// What the document says that no case tests.

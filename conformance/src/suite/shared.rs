@@ -19,14 +19,14 @@ pub(super) fn closing(protocol: &str, section: &str) -> Vec<Case> {
             "reply.every-time",
             Level::Must,
             "Each of up to 300 requests in a row is answered",
-            |s| s.sweep(1..=300, |s, count| s.expect_life(&format!("{} others", count - 1))),
+            |s| s.sweep(1..=300, |s, count| s.expect_answer(&format!("{} others", count - 1))),
         ),
         case(
             "reply.no-glitches",
             Level::Should,
             "No 00 or FF byte stands between frames; a bus without bias gives them too",
             |s| {
-                s.expect_life("the other cases")?;
+                s.expect_answer("the other cases")?;
                 no_stray(s, |stray| stray.heard.is_glitch())
             },
         ),
@@ -48,8 +48,6 @@ fn no_stray(session: &mut Session<'_>, counts: fn(&Stray) -> bool) -> Check {
     session.transcript = first.context.iter().cloned().collect();
     let more =
         if strays.len() > 1 { format!(", and {} more", strays.len() - 1) } else { String::new() };
-    fail(
-        "only the replies that were called for",
-        format_args!("{}{more}", session.read(&first.heard)),
-    )
+    let observed = format!("{}{more}", session.read(&first.heard));
+    fail("only the replies that were called for", observed)
 }

@@ -4,14 +4,17 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
-    Answer, Bench, Error, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario, VirtualBench,
-    fuzz, quirks,
+    Answer, Bench, Error, ErrorKind, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario,
+    VirtualBench, fuzz, quirks,
 };
 
-use crate::support::{bench, options, protocol};
+use crate::support::{bench, modelled, options, protocol};
 
-const SETUPS: [&str; 5] = ["st400", "dp7b", "fdan", "gsc200 probe=F", "nd48"];
 const TWO_MINUTES: Duration = Duration::from_secs(120);
+
+fn setups() -> impl Iterator<Item = &'static str> {
+    modelled().map(|name| if name == "gsc200" { "gsc200 probe=F" } else { name })
+}
 
 fn fuzz_on(
     bench: &mut dyn Bench,
@@ -21,7 +24,8 @@ fn fuzz_on(
     time: Duration,
 ) -> FuzzReport {
     let mut plan = FuzzPlan::default();
-    (plan.seed, plan.duration) = (seed, Some(time));
+    plan.seed = seed;
+    plan.duration = Some(time);
     fuzz(bench, &protocol(setup), &options(setup, allow_actuation), &plan, &mut |_| {}).unwrap()
 }
 
@@ -34,15 +38,15 @@ fn named(setup: &str, kind: QuirkKind) -> impl Iterator<Item = &'static str> {
 }
 
 fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
-    let (replay, mut count) =
-        (Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap(), 0);
+    let replay = Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap();
+    let mut count = 0;
     replay.run(&mut bench(setup, quirks), &options(setup, true), &[], &mut |_| count += 1).unwrap();
     count
 }
 
 #[test]
 fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
-    for setup in SETUPS {
+    for setup in setups() {
         assert_eq!(named(setup, QuirkKind::Hang).count(), 3);
         for hang in named(setup, QuirkKind::Hang) {
             // A run finishes the finding in hand, which takes up to 40 s more.
@@ -80,7 +84,7 @@ fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
 }
 
 #[test]
-fn sound_models_yield_no_finding() {
+fn correct_models_yield_no_finding() {
     let more = [
         "st400 count=inclusive",
         "gsc200 address=3 checksum=legacy",
@@ -88,7 +92,7 @@ fn sound_models_yield_no_finding() {
         "fdan firmware=0.01",
         "nd48 fc01=1F fc07=on fc08=on fc09=none fc10=crlf fc14=on",
     ];
-    for (seed, setup) in (0..).zip(SETUPS.into_iter().chain(more)) {
+    for (seed, setup) in (0..).zip(setups().chain(more)) {
         for variation in named(setup, QuirkKind::Variation).map(Some).chain([None]) {
             let time = if variation.is_some() { TWO_MINUTES } else { 5 * TWO_MINUTES };
             let report = fuzz_on(&mut bench(setup, variation.as_slice()), setup, true, seed, time);
@@ -151,7 +155,7 @@ impl Bench for Bare {
 }
 
 #[test]
-fn without_leave_nothing_is_actuated_and_a_seed_repeats() {
+fn without_consent_nothing_is_actuated_and_a_seed_repeats() {
     for (setup, lax) in [
         ("st400", "acts-on-damage"),
         ("dp7b", "acts-early"),
@@ -211,7 +215,7 @@ impl Bench for SlowToStart {
 
 #[test]
 fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
-    for setup in &SETUPS[..4] {
+    for setup in setups().filter(|&setup| setup != "nd48") {
         for hang in named(setup, QuirkKind::Hang) {
             let mut slow = SlowToStart(bench(setup, &[hang]), Duration::ZERO, BTreeSet::new());
             let report = fuzz_on(&mut slow, setup, true, 0, TWO_MINUTES);
@@ -227,5 +231,16 @@ fn a_device_that_starts_slowly_is_waited_for_with_valid_requests_only() {
                 slow.2
             );
         }
+    }
+}
+
+#[test]
+fn a_refusal_to_start_has_a_kind_and_names_no_flag() {
+    for (setup, kind) in [("nd48", ErrorKind::NothingToFuzz), ("gsc200", ErrorKind::NeedsProbe)] {
+        let bench = &mut bench(setup, &[]);
+        let plan = FuzzPlan::default();
+        let error =
+            fuzz(bench, &protocol(setup), &options(setup, false), &plan, &mut |_| {}).unwrap_err();
+        assert!(error.kind() == kind && !error.to_string().contains("--"), "{error:?}");
     }
 }

@@ -1,4 +1,4 @@
-//! The suite bites, and only where it should.
+//! The suite catches defects, and fails no correct device.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -8,10 +8,10 @@ use linetap_conformance::{
     Verdict, VirtualBench, fuzz, quirks,
 };
 
-use crate::support::{bench, options, protocol, run};
+use crate::support::{bench, modelled, options, protocol, run};
 
 /// Between them, these settings make every case apply.
-const SETUPS: [&[&str]; 5] = [
+const SETUPS: &[&[&str]] = &[
     &["st400", "st400 count=inclusive revision=1.5"],
     &["dp7b", "dp7b address=62"],
     &[
@@ -36,6 +36,18 @@ const SETUPS: [&[&str]; 5] = [
     ],
 ];
 
+fn setups_of(name: &str) -> &'static [&'static str] {
+    SETUPS.iter().find(|row| row.contains(&name)).unwrap_or_else(|| panic!("add {name} to SETUPS"))
+}
+
+#[test]
+fn each_protocol_but_raw_is_in_the_list_of_devices() {
+    for protocol in linetap_parsers::AnyProtocol::all() {
+        let name = protocol.info().name;
+        assert_eq!(Suite::new(&protocol).is_ok(), name != "raw", "{name}");
+    }
+}
+
 fn with(report: &Report, verdict: Verdict) -> Vec<String> {
     let results = report.results.iter().filter(|result| result.verdict == verdict);
     results
@@ -57,8 +69,8 @@ fn named(setup: &str, kind: QuirkKind) -> Vec<&'static str> {
 }
 
 #[test]
-fn sound_models_pass_every_case_that_applies() {
-    for setups in SETUPS {
+fn correct_models_pass_every_case_that_applies() {
+    for setups in modelled().map(setups_of) {
         let mut unpassed: BTreeSet<_> =
             Suite::new(&protocol(setups[0])).unwrap().cases().map(|it| it.id.clone()).collect();
         for setup in setups {
@@ -74,7 +86,7 @@ fn sound_models_pass_every_case_that_applies() {
 
 #[test]
 fn each_legal_variation_passes() {
-    for setup in SETUPS.concat() {
+    for setup in modelled().flat_map(setups_of) {
         for variation in named(setup, QuirkKind::Variation) {
             let report = run(setup, &[variation]);
             assert_eq!(
@@ -92,11 +104,13 @@ fn each_legal_variation_passes() {
 
 #[test]
 fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
-    let (mut missed, mut toothless) = (Vec::new(), Vec::new());
-    for setups in SETUPS {
-        let (faults, mut bitten) = (named(setups[0], QuirkKind::Fault), BTreeSet::new());
+    let mut missed = Vec::new();
+    let mut never_failed = Vec::new();
+    for setups in modelled().map(setups_of) {
+        let faults = named(setups[0], QuirkKind::Fault);
+        let mut failed_once = BTreeSet::new();
         assert!(faults.len() >= 15, "{}", setups[0]);
-        // A hang counts as a bite, but need not be found: that is the fuzzer's job.
+        // A hang counts as caught, but need not be found: that is the fuzzer's job.
         for &fault in faults.iter().chain(&named(setups[0], QuirkKind::Hang)) {
             let failed: Vec<_> = setups
                 .iter()
@@ -105,9 +119,9 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
             missed.extend((failed.is_empty() && faults.contains(&fault)).then_some(fault));
             // These spoil every exchange, so they prove nothing about any one case.
             if !["replies-twice", "late-byte", "skips-at-256"].contains(&fault) {
-                bitten.extend(failed);
+                failed_once.extend(failed);
             } else {
-                bitten.extend(
+                failed_once.extend(
                     failed
                         .into_iter()
                         .filter(|id| id.contains(".reply.") || id.ends_with("nothing-after")),
@@ -115,19 +129,19 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
             }
         }
         let suite = Suite::new(&protocol(setups[0])).unwrap();
-        toothless.extend(
+        never_failed.extend(
             suite
                 .cases()
-                .filter(|it| it.level == Level::Must && !bitten.contains(&it.id))
+                .filter(|it| it.level == Level::Must && !failed_once.contains(&it.id))
                 .map(|it| it.id.clone()),
         );
     }
-    assert_eq!((missed, toothless), (vec![], vec![]));
+    assert_eq!((missed, never_failed), (vec![], vec![]));
 }
 
 #[test]
 fn each_lapse_warns_and_fails_nothing() {
-    for setups in SETUPS {
+    for setups in modelled().map(setups_of) {
         for lapse in named(setups[0], QuirkKind::Lapse) {
             let reports: Vec<_> = setups.iter().map(|setup| run(setup, &[lapse])).collect();
             assert_eq!(
@@ -185,7 +199,7 @@ impl Bench for Wire {
 }
 
 #[test]
-fn without_leave_nothing_changes_even_in_lax_firmware() {
+fn without_consent_nothing_changes_even_in_lax_firmware() {
     for (setup, lax) in [
         ("st400", "ignores-checksum"),
         ("dp7b", "acts-on-any-address"),
@@ -214,7 +228,7 @@ fn without_leave_nothing_changes_even_in_lax_firmware() {
 
 #[test]
 fn a_wire_run_takes_under_30_seconds_of_line_time_and_passes_nothing_unseen() {
-    for setup in ["st400", "dp7b", "fdan", "gsc200 address=2", "nd48"] {
+    for setup in modelled().map(|name| if name == "gsc200" { "gsc200 address=2" } else { name }) {
         let mut wire = Wire::new(setup, if setup == "nd48" { &[] } else { &["unhurried"] });
         let report = wire.run(setup, true);
         println!("{setup}: {:.1?}", wire.now());
@@ -280,9 +294,11 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
         ("gsc200 address=1", [1, 2]),
         ("nd48 fc01=01", [1, 2]),
     ] {
-        let (protocol, mut options, mut plan) =
-            (protocol(setup), options(setup, true), FuzzPlan::default());
-        (options.neighbours, plan.cases) = (vec![addresses[1]], Some(500));
+        let protocol = protocol(setup);
+        let mut options = options(setup, true);
+        let mut plan = FuzzPlan::default();
+        options.neighbours = vec![addresses[1]];
+        plan.cases = Some(500);
         let bus = Emulator::at_addresses(&protocol, &addresses, &[]).unwrap();
         let mut wire =
             Wire { bench: VirtualBench::new(bus, options.pace), ..Wire::new(setup, &[]) };
@@ -302,8 +318,9 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
 fn an_interrupted_scenario_stops_the_motor_and_a_stop_that_is_not_answered_is_reported() {
     let steps =
         "case far\nsend move steps=500000\nexpect accepted\nwait 5s\nsend stop\nexpect accepted\n";
-    let (scenario, protocol, options) =
-        (Scenario::parse(steps).unwrap(), protocol("gsc200"), options("gsc200", true));
+    let scenario = Scenario::parse(steps).unwrap();
+    let protocol = protocol("gsc200");
+    let options = options("gsc200", true);
     let is_stopped =
         |wire: &Wire| wire.writes.iter().skip_while(|it| it[0] != b'+').any(|it| it == b"ZZ\r");
 
@@ -341,7 +358,8 @@ fn an_echo_that_is_announced_and_never_comes_fails_nothing() {
 fn an_interrupted_replay_puts_back_each_panel_that_it_commanded() {
     let steps = "send command address=52 action=manual-on\nexpect command-reply\n\
                  send command action=manual-on\nexpect command-reply\nwait 5s\n";
-    let (protocol, options) = (protocol("dp7b"), options("dp7b", true));
+    let protocol = protocol("dp7b");
+    let options = options("dp7b", true);
     let bus = Emulator::at_addresses(&protocol, &[0x51, 0x52], &["starts-commanded"]).unwrap();
     let bench = VirtualBench::new(bus, options.pace);
     // Each panel is asked for its status first, so the fourth write is the second command.

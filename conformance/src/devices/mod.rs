@@ -1,0 +1,78 @@
+//! The devices, and the one list of them. No engine imports this: each is handed its own trait.
+
+mod dp7b;
+mod fdan;
+mod gsc200;
+mod nd48;
+mod st400;
+
+use linetap_parsers::AnyProtocol;
+
+use crate::analysis::detect::Signature;
+use crate::analysis::mirror::DeviceView;
+use crate::emulator::Emulate;
+use crate::error::{Error, error};
+use crate::fuzz::FuzzTarget;
+use crate::message::Compose;
+use crate::session::Link;
+use crate::suite::CaseList;
+
+/// The list. `AnyProtocol` is open, so a test, not the compiler, finds a protocol left out.
+pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error> {
+    Ok(match protocol {
+        AnyProtocol::St400(device) => DeviceSupport::full(device),
+        AnyProtocol::Gsc200(device) => DeviceSupport::full(device),
+        AnyProtocol::Dp7b(device) => DeviceSupport::full(device),
+        AnyProtocol::Fdan(device) => DeviceSupport::full(device),
+        AnyProtocol::Nd48(device) => DeviceSupport::full(device),
+        // `Protocol` is sealed, so the test of a minimal protocol borrows this one.
+        #[cfg(test)]
+        AnyProtocol::Raw(device) => DeviceSupport::minimal(device),
+        other => {
+            let name = other.info().name;
+            return Err(error!(
+                Unsupported,
+                "{name} stands for no device; name a device's protocol"
+            ));
+        }
+    })
+}
+
+/// What a protocol supplies to each engine. All are the protocol's own type, with its settings.
+pub(crate) struct DeviceSupport<'d> {
+    pub link: &'d dyn Link,
+    pub messages: &'d dyn Compose,
+    pub model: Option<&'d dyn Emulate>,
+    pub cases: Option<&'d dyn CaseList>,
+    pub fuzz: Option<&'d dyn FuzzTarget>,
+    pub signature: Option<&'d dyn Signature>,
+    pub view: Option<&'d dyn DeviceView>,
+}
+
+impl<'d> DeviceSupport<'d> {
+    /// For some of the rest, write `DeviceSupport { model: Some(it), ..minimal(it) }`.
+    fn minimal(device: &'d (impl Link + Compose)) -> Self {
+        Self {
+            link: device,
+            messages: device,
+            model: None,
+            cases: None,
+            fuzz: None,
+            signature: None,
+            view: None,
+        }
+    }
+
+    fn full(
+        device: &'d (impl Compose + Emulate + CaseList + FuzzTarget + Signature + DeviceView),
+    ) -> Self {
+        Self {
+            model: Some(device),
+            cases: Some(device),
+            fuzz: Some(device),
+            signature: Some(device),
+            view: Some(device),
+            ..Self::minimal(device)
+        }
+    }
+}
