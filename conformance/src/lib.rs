@@ -43,7 +43,7 @@ pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict}
 // What only linetap's own program uses.
 #[doc(hidden)]
 pub use {
-    analysis::mirror::{Ink, Mirror, OwnedRecord, OwnedRecord as Sighting, Picture, Span},
+    analysis::mirror::{Ink, Mirror, OwnedRecord, Picture, Span},
     api::{demo, exchange, hot_keys, message_forms},
     session::{EchoFilter, Exchange, grants_consent},
 };

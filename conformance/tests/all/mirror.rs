@@ -1,6 +1,6 @@
 //! Devices rebuilt from traffic.
 
-use linetap_conformance::{Mirror, Sighting, compose};
+use linetap_conformance::{Mirror, OwnedRecord, compose};
 use linetap_parsers::{AnyProtocol, Decoder, Direction, LineEvent, Pace, Record};
 
 use crate::support::modelled;
@@ -11,7 +11,7 @@ fn after(name: &str, steps: &[&str]) -> String {
     let protocol = AnyProtocol::by_name(name).unwrap();
     let mut decoder = Decoder::new(protocol.clone(), Pace::default());
     let mut mirror = Mirror::new(&protocol);
-    let mut observe = |record: &Record<'_>| mirror.observe(&Sighting::of(record));
+    let mut observe = |record: &Record<'_>| mirror.observe(&OwnedRecord::of(record));
     for step in steps {
         let (first, rest) = step.split_once(' ').unwrap_or((step, ""));
         let words = rest.split_whitespace();

@@ -18,8 +18,8 @@ use crate::input::source::{Source, SourceArgs, formats};
 use crate::output::print::words::count;
 use crate::output::print::{self, csv, json};
 use crate::target::connection::TargetArgs;
-use crate::term::Outcome;
 use crate::term::console::{self, Tone, safe};
+use crate::term::{Outcome, advice};
 
 const EXAMPLES: &str = "Examples:
   linetap replay good.pcapng /dev/ttyUSB0 --ignore deice_on,system_on
@@ -79,7 +79,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if let Err(refusal) = replay.check_allowed(&options) {
         match files_settings.iter().find(|(key, _)| grants_consent(key) && !has_probe(&setup)) {
             Some((key, value)) if !options.allow_actuation => bail!(
-                "{refusal}. The file's own {key}={value} allows nothing; if that command is harmless, say so with --set"
+                "{}. The file's own {key}={value} allows nothing; if that command is harmless, say so with --set",
+                advice::explain(&refusal.into())
             ),
             _ => bail!(refusal),
         }

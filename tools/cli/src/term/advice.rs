@@ -1,10 +1,14 @@
 //! The libraries know nothing of flags and commands, so the cures that need those are added here.
 
 use linetap_capture::ErrorKind as Capture;
+use linetap_conformance::ErrorKind as Conformance;
 
 /// An error with its causes, and the flag or command that may help.
 pub fn explain(error: &anyhow::Error) -> String {
     let cure = error.downcast_ref::<linetap_capture::Error>().map(|it| capture_cure(it.kind()));
+    let cure = cure.or_else(|| {
+        error.downcast_ref::<linetap_conformance::Error>().map(|it| conformance_cure(it.kind()))
+    });
     format!("{error:#}{}", cure.unwrap_or_default())
 }
 
@@ -22,6 +26,18 @@ fn capture_cure(kind: Capture) -> &'static str {
         Capture::NotHex => ", or use --from raw for raw bytes",
         Capture::AmbiguousOffsets => "; say which with --from hexdump or --from od",
         Capture::SeveralInterfaces => " with --interface",
+        _ => "",
+    }
+}
+
+fn conformance_cure(kind: Conformance) -> &'static str {
+    match kind {
+        Conformance::NeedsActuation => "; add --allow-actuation to play it",
+        Conformance::ReachesNeighbour => "; --address picks one device's requests from a recording",
+        Conformance::TooManySteps => ", or one --address",
+        Conformance::NoRequests => "; check -p, the settings and any --address",
+        Conformance::NothingToFuzz => ", so fuzzing needs --allow-actuation",
+        Conformance::NeedsProbe => "; name one with --set probe=COMMAND, or add --allow-actuation",
         _ => "",
     }
 }

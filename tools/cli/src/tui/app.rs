@@ -1,6 +1,6 @@
 //! What the view shows, and what keys do to it.
 
-use linetap_conformance::{Picture, Sighting, hot_keys};
+use linetap_conformance::{OwnedRecord, Picture, hot_keys};
 use linetap_parsers::Record;
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
@@ -125,7 +125,7 @@ impl App {
         self.history.push(Entry {
             row,
             description: Descriptions::of(record),
-            sighting: Sighting::of(record),
+            record: OwnedRecord::of(record),
             is_shown,
         });
         if self.seeking.is_some_and(|goal| self.is_goal(number, goal)) {

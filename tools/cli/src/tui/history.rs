@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use linetap_conformance::{Mirror, Picture, Sighting};
+use linetap_conformance::{Mirror, OwnedRecord, Picture};
 use linetap_parsers::AnyProtocol;
 
 use crate::decode::described::Descriptions;
@@ -16,7 +16,7 @@ pub struct Entry {
     pub row: Row,
     /// It holds this one record.
     pub description: Descriptions,
-    pub sighting: Sighting,
+    pub record: OwnedRecord,
     /// It passed the filters of the command line. The others still count for the mirror.
     pub is_shown: bool,
 }
@@ -27,7 +27,7 @@ impl Entry {
             + 200
             + self.description.size()
             + 4 * self.row.words.len()
-            + 5 * self.sighting.bytes.len()
+            + 5 * self.record.bytes.len()
     }
 
     /// Whether each word of `query` is in one of its cells, in any case.
@@ -77,7 +77,7 @@ impl History {
         while self.cost > BUDGET
             && let Some(oldest) = self.entries.pop_front()
         {
-            self.base.observe(&oldest.sighting);
+            self.base.observe(&oldest.record);
             self.first += 1;
             self.cost -= oldest.cost();
         }
@@ -92,7 +92,7 @@ impl History {
         let (start, mirror) = (std::mem::replace(&mut self.latest.0, end), &mut self.latest.1);
         self.entries
             .range(start - self.first..end - self.first)
-            .for_each(|it| mirror.observe(&it.sighting));
+            .for_each(|it| mirror.observe(&it.record));
         mirror.pictures()
     }
 }

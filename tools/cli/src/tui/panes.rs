@@ -48,7 +48,7 @@ fn tree(described: Described<'_>) -> Vec<(Line<'static>, Range<usize>)> {
 pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     let Some(entry) = app.selected.and_then(|number| app.history.get(number)) else { return };
     let (mut lines, bytes) =
-        (entry.description.iter().flat_map(tree).collect::<Vec<_>>(), &entry.sighting.bytes);
+        (entry.description.iter().flat_map(tree).collect::<Vec<_>>(), &entry.record.bytes);
     let depth = if app.pane == Pane::Fields { &mut app.depth } else { &mut 0 };
     *depth = lines.len().saturating_sub(1).min(*depth);
     let chosen = lines.get_mut(*depth).map_or(0..0, |(line, span)| {

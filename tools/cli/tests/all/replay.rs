@@ -134,3 +134,24 @@ fn a_command_in_a_frame_that_only_a_faulty_panel_would_take_is_refused() {
         scratch.run("replay s no-such-port -p dp7b").exits(2).says("nothing was sent");
     }
 }
+
+#[test]
+fn an_error_of_a_library_comes_with_the_flag_that_cures_it() {
+    let scratch = Scratch::new();
+    scratch
+        .write("on", "case on\nsend command action=manual-on\n")
+        .write("reply", "06 51 31 40 50 03 75\n");
+    for (command, cure) in [
+        ("replay on -p dp7b --emulated", "nothing was sent; add --allow-actuation"),
+        ("replay reply -p dp7b --emulated", "check -p, the settings"),
+        ("fuzz -p nd48 --emulated", "needs --allow-actuation"),
+        ("fuzz -p gsc200 --emulated", "--set probe=COMMAND"),
+        ("sniff no-such-port -p dp7b", "`linetap ports`"),
+        ("sniff on -p dp7b", "`linetap decode`"),
+        ("decode on --from pcap", "check --from"),
+        ("decode on --from socat", "check --from"),
+        ("decode on --from hex -p dp7b", "--from raw"),
+    ] {
+        scratch.run(command).exits(2).says(cure);
+    }
+}

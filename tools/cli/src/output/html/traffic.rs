@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use askama::Template;
-use linetap_conformance::{Ink, Mirror, Picture, Sighting, Span};
+use linetap_conformance::{Ink, Mirror, OwnedRecord, Picture, Span};
 use linetap_parsers::{Record, RecordKind};
 
 use super::chart::{Buckets, Chart};
@@ -111,7 +111,7 @@ impl RecordSink for Traffic {
         described: Described<'_>,
         is_shown: bool,
     ) -> io::Result<()> {
-        self.mirror.observe(&Sighting::of(record));
+        self.mirror.observe(&OwnedRecord::of(record));
         if !is_shown {
             self.hidden += 1;
             return Ok(());

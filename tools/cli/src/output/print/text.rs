@@ -8,7 +8,7 @@ use linetap_parsers::{Direction, Severity};
 
 use super::row::Alarm;
 use super::time::TimeColumn;
-use super::words::{push_content, push_hex, push_number, push_str, push_value};
+use super::words::{hex_pair, push_content, push_hex, push_str, push_value, three_digits};
 use super::{Printer, Style, summary_text};
 use crate::decode::described::Described;
 use crate::decode::summary::Summary;
@@ -49,7 +49,14 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         if COLOURED {
             let _ = write!(self.0, "{style:#}");
         }
-        // A copy of a fixed length is quicker than one of the right length.
+        if WIDTH > 0 {
+            self.pad::<WIDTH>(columns);
+        }
+    }
+
+    /// A copy of a fixed length is quicker than one of the right length.
+    #[inline(always)]
+    fn pad<const WIDTH: usize>(&mut self, columns: usize) {
         self.0.extend_from_slice(&[b' '; WIDTH]);
         self.0.truncate(self.0.len() - columns.min(WIDTH));
     }
@@ -77,13 +84,10 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         self.cell::<0>(QUIET, |out| times.push(out, record.time, record.offset));
         self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(mark));
         self.cell::<0>(colour, |out| out.extend_from_slice(side));
-        push_str(self.0, "  ");
-        match record.address {
-            Some(address) => push_hex(self.0, &[address]),
-            None => push_str(self.0, "  "),
-        }
-        push_str(self.0, "  ");
-        self.cell::<NAME_WIDTH>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
+        let [high, low] = record.address.map_or(*b"  ", hex_pair);
+        self.0.extend_from_slice(&[b' ', b' ', high, low, b' ', b' ']);
+        self.cell::<0>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
+        self.pad::<NAME_WIDTH>(record.name.len());
         self.cell::<FIELDS_WIDTH>(alarm.unwrap_or(PLAIN), |out| push_content(out, record));
         push_reply_time(self.0, record);
         self.cell::<0>(alarm.unwrap_or(QUIET), |out| push_hex(out, record.bytes()));
@@ -138,12 +142,17 @@ fn push_reply_time(out: &mut Vec<u8>, record: Described<'_>) {
     };
     let rounded = (time.subsec_micros() + 50) / 100;
     let tenths = time.as_secs().saturating_mul(10_000).saturating_add(rounded.into());
-    let digit_count = (tenths / 10).checked_ilog10().unwrap_or(0) as usize + 1;
-    push_str(out, "     ");
-    out.truncate(out.len() - digit_count.min(4));
-    push_number(out, tenths / 10);
-    out.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
-    push_str(out, " ms  ");
+    let (whole, tenth) = (tenths / 10, b'0' + (tenths % 10) as u8);
+    if whole < 1000 {
+        let [hundreds, tens, units] = three_digits(whole as u32);
+        let hundreds = if whole < 100 { b' ' } else { hundreds };
+        let tens = if whole < 10 { b' ' } else { tens };
+        out.extend_from_slice(&[
+            b' ', b' ', hundreds, tens, units, b'.', tenth, b' ', b'm', b's', b' ', b' ',
+        ]);
+    } else {
+        let _ = write!(out, " {whole}.{} ms  ", char::from(tenth));
+    }
 }
 
 fn style_of(severity: Severity) -> anstyle::Style {

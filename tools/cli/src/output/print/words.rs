@@ -43,17 +43,22 @@ const fn hex_pairs(digits: &[u8; 16]) -> [[u8; 2]; 256] {
     pairs
 }
 
+#[inline]
+pub fn hex_pair(byte: u8) -> [u8; 2] {
+    static PAIRS: [[u8; 2]; 256] = hex_pairs(b"0123456789ABCDEF");
+    PAIRS[usize::from(byte)]
+}
+
 #[inline(always)]
 pub fn push_hex(out: &mut Vec<u8>, bytes: &[u8]) {
-    static PAIRS: [[u8; 2]; 256] = hex_pairs(b"0123456789ABCDEF");
     match bytes {
         [] => {}
-        [byte] => out.extend_from_slice(&PAIRS[usize::from(*byte)]),
+        [byte] => out.extend_from_slice(&hex_pair(*byte)),
         _ => {
             let start = out.len();
             out.resize(start + 3 * bytes.len(), b' ');
             for (place, &byte) in out[start..].as_chunks_mut::<3>().0.iter_mut().zip(bytes) {
-                place[..2].copy_from_slice(&PAIRS[usize::from(byte)]);
+                place[..2].copy_from_slice(&hex_pair(byte));
             }
             out.pop();
         }
