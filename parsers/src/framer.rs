@@ -127,7 +127,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
             let settled = match is_clear && self.cursor < self.len {
                 true => match protocol.scan(&self.buffer[self.cursor..self.len], self.place, false)
                 {
-                    Scan::Sound(len) => Some((PieceKind::Valid, len)),
+                    Scan::WellFormed(len) => Some((PieceKind::Valid, len)),
                     Scan::Incomplete => None,
                     _ => self.settle(protocol),
                 },
@@ -176,7 +176,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         let mut at = self.cursor + 1;
         while at < self.len {
             match protocol.scan(&self.buffer[at..self.len], Place::Inside, false) {
-                Scan::Sound(_) => {
+                Scan::WellFormed(_) => {
                     self.raise_fence(at);
                     return true;
                 }
@@ -228,7 +228,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
                     self.advance(len, Place::AfterNoise);
                     continue;
                 }
-                Scan::Sound(len) => (PieceKind::Valid, len),
+                Scan::WellFormed(len) => (PieceKind::Valid, len),
                 Scan::Doubtful(len) if !self.overturned => match self.rival(protocol, len, true) {
                     Rival::Undecided => return None,
                     Rival::None => (PieceKind::Valid, len),
@@ -266,7 +266,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
             let skip = self.searched;
             self.searched += match self.scan(protocol, skip, Place::Inside) {
                 Scan::Incomplete => return Rival::Undecided,
-                Scan::Sound(rival) if !valid || skip + rival >= len => return Rival::At(skip),
+                Scan::WellFormed(rival) if !valid || skip + rival >= len => return Rival::At(skip),
                 Scan::Doubtful(_) if !valid => return Rival::At(skip),
                 Scan::Noise(len) => len,
                 _ => 1,

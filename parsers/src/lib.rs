@@ -68,7 +68,6 @@
 //! }
 //! assert_eq!(sent, b"\x06Q1@P\x03u");
 //! ```
-
 //!
 //! A [`Decoder`] adds time and the conversation: who spoke, what answers what, and what is late
 //! or missing. Its [`Record`]s describe themselves to a [`Description`].
@@ -81,6 +80,7 @@ mod conversation;
 mod describe;
 mod emit;
 mod framer;
+mod parse;
 mod protocol;
 mod registry;
 mod settings;

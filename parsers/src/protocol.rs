@@ -143,9 +143,9 @@ pub trait Grammar {
     #[doc(hidden)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan;
 
-    /// What a frame, valid or damaged, is to the conversation. `turn` is who is due to speak.
+    /// What a frame is to the conversation. One that `scan` found valid is not checked again.
     #[doc(hidden)]
-    fn outline(&self, frame: &[u8], turn: Turn) -> Outline;
+    fn outline(&self, frame: &[u8], is_valid: bool, turn: Turn) -> Outline;
 
     #[doc(hidden)]
     fn timing(&self) -> Timing {
@@ -183,7 +183,7 @@ pub enum Scan {
     /// No frame starts in these bytes.
     Noise(usize),
     /// Valid, and shaped as the document says.
-    Sound(usize),
+    WellFormed(usize),
     /// Valid, but so odd that the checksum may hold by chance.
     Doubtful(usize),
     Damaged(usize),

@@ -58,13 +58,13 @@ impl Protocol for Raw {
 impl Grammar for Raw {
     fn scan(&self, bytes: &[u8], _place: Place, last: bool) -> Scan {
         if last || bytes.len() >= MAX_BURST_LEN {
-            Scan::Sound(bytes.len().min(MAX_BURST_LEN))
+            Scan::WellFormed(bytes.len().min(MAX_BURST_LEN))
         } else {
             Scan::Incomplete
         }
     }
 
-    fn outline(&self, _frame: &[u8], _turn: Turn) -> Outline {
+    fn outline(&self, _frame: &[u8], _is_valid: bool, _turn: Turn) -> Outline {
         let role = Role::Request { topic: None, reply: Expect::Never };
         Outline::new("bytes", Direction::Unknown, role)
     }

@@ -135,7 +135,7 @@ impl Tracker {
             Direction::Unknown => Turn::Due(self.turn),
             label => Turn::Wire(label),
         };
-        let outline = protocol.outline(record.bytes, turn);
+        let outline = protocol.outline(record.bytes, is_valid, turn);
         // A broken frame's label is better evidence than its content.
         if outline.direction != Direction::Unknown && (is_valid || turn == Turn::Due(self.turn)) {
             self.trusts_labels &= turn != Turn::Wire(opposite(outline.direction));

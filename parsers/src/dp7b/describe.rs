@@ -1,6 +1,8 @@
 //! Fields and findings.
 
-use super::frame::{BUS_ADDRESSES, BUS_COMMANDS, HEADER_LEN, PANEL_TYPE};
+use core::ops::Range;
+
+use super::frame::{ADDRESS_AT, BUS_ADDRESSES, BUS_COMMANDS, COMMAND_AT, DATA_AT, PANEL_TYPE};
 use super::message::{COMMAND, STATUS, TYPE};
 use super::{Body, Command, Dp7b, Lead, Message, Status};
 use crate::describe::{Describer, rules};
@@ -28,39 +30,54 @@ rules! {
     SYSTEM_ON = Error "dp7b.system-on" "system on without de-ice on";
 }
 
+const ADDRESS_BYTE: Range<usize> = ADDRESS_AT..COMMAND_AT;
+const COMMAND_BYTE: Range<usize> = COMMAND_AT..DATA_AT;
+// Section 5.3.
+const DEVICE: Range<usize> = DATA_AT..DATA_AT + 4;
+const REVISION: Range<usize> = DEVICE.end..DEVICE.end + 2;
+// Section 5.4.
+const STATUS_BYTES: Range<usize> = DATA_AT..DATA_AT + 2;
+const MODE_BYTE: Range<usize> = DATA_AT + 1..DATA_AT + 2;
+// Section 5.5.
+const ACTION: Range<usize> = DATA_AT..DATA_AT + 1;
+
 pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
     let out = &mut Describer(out);
-    out.envelope("start", frame, 0..1);
-    if let Some(&address) = frame.get(1) {
-        out.field("address", 1..2, Value::Code(address));
+    out.envelope("start", frame, 0..ADDRESS_AT);
+    if let Some(&address) = frame.get(ADDRESS_AT) {
+        out.field("address", ADDRESS_BYTE, Value::Code(address));
     }
     let Message { address, body } = match protocol.parse(frame) {
         Ok(message) => message,
         Err(damage) => return out.damage(frame, damage),
     };
     let etx = frame.len() - 2;
-    out.each_byte(&ADDRESS_RANGE, frame, 1..2, "31 to 6F", |byte| BUS_ADDRESSES.contains(&byte));
-    out.each_byte(&COMMAND_RANGE, frame, 2..3, "30 to 7F", |byte| BUS_COMMANDS.contains(&byte));
-    out.each_byte(&DATA_BYTE, frame, HEADER_LEN..etx, "20 to 7F", is_printable);
+    out.each_byte(&ADDRESS_RANGE, frame, ADDRESS_BYTE, "31 to 6F", |byte| {
+        BUS_ADDRESSES.contains(&byte)
+    });
+    out.each_byte(&COMMAND_RANGE, frame, COMMAND_BYTE, "30 to 7F", |byte| {
+        BUS_COMMANDS.contains(&byte)
+    });
+    out.each_byte(&DATA_BYTE, frame, DATA_AT..etx, "20 to 7F", is_printable);
     match body {
         Body::Nak { command } | Body::Other { command, .. } => {
-            out.field("command", 2..3, Value::Code(command));
+            out.field("command", COMMAND_BYTE, Value::Code(command));
         }
-        _ => out.envelope("command", frame, 2..3),
+        _ => out.envelope("command", frame, COMMAND_BYTE),
     }
     match body {
         Body::TypeQuery | Body::StatusQuery | Body::Nak { .. } => {}
         Body::TypeReply { device, revision: [major, minor] } => {
-            out.field("device", 3..7, Value::Text(&Latin1(&device)));
-            out.field("revision", 7..9, Value::Text(&Latin1(&[major, b'.', minor])));
+            out.field("device", DEVICE, Value::Text(&Latin1(&device)));
+            out.field("revision", REVISION, Value::Text(&Latin1(&[major, b'.', minor])));
             if device != PANEL_TYPE && address == protocol.address {
-                out.finding(&DEVICE_TYPE, 3..7, Latin1(&PANEL_TYPE), Latin1(&device));
+                out.finding(&DEVICE_TYPE, DEVICE, Latin1(&PANEL_TYPE), Latin1(&device));
             }
         }
         Body::Command(bits) => command(bits, out),
         Body::StatusReply(bits) | Body::CommandReply(bits) => status(bits, out),
         Body::Other { lead, command, data } => {
-            out.field("data", HEADER_LEN..etx, Value::Text(&Latin1(data)));
+            out.field("data", DATA_AT..etx, Value::Text(&Latin1(data)));
             let expected = match (lead, command) {
                 (Lead::Stx, TYPE | STATUS) => Some(0),
                 (Lead::Stx, COMMAND) => Some(1),
@@ -71,7 +88,7 @@ pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
             };
             if let Some(expected) = expected.filter(|_| protocol.may_be_panel(address)) {
                 let expected = format_args!("{expected} data bytes");
-                out.finding(&DATA_LENGTH, HEADER_LEN..etx, expected, data.len());
+                out.finding(&DATA_LENGTH, DATA_AT..etx, expected, data.len());
             }
         }
     }
@@ -86,34 +103,39 @@ fn command(command: Command, out: &mut Describer<'_>) {
         (false, true) => "manual-on",
         (true, true) => "both",
     };
-    out.field("action", 3..4, Value::Word(action));
+    out.field("action", ACTION, Value::Word(action));
     if command.0 & !0x03 != Command::RELEASE.0 {
-        out.finding(&COMMAND_BITS, 3..4, "40 to 43", Hex(&[command.0]));
+        out.finding(&COMMAND_BITS, ACTION, "40 to 43", Hex(&[command.0]));
     }
     if command.standby() && command.manual_on() {
-        out.finding(&BOTH_COMMANDS, 3..4, "standby or manual on", "both");
+        out.finding(&BOTH_COMMANDS, ACTION, "standby or manual on", "both");
     }
 }
 
 fn status(status: Status, out: &mut Describer<'_>) {
     let modes = Status::MODES.iter().filter(|&&(_, bit)| status.has(bit));
     match (modes.clone().count(), modes.clone().next()) {
-        (1, Some(&(mode, _))) => out.field("mode", 4..5, Value::Word(mode)),
+        (1, Some(&(mode, _))) => out.field("mode", MODE_BYTE, Value::Word(mode)),
         (count, _) => {
-            out.field("mode", 4..5, Value::Word(if count == 0 { "none" } else { "several" }));
-            out.finding(&MODE, 4..5, "1 mode bit", count);
+            out.field("mode", MODE_BYTE, Value::Word(if count == 0 { "none" } else { "several" }));
+            out.finding(&MODE, MODE_BYTE, "1 mode bit", count);
         }
     }
     for (name, bit) in Status::FLAGS {
-        out.flag(name, if bit > 0xFF { 3 } else { 4 }, status.has(bit));
+        out.flag(name, if bit > 0xFF { DATA_AT } else { DATA_AT + 1 }, status.has(bit));
     }
     let meaningful =
         Status::FLAGS.iter().chain(&Status::MODES).fold(0, |bits, (_, bit)| bits | bit);
     let mended = status.0 & meaningful | Status::FIXED;
     if mended != status.0 {
-        out.finding(&STATUS_BITS, 3..5, Hex(&mended.to_be_bytes()), Hex(&status.0.to_be_bytes()));
+        out.finding(
+            &STATUS_BITS,
+            STATUS_BYTES,
+            Hex(&mended.to_be_bytes()),
+            Hex(&status.0.to_be_bytes()),
+        );
     }
     if status.has(Status::SYSTEM_ON) && !status.has(Status::DEICE_ON) {
-        out.finding(&SYSTEM_ON, 3..5, "SO only with DO", "SO alone");
+        out.finding(&SYSTEM_ON, STATUS_BYTES, "SO only with DO", "SO alone");
     }
 }

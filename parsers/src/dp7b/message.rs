@@ -1,12 +1,5 @@
 //! Typed messages, and the data that carries them.
 
-use nom::Parser;
-use nom::bytes::complete::take;
-use nom::combinator::{all_consuming, success};
-use nom::number::complete::u8 as byte;
-
-use crate::text::Parsed;
-
 pub(super) const TYPE: u8 = 0x30;
 pub(super) const STATUS: u8 = 0x31;
 pub(super) const COMMAND: u8 = 0x32;
@@ -69,6 +62,7 @@ pub enum Lead {
 }
 
 impl Lead {
+    #[inline]
     pub(super) fn of(byte: u8) -> Option<Self> {
         [Self::Stx, Self::Ack, Self::Nak].into_iter().find(|&lead| lead as u8 == byte)
     }
@@ -146,28 +140,22 @@ impl Status {
 }
 
 impl<'a> Body<'a> {
-    /// The panel's message with this envelope, if it has one.
+    /// The layouts are those of sections 5.3 (type), 5.4 (status) and 5.5 (command).
     #[inline]
-    pub(super) fn parse(lead: Lead, command: u8, data: &'a [u8]) -> Option<Self> {
-        let content = |input| -> Parsed<'a, Self> {
-            let status = nom::number::complete::be_u16.map(Status);
-            match (lead, command) {
-                (Lead::Stx, TYPE) => success(Self::TypeQuery).parse(input),
-                (Lead::Stx, STATUS) => success(Self::StatusQuery).parse(input),
-                (Lead::Stx, COMMAND) => byte.map(Command).map(Self::Command).parse(input),
-                (Lead::Ack, TYPE) => (take(4_usize).map_res(<[u8; 4]>::try_from), byte, byte)
-                    .map(|(device, major, minor)| Self::TypeReply {
-                        device,
-                        revision: [major, minor],
-                    })
-                    .parse(input),
-                (Lead::Ack, STATUS) => status.map(Self::StatusReply).parse(input),
-                (Lead::Ack, COMMAND) => status.map(Self::CommandReply).parse(input),
-                (Lead::Nak, _) => success(Self::Nak { command }).parse(input),
-                _ => nom::combinator::fail().parse(input),
+    pub(super) fn parse(lead: Lead, command: u8, data: &'a [u8]) -> Self {
+        let status = |high, low| Status(u16::from_be_bytes([high, low]));
+        match (lead, command, data) {
+            (Lead::Stx, TYPE, []) => Self::TypeQuery,
+            (Lead::Stx, STATUS, []) => Self::StatusQuery,
+            (Lead::Stx, COMMAND, &[bits]) => Self::Command(Command(bits)),
+            (Lead::Ack, TYPE, &[a, b, c, d, major, minor]) => {
+                Self::TypeReply { device: [a, b, c, d], revision: [major, minor] }
             }
-        };
-        all_consuming(content).parse(data).ok().map(|(_, body)| body)
+            (Lead::Ack, STATUS, &[high, low]) => Self::StatusReply(status(high, low)),
+            (Lead::Ack, COMMAND, &[high, low]) => Self::CommandReply(status(high, low)),
+            (Lead::Nak, _, []) => Self::Nak { command },
+            _ => Self::Other { lead, command, data },
+        }
     }
 
     /// Hands the lead, command and data of this message to `write`.

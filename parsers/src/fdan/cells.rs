@@ -43,12 +43,13 @@ pub struct Cell {
 impl Fdan {
     /// The characters of a record's text, with its quotes applied.
     pub fn cells<'a>(&self, text: &'a [u8]) -> impl Iterator<Item = Cell> + Clone + use<'a> {
-        let (bold_quotes, has_flash) = (self.bold_quotes(), self.has_flash());
-        let (mut bold, mut flash) = (false, false);
+        let sign = self.clone();
+        let mut bold = false;
+        let mut flash = false;
         text.iter().enumerate().filter_map(move |(at, &code)| {
             match code {
-                _ if bold_quotes.contains(&code) => bold = true,
-                FLASH_ON | FLASH_OFF if has_flash => flash = code == FLASH_ON,
+                _ if sign.is_bold_quote(code) => bold = true,
+                FLASH_ON | FLASH_OFF if sign.has_flash() => flash = code == FLASH_ON,
                 _ => {
                     let bold = core::mem::take(&mut bold);
                     return Some(Cell { at, character: character(code), bold, flash });
@@ -56,6 +57,12 @@ impl Fdan {
             }
             None
         })
+    }
+
+    #[inline]
+    pub(super) fn is_bold_quote(&self, code: u8) -> bool {
+        // Spelled out, since `contains` calls a search for these one or two bytes.
+        code == BOLD || code == self.bold_quotes()[0]
     }
 
     /// The bytes that make the next character bold; the first is the one to send.

@@ -1,14 +1,15 @@
 //! Fields and findings.
 
 use core::fmt::{self, Display, Write};
+use core::ops::Range;
 
 use super::cells::{FLASH_OFF, FLASH_ON};
 use super::frame::lead_len;
-use super::message::RECORD_HEADER_LEN;
+use super::message::{ADDRESS_LEN, AUX_LEN, RECORD_HEADER_LEN};
 use super::{Cell, Command, Fdan, Message, Nack, Packet, TextRecord};
 use crate::describe::{Describer, rules};
-use crate::text::Hex;
-use crate::{Description, Value};
+use crate::text::{Hex, Latin1};
+use crate::{Codec, Description, Value};
 
 pub(super) const FIELDS: [&str; 4] =
     ["channel line position bold flash sync code", "address command aux", "", "text reason data"];
@@ -31,9 +32,10 @@ rules! {
 pub(super) fn frame(protocol: &Fdan, frame: &[u8], out: &mut dyn Description) {
     let out = &mut Describer(out);
     let lead = lead_len(frame);
-    let body = lead + 3..frame.len().saturating_sub(1);
+    let command_at = lead + ADDRESS_LEN;
+    let body = command_at + 1..frame.len().saturating_sub(1);
     out.envelope("start", frame, 0..lead);
-    match Message::parse(frame) {
+    match protocol.parse(frame) {
         Err(damage) => return out.damage(frame, damage),
         Ok(Message::Ack) => return out.envelope("reply", frame, 0..1),
         Ok(Message::Nack(reason)) => {
@@ -47,10 +49,15 @@ pub(super) fn frame(protocol: &Fdan, frame: &[u8], out: &mut dyn Description) {
             return out.field("reason", 0..1, Value::Word(word));
         }
         Ok(Message::Unknown { address, command, data }) => {
-            out.field("address", lead..lead + 2, Value::Code(address));
-            out.field("command", lead + 2..lead + 3, Value::Code(command));
+            out.field("address", lead..command_at, Value::Code(address));
+            out.field("command", command_at..command_at + 1, Value::Code(command));
             out.field("data", body.clone(), Value::Bytes(data));
-            out.finding(&UNKNOWN_COMMAND, lead + 2..lead + 3, "05, 06 or 07", Hex(&[command]));
+            out.finding(
+                &UNKNOWN_COMMAND,
+                command_at..command_at + 1,
+                "05, 06 or 07",
+                Hex(&[command]),
+            );
         }
         Ok(Message::Packet(sent)) => packet(protocol, frame, &sent, out),
     }
@@ -59,15 +66,16 @@ pub(super) fn frame(protocol: &Fdan, frame: &[u8], out: &mut dyn Description) {
 
 fn packet(protocol: &Fdan, frame: &[u8], packet: &Packet<'_>, out: &mut Describer<'_>) {
     let lead = packet.sync + 1;
+    let command_at = lead + ADDRESS_LEN;
     let records = frame.len() - 1 - packet.records.sent_len()..frame.len() - 1;
-    out.field("address", lead..lead + 2, Value::Code(packet.address));
-    out.envelope("command", frame, lead + 2..lead + 3);
+    out.field("address", lead..command_at, Value::Code(packet.address));
+    out.envelope("command", frame, command_at..command_at + 1);
     if packet.sync > 0 {
         out.field("sync", 0..packet.sync, Value::Number(packet.sync as i64));
     }
     out.each_byte(&HEX_CASE, frame, lead..records.start, "A to F", |b| !b.is_ascii_lowercase());
     if let Some(aux) = packet.aux {
-        let span = records.start - 3..records.start;
+        let span = records.start - AUX_LEN..records.start;
         out.field("aux", span.clone(), Value::Code(aux));
         if !protocol.has_aux() {
             out.finding(&FIRMWARE, span, "0.01 or later for AUX", Version(protocol.firmware));
@@ -103,6 +111,25 @@ fn record(protocol: &Fdan, at: usize, record: &TextRecord<'_>, out: &mut Describ
 
     let start = at + RECORD_HEADER_LEN;
     let span = start..start + record.text.len();
+    // Most text is ASCII with no quotes, where each byte is one plain cell.
+    let is_plain = |&code: &u8| matches!(code, b' '..=b'~') && !protocol.is_bold_quote(code);
+    let (width, last_width) = if record.text.iter().fold(true, |all, code| all & is_plain(code)) {
+        out.field("text", span.clone(), Value::Text(&Latin1(record.text)));
+        (record.text.len(), record.text.len().min(1))
+    } else {
+        styled_text(protocol, record, span.clone(), out);
+        let widths = protocol.cells(record.text).map(|cell| 1 + usize::from(cell.bold));
+        widths.fold((0, 0), |(total, _), width| (total + width, width))
+    };
+    // The right half of a last bold character may hang over: the next board continues it.
+    let reach = usize::from(record.position) + width;
+    if record.position <= last && reach - last_width > last.into() {
+        out.finding(&OVERFLOW, span, format_args!("positions up to {last}"), reach - 1);
+    }
+}
+
+fn styled_text(protocol: &Fdan, record: &TextRecord<'_>, span: Range<usize>, out: &mut Describer) {
+    let start = span.start;
     let cells = protocol.cells(record.text);
     out.field("text", span.clone(), Value::Text(&Characters(cells.clone())));
     for name in ["bold", "flash"] {
@@ -135,15 +162,8 @@ fn record(protocol: &Fdan, at: usize, record: &TextRecord<'_>, out: &mut Describ
         );
     }
     let after_last = cells.clone().last().map_or(0, |cell| cell.at + 1);
-    if record.text[after_last..].iter().any(|code| protocol.bold_quotes().contains(code)) {
+    if record.text[after_last..].iter().any(|&code| protocol.is_bold_quote(code)) {
         out.finding(&DANGLING_BOLD, start + after_last..span.end, "a character after it", "ETX");
-    }
-    // The right half of a last bold character may hang over: the next board continues it.
-    let widths = cells.map(|cell| 1 + usize::from(cell.bold));
-    let reach = usize::from(record.position) + widths.clone().sum::<usize>();
-    let last_start = reach - widths.last().unwrap_or(0);
-    if record.position <= last && last_start > last.into() {
-        out.finding(&OVERFLOW, span, format_args!("positions up to {last}"), reach - 1);
     }
 }
 

@@ -1,12 +1,17 @@
-//! Packets between SOT and EOT, and one-byte replies.
+//! The envelope, `SOT… body EOT`, and one-byte replies (manual, "Serial communication protocol").
 
 use core::time::Duration;
 
-use super::message::{ACK, EOT, SOT};
-use super::{Command, Fdan, Message};
+use nom::Parser;
+use nom::bytes::streaming::take_while1;
+use nom::error::context;
+
+use super::message::{ACK, ADDRESS_LEN, EOT, SOT};
+use super::{Command, Fdan, Message, Nack};
 use crate::emit::{Emitter, require};
+use crate::parse::{Parsed, damage, last_byte, literal, until};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::{find, number};
+use crate::text::number;
 use crate::{Codec, Damage, Direction, EncodeError, MAX_FRAME_LEN};
 
 /// Of a longer run of SOT bytes, the first ones are noise.
@@ -14,10 +19,23 @@ pub(super) const MAX_LEAD_LEN: usize = 1024;
 /// The firmware that needs less time between packets.
 const FAST_FIRMWARE: u16 = 30;
 
+/// A packet's leading SOT bytes, and its body. `find_eot` says where EOT must be, after the SOTs.
+#[inline(always)]
+fn envelope(
+    input: &[u8],
+    find_eot: impl FnMut(&[u8]) -> Option<usize>,
+) -> Parsed<'_, (&[u8], &[u8])> {
+    let (rest, lead) = context("SOT, ACK or NACK", take_while1(|byte| byte == SOT)).parse(input)?;
+    let (rest, (body, ())) = (until(find_eot), literal(EOT)).parse(rest)?;
+    Ok((rest, (lead, body)))
+}
+
+#[inline]
 fn is_reply(byte: u8) -> bool {
     (ACK..=ACK + 4).contains(&byte)
 }
 
+#[inline]
 pub(super) fn lead_len(bytes: &[u8]) -> usize {
     bytes.iter().take_while(|&&byte| byte == SOT).count()
 }
@@ -27,7 +45,18 @@ impl Codec for Fdan {
 
     #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
-        Message::parse(frame)
+        const NACKS: [Nack; 4] = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
+        match *frame {
+            [] => Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
+            [ACK] => Ok(Message::Ack),
+            [code] if is_reply(code) => Ok(Message::Nack(NACKS[usize::from(code - ACK - 1)])),
+            _ => {
+                let (_, (lead, body)) =
+                    envelope(frame, last_byte(EOT)).map_err(|error| damage(error, frame, "EOT"))?;
+                Message::parse(lead.len() - 1, body)
+                    .map_err(|error| damage(error, &frame[..frame.len() - 1], "EOT"))
+            }
+        }
     }
 
     fn encode<'b>(
@@ -46,7 +75,7 @@ impl Grammar for Fdan {
     #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if is_reply(bytes[0]) {
-            return Scan::Sound(1);
+            return Scan::WellFormed(1);
         }
         let lead = lead_len(bytes);
         if lead == 0 {
@@ -57,34 +86,37 @@ impl Grammar for Fdan {
         } else if lead > MAX_LEAD_LEN {
             return Scan::Noise(lead - MAX_LEAD_LEN);
         }
-        let window = &bytes[lead..bytes.len().min(MAX_FRAME_LEN)];
-        let stop = find(SOT, EOT, window);
-        let is_whole = stop.is_some() || last || bytes.len() >= MAX_FRAME_LEN;
-        let body = &window[..stop.unwrap_or(window.len())];
-
-        let hex_digits = body.iter().take(2).filter(|byte| byte.is_ascii_hexdigit()).count();
-        let has_command = body.get(2).is_some_and(|&code| Command::of(code).is_some());
-        let recognisable =
-            hex_digits == 2 || has_command && (hex_digits == 1 || place == Place::Boundary);
-        if !recognisable && (is_whole || body.len() > 2) {
-            return Scan::Noise(lead);
-        } else if !is_whole {
-            return Scan::Incomplete;
-        } else if window.get(body.len()) != Some(&EOT) {
-            return Scan::Damaged(lead + body.len());
+        let window = &bytes[..bytes.len().min(MAX_FRAME_LEN)];
+        let (len, has_ended) = match envelope(window, |body| memchr::memchr2(SOT, EOT, body)) {
+            Ok((rest, (_, body))) if Message::parse(lead - 1, body).is_ok() => {
+                return Scan::WellFormed(window.len() - rest.len());
+            }
+            Ok((rest, _)) => (window.len() - rest.len(), true),
+            Err(nom::Err::Error(next_sot)) => (next_sot.offset_in(window), true),
+            Err(_) => (window.len(), last || window.len() == MAX_FRAME_LEN),
+        };
+        let body = &window[lead..len];
+        let hex_digits = body.iter().take(ADDRESS_LEN).filter(|it| it.is_ascii_hexdigit()).count();
+        let has_command = body.get(ADDRESS_LEN).is_some_and(|&code| Command::of(code).is_some());
+        let recognisable = hex_digits == ADDRESS_LEN
+            || has_command && (hex_digits > 0 || place == Place::Boundary);
+        if !recognisable && (has_ended || body.len() > ADDRESS_LEN) {
+            Scan::Noise(lead)
+        } else if has_ended {
+            Scan::Damaged(len)
+        } else {
+            Scan::Incomplete
         }
-        let len = lead + body.len() + 1;
-        if Message::parse(&bytes[..len]).is_ok() { Scan::Sound(len) } else { Scan::Damaged(len) }
     }
 
-    fn outline(&self, frame: &[u8], _turn: Turn) -> Outline {
+    fn outline(&self, frame: &[u8], _is_valid: bool, _turn: Turn) -> Outline {
         if let &[code] = frame {
             let (name, refusal) = if code == ACK { ("ack", false) } else { ("nack", true) };
             return Outline::new(name, Direction::Device, Role::Reply { topic: None, refusal });
         }
         let lead = lead_len(frame);
-        let address = frame.get(lead..lead + 2).and_then(|digits| number(digits, 16));
-        let command = frame.get(lead + 2).copied().and_then(Command::of);
+        let address = frame.get(lead..lead + ADDRESS_LEN).and_then(|digits| number(digits, 16));
+        let command = frame.get(lead + ADDRESS_LEN).copied().and_then(Command::of);
         let name = match command {
             Some(Command::Inquiry) => "inquiry",
             Some(Command::ClearWrite) => "clear-write",
@@ -121,7 +153,7 @@ impl Grammar for Fdan {
 
 impl Fdan {
     fn characters(&self, frame: &[u8]) -> u64 {
-        let Ok(Message::Packet(packet)) = Message::parse(frame) else { return 0 };
+        let Ok(Message::Packet(packet)) = self.parse(frame) else { return 0 };
         packet.records.iter().map(|record| self.cells(record.text).count() as u64).sum()
     }
 }

@@ -1,12 +1,14 @@
-//! Typed messages, and the bytes that carry them.
+//! Typed messages, and the bytes that carry them (manual, "Byte Definitions").
 
 use nom::Parser;
 use nom::bytes::complete::take_till;
+use nom::combinator::complete;
+use nom::error::context;
 use nom::number::complete::u8 as byte;
 
+use crate::EncodeError;
 use crate::emit::{Emitter, require};
-use crate::text::{Parsed, digits};
-use crate::{Damage, EncodeError};
+use crate::parse::{Mismatch, Parsed, digit, literal, two_digits};
 
 pub(super) const SOT: u8 = 0x01;
 const STX: u8 = 0x02;
@@ -14,6 +16,9 @@ const ETX: u8 = 0x03;
 pub(super) const EOT: u8 = 0x04;
 pub(super) const AUX: u8 = 0x0F;
 pub(super) const ACK: u8 = 0xC0;
+pub(super) const ADDRESS_LEN: usize = 2;
+/// The AUX code and two hex digits.
+pub(super) const AUX_LEN: usize = 3;
 /// STX, channel, line and position.
 pub(super) const RECORD_HEADER_LEN: usize = 5;
 
@@ -63,6 +68,7 @@ pub enum Command {
 }
 
 impl Command {
+    #[inline]
     pub(super) fn of(byte: u8) -> Option<Self> {
         [Self::Inquiry, Self::ClearWrite, Self::Write].into_iter().find(|&it| it as u8 == byte)
     }
@@ -113,9 +119,8 @@ impl<'a> Records<'a> {
     pub fn iter(&self) -> impl Iterator<Item = TextRecord<'a>> + use<'a> {
         let mut sent = self.sent;
         let parsed = core::iter::from_fn(move || {
-            let mut reader = Reader { frame: sent, rest: sent };
-            let record = reader.record().ok()?;
-            sent = reader.rest;
+            let (rest, record) = text_record(sent).ok()?;
+            sent = rest;
             Some(record)
         });
         parsed.chain(self.listed.iter().copied())
@@ -135,94 +140,42 @@ impl PartialEq for Records<'_> {
 
 impl Eq for Records<'_> {}
 
+#[inline]
 fn is_delimiter(byte: u8) -> bool {
     (SOT..=EOT).contains(&byte)
 }
 
-/// Runs nom parsers in turn, and says where and why one fails.
-struct Reader<'a> {
-    frame: &'a [u8],
-    rest: &'a [u8],
-}
-
-impl<'a> Reader<'a> {
-    #[inline]
-    fn read<T>(
-        &mut self,
-        expected: &'static str,
-        parser: impl Fn(&'a [u8]) -> Parsed<'a, T>,
-    ) -> Result<T, Damage> {
-        let at = self.frame.len() - self.rest.len();
-        let (rest, value) = parser(self.rest).map_err(|_| Damage::Malformed { at, expected })?;
-        self.rest = rest;
-        Ok(value)
-    }
-
-    #[inline]
-    fn skip(&mut self, code: u8) -> bool {
-        let is_next = self.rest.first() == Some(&code);
-        self.rest = &self.rest[usize::from(is_next)..];
-        is_next
-    }
-
-    #[inline]
-    fn expect(&mut self, code: u8, expected: &'static str) -> Result<(), Damage> {
-        let at = self.frame.len() - self.rest.len();
-        if self.skip(code) { Ok(()) } else { Err(Damage::Malformed { at, expected }) }
-    }
-
-    /// Read a digit at a time, so that a failure points at the byte that is wrong.
-    #[inline]
-    fn two_digits(&mut self, expected: &'static str, radix: u8) -> Result<u8, Damage> {
-        let high = self.read(expected, digits(1, radix.into()))?;
-        Ok(high * radix + self.read(expected, digits(1, radix.into()))?)
-    }
-
-    #[inline]
-    fn record(&mut self) -> Result<TextRecord<'a>, Damage> {
-        self.expect(STX, "STX or EOT")?;
-        let record = TextRecord {
-            channel: self.read("a channel digit", digits(1, 10))?,
-            line: self.read("a line digit", digits(1, 10))?,
-            position: self.two_digits("a position digit", 10)?,
-            text: self.read("text", |input| take_till(is_delimiter).parse(input))?,
-        };
-        self.expect(ETX, "ETX").map(|()| record)
-    }
+/// `STX CHA LIN POS STR ETX` (manual, "textrecord").
+#[inline(always)]
+fn text_record(input: &[u8]) -> Parsed<'_, TextRecord<'_>> {
+    let (rest, ()) = context("STX or EOT", literal(STX)).parse(input)?;
+    let (rest, channel) = context("a channel digit", digit(10)).parse(rest)?;
+    let (rest, line) = context("a line digit", digit(10)).parse(rest)?;
+    let (rest, position) = context("a position digit", two_digits(10)).parse(rest)?;
+    let (rest, text) = take_till(is_delimiter).parse(rest)?;
+    let (rest, ()) = context("ETX", complete(literal(ETX))).parse(rest)?;
+    Ok((rest, TextRecord { channel, line, position, text }))
 }
 
 impl<'a> Message<'a> {
-    #[inline]
-    pub(super) fn parse(frame: &'a [u8]) -> Result<Self, Damage> {
-        const NACKS: [Nack; 4] = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
-        match *frame {
-            [ACK] => Ok(Self::Ack),
-            [code @ 0xC1..=0xC4] => Ok(Self::Nack(NACKS[usize::from(code - 0xC1)])),
-            [SOT, .., EOT] => Self::parse_packet(frame),
-            [SOT, ..] => Err(Damage::CutOff { missing: "EOT" }),
-            _ => Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
-        }
-    }
-
+    /// A packet's body: `NUM CMD <OPT> TEXT…` (manual, "Serial communication protocol").
     #[inline(always)]
-    fn parse_packet(frame: &'a [u8]) -> Result<Self, Damage> {
-        let lead = frame.iter().take_while(|&&byte| byte == SOT).count();
-        let body = &frame[..frame.len() - 1];
-        let mut reader = Reader { frame: body, rest: &body[lead..] };
-        let address = reader.two_digits("a hex digit of the address", 16)?;
-        let code = reader.read("a command", |input| byte.parse(input))?;
+    pub(super) fn parse(sync: usize, body: &'a [u8]) -> Result<Self, nom::Err<Mismatch>> {
+        let (rest, address) = context("a hex digit of the address", two_digits(16)).parse(body)?;
+        let (mut rest, code) = context("a command", byte).parse(rest)?;
         let Some(command) = Command::of(code) else {
-            return Ok(Self::Unknown { address, command: code, data: reader.rest });
+            return Ok(Self::Unknown { address, command: code, data: rest });
         };
         let mut aux = None;
-        while reader.skip(AUX) {
-            aux = Some(reader.two_digits("a hex digit of the AUX byte", 16)?);
+        while let [AUX, digits @ ..] = rest {
+            (rest, aux) =
+                context("a hex digit of the AUX byte", two_digits(16)).map(Some).parse(digits)?;
         }
-        let records = Records { sent: reader.rest, listed: &[] };
-        while !reader.rest.is_empty() {
-            reader.record()?;
+        let records = Records { sent: rest, listed: &[] };
+        while !rest.is_empty() {
+            (rest, _) = text_record(rest)?;
         }
-        Ok(Self::Packet(Packet { sync: lead - 1, address, command, aux, records }))
+        Ok(Self::Packet(Packet { sync, address, command, aux, records }))
     }
 
     pub(super) fn emit(&self, out: &mut Emitter<'_>) -> Result<(), EncodeError> {

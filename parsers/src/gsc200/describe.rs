@@ -29,7 +29,7 @@ rules! {
 
 pub(super) fn frame(protocol: &Gsc200, frame: &[u8], sender: Direction, out: &mut dyn Description) {
     let out = &mut Describer(out);
-    let text = match protocol.checksum.open(frame) {
+    let text = match protocol.checksum.text_of(frame) {
         Ok(text) => text,
         Err(damage) => {
             out.damage(frame, damage);
@@ -48,18 +48,18 @@ pub(super) fn frame(protocol: &Gsc200, frame: &[u8], sender: Direction, out: &mu
     out.envelope("end", frame, frame.len() - 1..frame.len());
 }
 
-/// A wrong `checksum` setting makes sound frames look damaged, so say when another would do.
+/// A wrong `checksum` setting makes valid frames look damaged, so say when another would do.
 fn suggest_mode(set: Checksum, frame: &[u8], out: &mut Describer<'_>) {
-    let fits = |mode: Checksum| match mode.open(frame) {
+    let fits = |mode: Checksum| match mode.text_of(frame) {
         // Any line passes without a checksum, so ask for one that only that mode explains.
         Ok(text) if mode == Checksum::Off => text.len() == 1,
         other => other.is_ok(),
     };
     let name = |mode| CHECKSUMS.iter().find(|entry| entry.1 == mode).map_or("", |entry| entry.0);
     if let Some((other, _)) = CHECKSUMS.iter().find(|&&(_, mode)| fits(mode)) {
-        let (expected, actual) = (name(set), other);
+        let expected = name(set);
         let span = frame.len() - 2..frame.len() - 1;
-        let actual = format_args!("checksum={actual}");
+        let actual = format_args!("checksum={other}");
         out.finding(&CHECKSUM_MODE, span, format_args!("checksum={expected}"), actual);
     }
 }

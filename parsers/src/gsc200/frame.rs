@@ -1,10 +1,15 @@
-//! The line ended by CR, and who sent it.
+//! The envelope, `text [checksum] CR`, and who sent it (datasheet, page 10, "The general format
+//! of a command string").
 
 use core::time::Duration;
+
+use nom::Parser;
+use nom::sequence::terminated;
 
 use super::message::{MAX_ARGUMENT_LEN, split_command};
 use super::{Answer, Checksum, Command, Gsc200, MAX_COMMAND_LEN, Message};
 use crate::emit::{Emitter, require};
+use crate::parse::{Parsed, damage, last_byte, literal, until};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
 use crate::text::{is_modem_probe, is_printable, sum};
 use crate::{Codec, Damage, Direction, EncodeError};
@@ -17,6 +22,12 @@ const MAX_LEGAL_LEN: usize = 1 + MAX_COMMAND_LEN + 2;
 
 pub(super) const CHECKSUMS: [(&str, Checksum); 3] =
     [("on", Checksum::On), ("legacy", Checksum::Legacy), ("off", Checksum::Off)];
+
+/// A frame's text and checksum. `find_cr` says which CR ends them.
+#[inline(always)]
+fn line(input: &[u8], find_cr: impl FnMut(&[u8]) -> Option<usize>) -> Parsed<'_, &[u8]> {
+    terminated(until(find_cr), literal(CR)).parse(input)
+}
 
 impl Checksum {
     /// The checksum of a frame's text, if frames have one.
@@ -31,9 +42,35 @@ impl Checksum {
 
     /// The text of a whole frame.
     #[inline]
-    pub(super) fn open(self, frame: &[u8]) -> Result<&[u8], Damage> {
-        let line = frame.strip_suffix(&[CR]).ok_or(Damage::CutOff { missing: "CR" })?;
-        let text = &line[..line.len().saturating_sub(usize::from(self != Self::Off))];
+    pub(super) fn text_of(self, frame: &[u8]) -> Result<&[u8], Damage> {
+        let (_, line) = line(frame, last_byte(CR)).map_err(|error| damage(error, frame, "CR"))?;
+        self.verify(line)
+    }
+
+    /// Where the line at the start of a stream ends, if that is within `limit` bytes.
+    #[inline]
+    fn find_cr(self, bytes: &[u8], limit: usize, last: bool) -> Option<usize> {
+        let at = bytes.iter().take(limit).position(|&byte| byte == CR)?;
+        // Only a legacy checksum can be CR, and then the next byte decides.
+        if self != Self::Legacy || self.of(&bytes[..at]) != Some(CR) {
+            return Some(at);
+        }
+        match bytes.get(at + 1) {
+            Some(&CR) => Some(at + 1),
+            None if !last => None,
+            _ => Some(at),
+        }
+    }
+
+    #[inline]
+    fn strip(self, line: &[u8]) -> &[u8] {
+        &line[..line.len().saturating_sub(usize::from(self != Self::Off))]
+    }
+
+    /// The text of a line, if it is printable and its checksum holds.
+    #[inline]
+    fn verify(self, line: &[u8]) -> Result<&[u8], Damage> {
+        let text = self.strip(line);
         if text.is_empty() {
             return Err(Damage::Malformed { at: line.len(), expected: "more before the CR" });
         }
@@ -52,9 +89,9 @@ fn starts_like_a_frame(bytes: &[u8]) -> bool {
     body.first().is_some_and(|&first| first.is_ascii_alphabetic() || matches!(first, b'+' | b'-'))
 }
 
-/// Whether `text` reads as one message, rather than as the stump of one joined to the next.
+/// Whether `text` reads as one message, rather than as the start of one joined to the next.
 #[inline]
-fn is_well_shaped(text: &[u8]) -> bool {
+fn is_well_formed(text: &[u8]) -> bool {
     if text.len() == 1 {
         return starts_like_a_frame(text);
     }
@@ -82,7 +119,7 @@ impl Gsc200 {
         frame: &'a [u8],
         sender: Direction,
     ) -> Result<Message<'a>, Damage> {
-        self.checksum.open(frame).map(|text| read(text, sender))
+        self.checksum.text_of(frame).map(|text| read(text, sender))
     }
 
     fn is_multipoint(&self) -> bool {
@@ -90,7 +127,7 @@ impl Gsc200 {
     }
 
     /// Whether the first character might be a stray one, before a frame that starts at the second.
-    fn may_have_stray_head(&self, text: &[u8]) -> bool {
+    fn may_start_with_stray_byte(&self, text: &[u8]) -> bool {
         match text {
             [b'0'..=b'9', ..] => !self.is_multipoint(),
             [first, b'A'..=b'Z' | b'+' | b'-', ..] => *first != b'V',
@@ -100,22 +137,22 @@ impl Gsc200 {
 
     fn ends_in_a_frame(&self, line: &[u8]) -> bool {
         self.checksum != Checksum::Off
-            && (0..line.len()).any(|at| self.checksum.open(&line[at..]).is_ok_and(is_well_shaped))
+            && (0..line.len())
+                .any(|at| self.checksum.text_of(&line[at..]).is_ok_and(is_well_formed))
     }
 
     /// Who sent `text`, which is not empty.
     pub(super) fn sender(&self, text: &[u8], turn: Turn) -> Direction {
-        let is_answer = !matches!(Answer::parse(text), Answer::Other(_));
-
+        let is_answer = || !matches!(Answer::parse(text), Answer::Other(_));
         match (text[0], turn) {
-            (b'Y' | b'B' | b'V', _) if is_answer => Direction::Device,
+            (b'Y' | b'B' | b'V', _) if is_answer() => Direction::Device,
             (b'Y' | b'B' | b'V' | b'R' | b'E', Turn::Wire(sender)) => sender,
             (b'Y' | b'B' | b'V' | b'R' | b'E', _) if self.is_multipoint() => Direction::Device,
-            (b'R' | b'E', Turn::Due(due)) if is_answer => due,
+            (b'R' | b'E', Turn::Due(due)) if is_answer() => due,
             // The form says command, but the turn says answer.
             (b'R' | b'E', Turn::Due(Direction::Device)) => Direction::Unknown,
             (b'Y' | b'B' | b'V', Turn::Due(Direction::Device)) => Direction::Device,
-            // Only a known command, or an address, is enough to belie the wire's label.
+            // Only a known command, or an address, is enough to overrule the wire's label.
             (first, Turn::Wire(Direction::Device))
                 if !first.is_ascii_digit() && Command::from_text(text).name() == "undocumented" =>
             {
@@ -179,37 +216,32 @@ impl Grammar for Gsc200 {
         }
         let is_due = place == Place::Boundary;
         let limit = if is_due { MAX_LINE_LEN } else { MAX_LEGAL_LEN };
-        let window = &bytes[..bytes.len().min(limit)];
-        let Some(end) = window.iter().position(|&byte| byte == CR) else {
-            return if window.len() == limit {
+        let Ok((_, line)) = line(bytes, |bytes| self.checksum.find_cr(bytes, limit, last)) else {
+            // A CR within the limit is a legacy checksum that waits for the next byte.
+            return if bytes.len() > limit || bytes.len() == limit && !bytes.ends_with(&[CR]) {
                 Scan::Noise(1)
             } else if last {
-                let recognisable = window.len() > 1
-                    && if is_due { starts_like_a_frame(window) } else { is_well_shaped(window) };
-                Scan::damaged_if(recognisable, window.len())
+                let recognisable = bytes.len() > 1
+                    && if is_due { starts_like_a_frame(bytes) } else { is_well_formed(bytes) };
+                Scan::damaged_if(recognisable, bytes.len())
             } else {
                 Scan::Incomplete
             };
         };
-        // Only a legacy checksum can be CR.
-        let legacy =
-            if self.checksum == Checksum::Legacy { self.checksum.of(&bytes[..end]) } else { None };
-        let len = match (legacy, bytes.get(end + 1)) {
-            (Some(CR), None) if !last => return Scan::Incomplete,
-            (Some(CR), Some(&CR)) => end + 2,
-            _ => end + 1,
-        };
-        match self.checksum.open(&bytes[..len]) {
+        let len = line.len() + 1;
+        match self.checksum.verify(line) {
             // `A` takes a number, so no command starts so; but a frame may follow a stray `AT`.
             _ if is_modem_probe(&bytes[..len]) && !self.ends_in_a_frame(&bytes[2..len]) => {
                 Scan::Noise(len)
             }
             Ok(text)
-                if !is_due && self.checksum == Checksum::Off && self.may_have_stray_head(text) =>
+                if !is_due
+                    && self.checksum == Checksum::Off
+                    && self.may_start_with_stray_byte(text) =>
             {
                 Scan::Noise(1)
             }
-            Ok(text) if is_well_shaped(text) => Scan::Sound(len),
+            Ok(text) if is_well_formed(text) => Scan::WellFormed(len),
             // With no checksum to vouch for it, a line must at least start as a frame does.
             Ok(text) if self.checksum == Checksum::Off && !starts_like_a_frame(text) => {
                 Scan::Noise(1)
@@ -217,13 +249,19 @@ impl Grammar for Gsc200 {
             Ok(_) if is_due => Scan::Doubtful(len),
             Ok(_) => Scan::Noise(1),
             Err(_) if is_due => Scan::damaged_if(starts_like_a_frame(bytes), len),
-            Err(_) => Scan::damaged_if(end > 1 && is_well_shaped(&bytes[..end - 1]), len),
+            Err(_) => match line.strip_suffix(&[CR]).unwrap_or(line) {
+                [text @ .., _] if !text.is_empty() => Scan::damaged_if(is_well_formed(text), len),
+                _ => Scan::Noise(1),
+            },
         }
     }
 
-    fn outline(&self, frame: &[u8], turn: Turn) -> Outline {
+    fn outline(&self, frame: &[u8], is_valid: bool, turn: Turn) -> Outline {
         let request = |reply| Role::Request { topic: None, reply };
-        let text = self.checksum.open(frame).unwrap_or_else(|_| likely_text(frame));
+        let text = match frame {
+            [line @ .., CR] if is_valid => self.checksum.strip(line),
+            _ => self.checksum.text_of(frame).unwrap_or_else(|_| likely_text(frame)),
+        };
         let sender = if text.is_empty() { Direction::Unknown } else { self.sender(text, turn) };
         match read(text, sender) {
             _ if sender == Direction::Unknown => {

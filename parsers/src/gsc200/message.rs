@@ -1,13 +1,8 @@
 //! Typed messages, and the text that carries them.
 
-use nom::Parser;
-use nom::bytes::complete::take;
-use nom::combinator::{opt, recognize, verify};
-use nom::number::complete::u8 as byte;
-
 use crate::EncodeError;
 use crate::emit::{Emitter, require};
-use crate::text::{Parsed, digits, number};
+use crate::text::number;
 
 pub(super) const MAX_ARGUMENT_LEN: usize = 7;
 
@@ -76,15 +71,19 @@ pub enum Answer<'a> {
     Other(&'a [u8]),
 }
 
-/// Splits a command's text into its address, letters and argument.
+/// Splits a command's text into its address, letters and argument (datasheet, page 10).
 #[inline]
 pub(super) fn split_command(text: &[u8]) -> (Option<u8>, &[u8], &[u8]) {
-    let letter = verify(byte, u8::is_ascii_alphabetic);
-    let letters = recognize((take(1_usize), opt(letter)));
-    let parts: Parsed<'_, _> = (opt(digits(1, 10)), letters).parse(text);
-    parts.map_or((None, text, &[]), |(argument, (address, letters))| (address, letters, argument))
+    let (address, command) = match text {
+        [digit @ b'0'..=b'9', command @ ..] if !command.is_empty() => (Some(digit - b'0'), command),
+        _ => (None, text),
+    };
+    let letters = if command.get(1).is_some_and(u8::is_ascii_alphabetic) { 2 } else { 1 };
+    let (letters, argument) = command.split_at(letters.min(command.len()));
+    (address, letters, argument)
 }
 
+#[inline]
 fn argument_number(argument: &[u8]) -> Option<u32> {
     number(argument, 10).filter(|_| argument.len() <= MAX_ARGUMENT_LEN)
 }

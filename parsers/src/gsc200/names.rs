@@ -45,6 +45,9 @@ impl Names {
     }
 
     fn find(&self, wanted: impl Fn(&[u8]) -> bool) -> Option<&str> {
+        if self.0.is_empty() {
+            return None;
+        }
         let mut entries = self.0.lines().rev().filter_map(|line| line.split_once('\t'));
         entries.find(|(key, _)| wanted(key.as_bytes())).map(|(_, name)| name)
     }

@@ -1,10 +1,11 @@
 //! What the digits show.
 
-use core::fmt::{self, Display, Write};
+use core::fmt::{self, Display};
 
 use arrayvec::ArrayVec;
 
 use super::{MAX_DATA_LEN, Nd48};
+use crate::text::Latin1;
 
 /// One more than a display has: whether the last digit is a leading zero depends on the next.
 const CAPACITY: usize = MAX_DATA_LEN as usize + 1;
@@ -34,10 +35,15 @@ impl Digits {
 
 impl Display for Digits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|digit| {
-            f.write_char(digit.character.into())?;
-            if digit.point { f.write_char('.') } else { Ok(()) }
-        })
+        // One write, since each goes through a `dyn Write`.
+        let mut text = ArrayVec::<u8, { 2 * CAPACITY }>::new();
+        for digit in &self.0 {
+            text.push(digit.character);
+            if digit.point {
+                text.push(b'.');
+            }
+        }
+        Latin1(&text).fmt(f)
     }
 }
 
@@ -52,7 +58,7 @@ impl Nd48 {
     pub fn digits_for(&self, data: &[u8], points: u8) -> Digits {
         let width = self.width();
         let mut digits = place(data);
-        while !digits.is_full() {
+        while digits.len() <= width {
             digits.push(BLANK);
         }
         for (at, digit) in digits.iter_mut().enumerate().take(width) {

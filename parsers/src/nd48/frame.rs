@@ -1,41 +1,57 @@
-//! Frames between a start and an end character.
+//! The envelope, `[start] body end` (protocol description, "Data frame", items 1 and 8).
 
 use core::time::Duration;
 
+use nom::Parser;
+use nom::bytes::streaming::take_till;
+use nom::combinator::complete;
+use nom::error::context;
+
 use super::{End, Message, Nd48};
 use crate::emit::{Emitter, require};
+use crate::parse::{Parsed, damage, literal};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
-use crate::text::{find, is_modem_probe, is_printable, number};
+use crate::text::{is_modem_probe, is_printable, number};
 use crate::{Codec, Damage, Direction, EncodeError};
 
 /// How much data a frame may have and still be seen as one. The display takes 32 bytes.
 const MAX_SEEN_DATA_LEN: usize = 256;
 
-/// What stops a frame's body, and after how many bytes.
-enum Stop {
-    End(usize),
-    Start(usize),
-}
+const NO_DELIMITER: &str = "no start or end character";
 
 impl Nd48 {
+    #[inline]
     pub(super) fn start_len(&self) -> usize {
         self.start.is_some().into()
     }
 
-    #[inline]
-    fn find_stop(&self, body: &[u8]) -> Option<Stop> {
+    /// The body between a frame's start and end.
+    #[inline(always)]
+    fn envelope<'a>(&self, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
+        let (rest, ()) = match self.start {
+            Some(start) => context("the start character", complete(literal(start))).parse(input)?,
+            None => (input, ()),
+        };
+        self.body_and_end(rest)
+    }
+
+    /// Fails at a start character that comes before the end.
+    #[inline(always)]
+    fn body_and_end<'a>(&self, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
         let end = match self.end {
             End::Byte(end) => end,
             End::CrLf => b'\n',
         };
-        let mut at = 0;
+        let start = self.start.unwrap_or(end);
+        let mut rest = input;
         loop {
-            at += find(end, self.start.unwrap_or(end), &body[at..])?;
-            match self.end {
-                _ if body[at] != end => return Some(Stop::Start(at)),
-                End::Byte(_) => return Some(Stop::End(at)),
-                End::CrLf if body[..at].ends_with(b"\r") => return Some(Stop::End(at - 1)),
-                End::CrLf => at += 1,
+            (rest, _) = take_till(|byte| byte == end || byte == start).parse(rest)?;
+            let body = &input[..input.len() - rest.len()];
+            (rest, ()) = context(NO_DELIMITER, literal(end)).parse(rest)?;
+            match (self.end, body) {
+                (End::Byte(_), body) | (End::CrLf, [body @ .., b'\r']) => return Ok((rest, body)),
+                // An LF alone is data.
+                (End::CrLf, _) => {}
             }
         }
     }
@@ -59,17 +75,12 @@ impl Codec for Nd48 {
 
     #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
+        let (rest, body) =
+            self.envelope(frame).map_err(|error| damage(error, frame, "the end character"))?;
         let at = self.start_len();
-        let rest = frame.get(at..).filter(|_| self.start.is_none_or(|start| frame[0] == start));
-        let rest = rest.ok_or(Damage::Malformed { at: 0, expected: "the start character" })?;
-        match self.find_stop(rest) {
-            None => Err(Damage::CutOff { missing: "the end character" }),
-            Some(Stop::End(len)) if len + self.end.bytes().len() == rest.len() => {
-                self.read_body(&rest[..len], at)
-            }
-            Some(Stop::End(len) | Stop::Start(len)) => {
-                Err(Damage::Malformed { at: at + len, expected: "no start or end character" })
-            }
+        match rest {
+            [] => self.read_body(body, at),
+            _ => Err(Damage::Malformed { at: at + body.len(), expected: NO_DELIMITER }),
         }
     }
 
@@ -82,8 +93,8 @@ impl Codec for Nd48 {
         let mut out = Emitter::new(buffer);
         out.put(self.start.as_slice())?;
         self.emit_body(message, &mut out)?;
-        let stop = self.find_stop(&out.written()[self.start_len()..]);
-        require(stop.is_none(), "the start and end characters cannot stand inside a frame")?;
+        let is_open = self.envelope(out.written()).is_err_and(|error| error.is_incomplete());
+        require(is_open, "the start and end characters cannot stand inside a frame")?;
         out.put(self.end.bytes())?;
         Ok(out.finish())
     }
@@ -95,42 +106,35 @@ impl Grammar for Nd48 {
         if let Some(start) = self.start.filter(|&start| start != bytes[0]) {
             return Scan::noise_until(memchr::memchr(start, bytes), bytes);
         }
-        let (at, end_len) = (self.start_len(), self.end.bytes().len());
-        let limit = at + self.overhead() + MAX_SEEN_DATA_LEN + end_len;
-        let body = &bytes[at..bytes.len().min(limit)];
+        let at = self.start_len();
+        let limit = at + self.overhead() + MAX_SEEN_DATA_LEN + self.end.bytes().len();
+        let window = &bytes[..bytes.len().min(limit)];
         let is_marked = self.start.is_some();
-        let looks_like_text = body.first().is_some_and(|&first| is_printable(first));
-        let cut = |len| {
-            Scan::damaged_if(
-                looks_like_text && len > 0 && (is_marked || place == Place::Boundary),
-                at + len,
-            )
+        let is_due = place == Place::Boundary;
+        let looks_like_text = || bytes.get(at).is_some_and(|&first| is_printable(first));
+        let cut =
+            |len| Scan::damaged_if(looks_like_text() && len > at && (is_marked || is_due), len);
+        let (len, body) = match self.envelope(window) {
+            Ok((rest, body)) => (window.len() - rest.len(), body),
+            Err(nom::Err::Error(next_start)) => return cut(next_start.offset_in(window)),
+            Err(_) if window.len() == limit => return Scan::Noise(1),
+            Err(_) => return if last { cut(window.len()) } else { Scan::Incomplete },
         };
-        match self.find_stop(body) {
-            Some(Stop::Start(len)) => cut(len),
-            None if bytes.len() >= limit => Scan::Noise(1),
-            None if last => cut(body.len()),
-            None => Scan::Incomplete,
-            Some(Stop::End(len)) => match self.read_body(&body[..len], at) {
-                Ok(message) if is_marked || self.can_start_unmarked(&message, bytes[0], place) => {
-                    Scan::Sound(at + len + end_len)
-                }
-                Ok(_) => Scan::Noise(1),
-                Err(_) if !is_marked && len <= 3 && is_modem_probe(&body[..len]) => {
-                    Scan::Noise(len + end_len)
-                }
-                Err(_) => {
-                    let is_due = is_marked && place == Place::Boundary;
-                    Scan::damaged_if(is_due || looks_like_text, at + len + end_len)
-                }
-            },
+        match self.read_body(body, at) {
+            Ok(message) if is_marked || self.can_start_unmarked(&message, bytes[0], place) => {
+                Scan::WellFormed(len)
+            }
+            Ok(_) => Scan::Noise(1),
+            Err(_) if !is_marked && body.len() <= 3 && is_modem_probe(body) => Scan::Noise(len),
+            Err(_) => Scan::damaged_if(is_marked && is_due || looks_like_text(), len),
         }
     }
 
-    fn outline(&self, frame: &[u8], _turn: Turn) -> Outline {
+    fn outline(&self, frame: &[u8], is_valid: bool, _turn: Turn) -> Outline {
         let at = self.start_len();
         let address = self.address.and_then(|_| number(frame.get(at..at + 2)?, 16));
-        let is_empty = self.parse(frame).is_ok_and(|message| message.data.is_empty());
+        let is_empty = frame.len() == at + self.overhead() + self.end.bytes().len()
+            && (is_valid || self.parse(frame).is_ok());
         let role = Role::Request { topic: None, reply: Expect::Never };
         Outline::new(if is_empty { "configuration" } else { "data" }, Direction::Host, role)
             .at(address.map(|address| address as u8))

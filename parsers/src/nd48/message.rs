@@ -5,7 +5,7 @@ use nom::combinator::cond;
 
 use super::Nd48;
 use crate::emit::{Emitter, require};
-use crate::text::digits;
+use crate::parse::two_digits;
 use crate::{Damage, EncodeError};
 
 /// A frame's content. Each optional part is there exactly if the menu settings say so.
@@ -48,27 +48,30 @@ impl Attributes {
 
 impl Nd48 {
     /// Whether frames carry an address, a decimal point byte and a configuration byte.
+    #[inline]
     fn header(&self) -> [bool; 3] {
         [self.address.is_some(), self.has_points, self.has_attributes]
     }
 
+    #[inline]
     pub(super) fn header_len(&self) -> usize {
         self.header().iter().filter(|&&present| present).count() * 2
     }
 
     /// The bytes between start and end that are not data.
+    #[inline]
     pub(super) fn overhead(&self) -> usize {
         self.header_len() + usize::from(self.ignored_before) + usize::from(self.ignored_after)
     }
 
-    /// Reads `body`, which lies `at` bytes into its frame.
+    /// Reads `body`, which lies `at` bytes into its frame ("Data frame", items 2 to 7).
     #[inline(always)]
     pub(super) fn read_body<'a>(&self, body: &'a [u8], at: usize) -> Result<Message<'a>, Damage> {
         let Some(data_len) = body.len().checked_sub(self.overhead()) else {
             let expected = "more bytes for the fields that are set";
             return Err(Damage::Malformed { at: at + body.len(), expected });
         };
-        let byte_if = |is_present| cond(is_present, digits(2, 16));
+        let byte_if = |is_present| cond(is_present, two_digits(16));
         let header = match self.header() {
             [false, false, false] => Ok((body, (None, None, None))),
             [address, points, attributes] => {

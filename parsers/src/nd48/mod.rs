@@ -55,6 +55,7 @@ pub enum End {
 
 impl End {
     /// The one or two bytes.
+    #[inline]
     pub fn bytes(&self) -> &[u8] {
         match self {
             Self::Byte(byte) => core::slice::from_ref(byte),
@@ -168,7 +169,7 @@ impl Protocol for Nd48 {
     fn set(&mut self, key: &str, value: &str) -> Result<(), SettingError> {
         if ["fc02", "fc03", "fc04"].iter().any(|line_key| line_key.eq_ignore_ascii_case(key)) {
             return Err(SettingError::Unusable(
-                "rate, parity and stop bits are line settings, such as --line 9600-8N1",
+                "rate, parity and stop bits are line settings, such as 9600-8N1",
             ));
         }
         set_from(INFO.settings, key, |key| self.apply(key, value))

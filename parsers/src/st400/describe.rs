@@ -2,7 +2,7 @@
 
 use core::ops::{Range, RangeInclusive};
 
-use super::frame::HEADER_LEN;
+use super::frame::{COMMAND_AT, COUNT_AT, DATA_AT};
 use super::message::{KEY_BYTES, LED_BYTES};
 use super::{Area, Bitmap, COLUMNS, KEYS, LEDS, Message, ROWS, Revision, St400, Table, WheelSetup};
 use crate::describe::{Describer, rules};
@@ -42,25 +42,31 @@ rules! {
     TABLE_HEIGHT = Error "st400.table-height" "table too high";
 }
 
+const COUNT: Range<usize> = COUNT_AT..COMMAND_AT;
+const COMMAND: Range<usize> = COMMAND_AT..DATA_AT;
+/// In `D`, after row, column, size and highlight.
+const TEXT_AT: usize = DATA_AT + 4;
+/// In `I`, after two line styles and the area.
+const WIDTHS_AT: usize = DATA_AT + 6;
 const MAX_TEXT_LEN: usize = 248;
 const SIZES: [&str; 4] = ["normal", "wide", "high", "large"];
 const LINE_STYLES: [&str; 2] = ["single", "double"];
 
 pub(super) fn frame(protocol: &St400, frame: &[u8], out: &mut dyn Description) {
     let out = &mut Describer(out);
-    out.envelope("start", frame, 0..1);
-    out.envelope("count", frame, 1..2);
+    out.envelope("start", frame, 0..COUNT_AT);
+    out.envelope("count", frame, COUNT);
     let message = match protocol.parse(frame) {
         Ok(message) => message,
         Err(damage) => return out.damage(frame, damage),
     };
-    if protocol.lengths(frame[1], frame[2]).0 != frame.len() {
+    if protocol.lengths(frame[COUNT_AT], frame[COMMAND_AT]).0 != frame.len() {
         let mut readings = ["count=exclusive", "count=inclusive"];
         readings.rotate_left(usize::from(protocol.inclusive_count));
-        out.finding(&COUNT_READING, 1..2, readings[0], readings[1]);
+        out.finding(&COUNT_READING, COUNT, readings[0], readings[1]);
     }
     if !matches!(message, Message::Other { .. }) {
-        out.envelope("command", frame, 2..3);
+        out.envelope("command", frame, COMMAND);
     }
     content(protocol, &message, out);
     out.envelope("checksum", frame, frame.len() - 1..frame.len());
@@ -69,32 +75,39 @@ pub(super) fn frame(protocol: &St400, frame: &[u8], out: &mut dyn Description) {
     }
 }
 
+fn data_byte(index: usize) -> Range<usize> {
+    DATA_AT + index..DATA_AT + index + 1
+}
+
+/// The layouts are those of section 5b.
 fn content(protocol: &St400, message: &Message<'_>, out: &mut Describer<'_>) {
-    let keys = HEADER_LEN..HEADER_LEN + KEY_BYTES;
+    let keys = DATA_AT..DATA_AT + KEY_BYTES;
     match *message {
         Message::KeyChange { changed, pressed } => {
             bitmap("changed", keys.clone(), changed, KEYS, out);
             bitmap("pressed", keys.end..keys.end + KEY_BYTES, pressed, KEYS, out);
         }
         Message::KeyStatus(pressed) => bitmap("pressed", keys, pressed, KEYS, out),
-        Message::Leds(lit) => bitmap("lit", HEADER_LEN..HEADER_LEN + LED_BYTES, lit, LEDS, out),
+        Message::Leds(lit) => bitmap("lit", DATA_AT..DATA_AT + LED_BYTES, lit, LEDS, out),
         Message::WheelMode(WheelSetup { divide, min, max, mode }) => {
-            word("mode", 6, mode, &["off", "jog", "shuttle"], &WHEEL_MODE, out);
-            out.number("divide", 3..4, divide, 1..=96, &WHEEL_DIVIDE);
-            out.number("min", 4..5, min, -127..=0, &WHEEL_LIMIT);
-            out.number("max", 5..6, max, 0..=127, &WHEEL_LIMIT);
+            word("mode", DATA_AT + 3, mode, &["off", "jog", "shuttle"], &WHEEL_MODE, out);
+            out.number("divide", data_byte(0), divide, 1..=96, &WHEEL_DIVIDE);
+            out.number("min", data_byte(1), min, -127..=0, &WHEEL_LIMIT);
+            out.number("max", data_byte(2), max, 0..=127, &WHEEL_LIMIT);
         }
         Message::WheelPosition(position) => match protocol.wheel() {
-            Some(set) => out.number("position", 3..4, position, set.min..=set.max, &WHEEL_RANGE),
-            None => out.number("position", 3..4, position, -16..=16, &WHEEL_UNSET_RANGE),
+            Some(set) => {
+                out.number("position", data_byte(0), position, set.min..=set.max, &WHEEL_RANGE)
+            }
+            None => out.number("position", data_byte(0), position, -16..=16, &WHEEL_UNSET_RANGE),
         },
         Message::TbarPosition(position) => {
-            out.number("position", 3..4, position, 0..=64, &TBAR_RANGE);
+            out.number("position", data_byte(0), position, 0..=64, &TBAR_RANGE);
         }
         Message::Text { row, column, size, highlight, text } => {
-            let span = 7..7 + text.len();
-            out.number("row", 3..4, row, 0..=ROWS - 1, &ROW_RANGE);
-            out.number("column", 4..5, column, 0..=COLUMNS - 1, &COLUMN_RANGE);
+            let span = TEXT_AT..TEXT_AT + text.len();
+            out.number("row", data_byte(0), row, 0..=ROWS - 1, &ROW_RANGE);
+            out.number("column", data_byte(1), column, 0..=COLUMNS - 1, &COLUMN_RANGE);
             style(size, Some(highlight), out);
             out.field("text", span.clone(), Value::Text(&Latin1(text)));
             if text.len() > MAX_TEXT_LEN {
@@ -107,12 +120,12 @@ fn content(protocol: &St400, message: &Message<'_>, out: &mut Describer<'_>) {
             }
         }
         Message::ClearRow { row, column, size, highlight } => {
-            out.number("row", 3..4, row, 0..=ROWS - 1, &ROW_RANGE);
-            out.field("column", 4..5, Value::Number(column.into()));
+            out.number("row", data_byte(0), row, 0..=ROWS - 1, &ROW_RANGE);
+            out.field("column", data_byte(1), Value::Number(column.into()));
             style(size, highlight, out);
         }
         Message::Table(drawn) => table(&drawn, out),
-        Message::ClearArea(cleared) => area(3, cleared, out),
+        Message::ClearArea(cleared) => area(DATA_AT, cleared, out),
         Message::Other { command, data } => other(protocol, command, data, out),
         _ => {}
     }
@@ -120,7 +133,7 @@ fn content(protocol: &St400, message: &Message<'_>, out: &mut Describer<'_>) {
 
 fn bitmap(name: &'static str, span: Range<usize>, set: Bitmap, count: u32, out: &mut Describer) {
     out.field(name, span.clone(), Value::Set(&mut set.numbers().filter(|&n| n <= count)));
-    if let Some(number) = set.numbers().find(|&number| number > count) {
+    if let Some(number) = Bitmap(set.0 >> count << count).numbers().next() {
         let expected = format_args!("numbers 1 to {count}");
         out.finding(&UNDEFINED_BIT, span.end - 1..span.end, expected, number);
     }
@@ -142,10 +155,10 @@ fn word(
 }
 
 fn style(size: u8, highlight: Option<u8>, out: &mut Describer<'_>) {
-    word("size", 5, size, &SIZES, &SIZE, out);
+    word("size", DATA_AT + 2, size, &SIZES, &SIZE, out);
     match highlight {
-        Some(code @ (0 | 1)) => out.flag("highlight", 6, code == 1),
-        Some(code) => out.number("highlight", 6..7, code, 0..=1, &HIGHLIGHT),
+        Some(code @ (0 | 1)) => out.flag("highlight", DATA_AT + 3, code == 1),
+        Some(code) => out.number("highlight", data_byte(3), code, 0..=1, &HIGHLIGHT),
         None => {}
     }
 }
@@ -159,12 +172,12 @@ fn area(at: usize, Area { rows, columns, x, y }: Area, out: &mut Describer<'_>) 
 
 fn table(table: &Table<'_>, out: &mut Describer<'_>) {
     let &Table { x, y, widths, heights, .. } = table;
-    word("border", 3, table.border, &LINE_STYLES, &LINE_STYLE, out);
-    word("intersections", 4, table.intersections, &LINE_STYLES, &LINE_STYLE, out);
-    area(5, Area { rows: heights.len() as u8, columns: widths.len() as u8, x, y }, out);
+    word("border", DATA_AT, table.border, &LINE_STYLES, &LINE_STYLE, out);
+    word("intersections", DATA_AT + 1, table.intersections, &LINE_STYLES, &LINE_STYLE, out);
+    area(DATA_AT + 2, Area { rows: heights.len() as u8, columns: widths.len() as u8, x, y }, out);
     for (name, at, sizes, edge, screen, rule) in [
-        ("widths", 9, widths, x, COLUMNS, &TABLE_WIDTH),
-        ("heights", 9 + widths.len(), heights, y, ROWS, &TABLE_HEIGHT),
+        ("widths", WIDTHS_AT, widths, x, COLUMNS, &TABLE_WIDTH),
+        ("heights", WIDTHS_AT + widths.len(), heights, y, ROWS, &TABLE_HEIGHT),
     ] {
         let span = at..at + sizes.len();
         out.field(name, span.clone(), Value::List(sizes));
@@ -178,8 +191,8 @@ fn table(table: &Table<'_>, out: &mut Describer<'_>) {
 }
 
 fn other(protocol: &St400, command: u8, data: &[u8], out: &mut Describer<'_>) {
-    let span = HEADER_LEN..HEADER_LEN + data.len();
-    out.field("command", 2..3, Value::Code(command));
+    let span = DATA_AT..DATA_AT + data.len();
+    out.field("command", COMMAND, Value::Code(command));
     out.field("data", span.clone(), Value::Bytes(data));
     let mut wrong_length = |expected: Lengths| {
         out.finding(&DATA_LENGTH, span.clone(), expected, data.len());
@@ -196,9 +209,9 @@ fn other(protocol: &St400, command: u8, data: &[u8], out: &mut Describer<'_>) {
         (_, _, Some(first)) => wrong_length(Lengths(first, lengths.next())),
         (b'U' | b'R' | b'Z', ..) if protocol.revision == Revision::V1_5 => {}
         (b'H' | b'U' | b'R' | b'Z', ..) => {
-            out.finding(&NEWER_COMMAND, 2..3, "revision=1.5 for it", "revision=1.4");
+            out.finding(&NEWER_COMMAND, COMMAND, "revision=1.5 for it", "revision=1.4");
         }
-        _ => out.finding(&UNKNOWN_COMMAND, 2..3, "a command of the manual", Hex(&[command])),
+        _ => out.finding(&UNKNOWN_COMMAND, COMMAND, "a command of the manual", Hex(&[command])),
     }
 }
 

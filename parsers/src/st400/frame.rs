@@ -1,17 +1,54 @@
-//! The counted envelope.
+//! The envelope, `STX count command data checksum` (manual, section 5b, "Command Format").
 
 use core::ops::RangeInclusive;
 
+use nom::Parser;
+use nom::bytes::streaming::take;
+use nom::error::context;
+use nom::number::streaming::u8 as byte;
+
 use super::message::{ACK, NAK};
-use super::{Message, Revision, St400};
+use super::{COLUMNS, Message, ROWS, Revision, St400};
 use crate::emit::{Emitter, require};
+use crate::parse::{Parsed, damage, literal};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
 use crate::text::sum;
 use crate::{Codec, Damage, Direction, EncodeError};
 
 const STX: u8 = 0x02;
-/// STX, count and command.
-pub(super) const HEADER_LEN: usize = 3;
+pub(super) const COUNT_AT: usize = 1;
+pub(super) const COMMAND_AT: usize = 2;
+pub(super) const DATA_AT: usize = 3;
+/// The length of a frame with no data.
+const MIN_LEN: usize = DATA_AT + 1;
+
+#[derive(Clone, Copy, Default)]
+struct Header {
+    count: u8,
+    command: u8,
+}
+
+/// What follows the header.
+struct Body<'a> {
+    data: &'a [u8],
+    checksum: u8,
+    expected_checksum: u8,
+}
+
+#[inline(always)]
+fn header(input: &[u8]) -> Parsed<'_, Header> {
+    let (rest, ()) = context("STX", literal(STX)).parse(input)?;
+    (byte, byte).map(|(count, command)| Header { count, command }).parse(rest)
+}
+
+/// The rest of a frame of `frame_len` bytes. It is a parser apart from [`header`], since the count
+/// can be read in two ways: see [`St400::lengths`].
+#[inline(always)]
+fn body(input: &[u8], Header { count, command }: Header, frame_len: usize) -> Parsed<'_, Body<'_>> {
+    let (rest, (data, checksum)) = (take(frame_len - MIN_LEN), byte).parse(input)?;
+    let expected_checksum = sum(&[STX, count, command, sum(data)]);
+    Ok((rest, Body { data, checksum, expected_checksum }))
+}
 
 /// One documented form of a command.
 pub(super) struct Form {
@@ -34,6 +71,7 @@ const fn request(topic: u8) -> Role {
     Role::Request { topic: Some(topic), reply: Expect::Always }
 }
 
+/// Section 5b.
 static FORMS: [Form; 17] = [
     form(ACK, 0..=0, "ack", Role::Reply { topic: Some(ACK), refusal: false }),
     form(NAK, 0..=0, "nak", Role::Reply { topic: None, refusal: true }),
@@ -59,11 +97,6 @@ fn count_is_disputed(command: u8) -> bool {
     matches!(command, b'D' | b'I' | b'P')
 }
 
-#[inline]
-fn checksum_holds(frame: &[u8]) -> bool {
-    frame.len() > HEADER_LEN && frame.split_last().is_some_and(|(&sent, rest)| sum(rest) == sent)
-}
-
 impl St400 {
     pub(super) fn forms(&self, command: u8) -> impl Iterator<Item = &'static Form> + use<> {
         let command = self.revision.canonical(command);
@@ -81,35 +114,46 @@ impl St400 {
         }
     }
 
-    /// The form that a header announces.
-    fn announced(&self, count: u8, command: u8) -> Option<&'static Form> {
-        let data_len = self.lengths(count, command).0.checked_sub(HEADER_LEN + 1)?;
+    fn form(&self, command: u8, frame_len: usize) -> Option<&'static Form> {
+        let data_len = frame_len.checked_sub(MIN_LEN)?;
         self.forms(command).find(|form| form.data_len.contains(&data_len))
     }
 
-    /// The message of a frame that is at least a header and a checksum long.
+    /// The message after `header`, if the frame is `frame_len` long and its checksum holds.
     #[inline(always)]
-    fn content<'a>(&self, frame: &'a [u8]) -> Message<'a> {
-        Message::parse(frame[2], &frame[HEADER_LEN..frame.len() - 1], self.revision)
-    }
-
-    /// Whether the content looks as a real frame's does. An 8-bit sum alone is too weak to tell
-    /// a frame from a cut one that runs on into its successors.
-    #[inline]
-    fn is_well_shaped(&self, frame: &[u8]) -> bool {
-        match self.content(frame) {
-            Message::Other { .. } => false,
-            Message::Text { text, .. } => !text.contains(&0),
-            Message::KeyChange { changed, pressed } => (changed.0 | pressed.0) >> super::KEYS == 0,
-            Message::KeyStatus(pressed) => pressed.0 >> super::KEYS == 0,
-            Message::Leds(lit) => lit.0 >> super::LEDS == 0,
-            Message::WheelMode(setup) => setup.mode <= 2 && setup.min <= 0,
-            Message::Table(table) => {
-                let total = |sizes: &[u8]| sizes.iter().map(|&size| u32::from(size)).sum::<u32>();
-                total(table.widths) < 40 && total(table.heights) < 30
-            }
-            _ => true,
+    fn message<'a>(
+        &self,
+        rest: &'a [u8],
+        header: Header,
+        frame_len: usize,
+    ) -> Result<Message<'a>, Damage> {
+        if frame_len < MIN_LEN {
+            let expected = "a count that covers the command";
+            return Err(Damage::Malformed { at: COUNT_AT, expected });
         }
+        let (_, body) = body(rest, header, frame_len)
+            .map_err(|_| Damage::CutOff { missing: "as many bytes as the count says" })?;
+        Damage::unless_checksum(frame_len - 1, body.expected_checksum, body.checksum)?;
+        Ok(Message::parse(header.command, body.data, self.revision))
+    }
+}
+
+/// Whether the content looks as a real frame's does. An 8-bit sum alone is too weak to tell
+/// a frame from a cut one that runs on into its successors.
+#[inline(always)]
+fn is_well_formed(message: &Message<'_>) -> bool {
+    match *message {
+        Message::Other { .. } => false,
+        Message::Text { text, .. } => !text.contains(&0),
+        Message::KeyChange { changed, pressed } => (changed.0 | pressed.0) >> super::KEYS == 0,
+        Message::KeyStatus(pressed) => pressed.0 >> super::KEYS == 0,
+        Message::Leds(lit) => lit.0 >> super::LEDS == 0,
+        Message::WheelMode(setup) => setup.mode <= 2 && setup.min <= 0,
+        Message::Table(table) => {
+            let total = |sizes: &[u8]| sizes.iter().map(|&size| u32::from(size)).sum::<u32>();
+            total(table.widths) < COLUMNS.into() && total(table.heights) < ROWS.into()
+        }
+        _ => true,
     }
 }
 
@@ -118,24 +162,19 @@ impl Codec for St400 {
 
     #[inline]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
-        let (count, command) = match *frame {
-            [STX, count, command, ..] => (count, command),
-            [] | [STX, ..] => return Err(Damage::CutOff { missing: "a count and a command" }),
-            _ => return Err(Damage::Malformed { at: 0, expected: "STX" }),
-        };
-        let (len, other_len) = self.lengths(count, command);
-        if other_len == Some(frame.len()) && checksum_holds(frame) && self.is_well_shaped(frame) {
-            return Ok(self.content(frame));
+        let (rest, header) =
+            header(frame).map_err(|error| damage(error, frame, "a count and a command"))?;
+        let (len, other_len) = self.lengths(header.count, header.command);
+        if other_len == Some(frame.len())
+            && let Ok(message) = self.message(rest, header, frame.len())
+            && is_well_formed(&message)
+        {
+            return Ok(message);
         }
-        if len <= HEADER_LEN {
-            return Err(Damage::Malformed { at: 1, expected: "a count that covers the command" });
-        } else if frame.len() < len {
-            return Err(Damage::CutOff { missing: "as many bytes as the count says" });
-        } else if frame.len() > len {
+        if (MIN_LEN..frame.len()).contains(&len) {
             return Err(Damage::Malformed { at: len, expected: "the end of the frame" });
         }
-        Damage::unless_checksum(len - 1, sum(&frame[..len - 1]), frame[len - 1])?;
-        Ok(self.content(frame))
+        self.message(rest, header, len)
     }
 
     fn encode<'b>(
@@ -147,10 +186,10 @@ impl Codec for St400 {
         out.put(&[STX, 0])?;
         message.emit(self.revision, &mut out)?;
         let frame = out.written();
-        let counts_itself = self.inclusive_count && count_is_disputed(frame[2]);
-        let count = frame.len() - 2 + usize::from(counts_itself);
+        let counts_itself = self.inclusive_count && count_is_disputed(frame[COMMAND_AT]);
+        let count = frame.len() - COMMAND_AT + usize::from(counts_itself);
         require(count <= 255, "the count byte cannot cover so much data")?;
-        frame[1] = count as u8;
+        frame[COUNT_AT] = count as u8;
         let checksum = sum(frame);
         out.put(&[checksum])?;
         Ok(out.finish())
@@ -160,68 +199,57 @@ impl Codec for St400 {
 impl Grammar for St400 {
     #[inline]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
-        let (count, command) = match *bytes {
-            [STX, 0, ..] => return Scan::Noise(1),
-            [STX, count, command, ..] => (count, command),
-            [STX, ..] if last => return Scan::Noise(1),
-            [STX, ..] => return Scan::Incomplete,
-            _ => return Scan::noise_until(memchr::memchr(STX, bytes), bytes),
+        let (rest, header) = match header(bytes) {
+            Err(nom::Err::Error(_)) => return Scan::noise_until(memchr::memchr(STX, bytes), bytes),
+            _ if bytes.get(COUNT_AT) == Some(&0) => return Scan::Noise(1),
+            Err(_) => return if last { Scan::Noise(1) } else { Scan::Incomplete },
+            Ok(parsed) => parsed,
         };
-        let (len, other_len) = self.lengths(count, command);
-        let mut valid = false;
+        let (len, other_len) = self.lengths(header.count, header.command);
+        let mut checksum_holds = false;
         for reading in [Some(len), other_len].into_iter().flatten() {
-            match bytes.get(..reading) {
-                None if !last => return Scan::Incomplete,
-                Some(frame) if checksum_holds(frame) => {
-                    if self.is_well_shaped(frame) {
-                        return Scan::Sound(reading);
-                    }
-                    valid |= reading == len;
-                }
-                _ => {}
+            match self.message(rest, header, reading) {
+                Ok(message) if is_well_formed(&message) => return Scan::WellFormed(reading),
+                Ok(_) => checksum_holds |= reading == len,
+                Err(Damage::CutOff { .. }) if !last => return Scan::Incomplete,
+                Err(_) => {}
             }
         }
-        if valid {
+        if checksum_holds {
             return Scan::Doubtful(len);
         }
         // Where a frame is due, one mangled header byte does not hide it.
         let recognisable = match place {
-            Place::Boundary => self.forms(command).next().is_some() || len <= bytes.len().min(16),
-            Place::AfterNoise => self.announced(count, command).is_some(),
+            Place::Boundary => {
+                self.forms(header.command).next().is_some() || len <= bytes.len().min(16)
+            }
+            Place::AfterNoise => self.form(header.command, len).is_some(),
             Place::Inside => false,
         };
         Scan::damaged_if(recognisable, len.min(bytes.len()))
     }
 
-    fn outline(&self, frame: &[u8], _turn: Turn) -> Outline {
-        let (count, command) = match *frame {
-            [_, count, command, ..] => (count, command),
-            _ => (0, 0),
+    fn outline(&self, frame: &[u8], is_valid: bool, _turn: Turn) -> Outline {
+        let Header { count, command } = header(frame).map(|(_, it)| it).unwrap_or_default();
+        let message = match frame.get(DATA_AT..frame.len() - 1) {
+            Some(data) if is_valid => Ok(Message::parse(command, data, self.revision)),
+            _ => self.parse(frame),
         };
-        let message = self.parse(frame);
         let form = match message {
             Ok(Message::Other { .. }) => None,
-            Ok(_) => {
-                let data_len = frame.len() - HEADER_LEN - 1;
-                self.forms(command).find(|form| form.data_len.contains(&data_len))
-            }
-            Err(_) => self.announced(count, command),
+            Ok(_) => self.form(command, frame.len()),
+            Err(_) => self.form(command, self.lengths(count, command).0),
         };
-        if let Some(&Form { name, role, .. }) = form {
-            let host = matches!(role, Role::Request { .. });
+        if let Some(&Form { name, mut role, .. }) = form {
             let name = if let Ok(Message::ClearRow { .. }) = message { "clear-row" } else { name };
-            // Section 2a: a wheel that is off returns no position.
-            let is_off = name == "wheel-query" && self.wheel().is_some_and(|setup| setup.mode == 0);
-            let role = if is_off {
-                Role::Request { topic: Some(b'W'), reply: Expect::Maybe }
-            } else {
-                role
+            let Role::Request { topic, reply } = &mut role else {
+                return Outline::new(name, Direction::Device, role);
             };
-            return Outline::new(
-                name,
-                if host { Direction::Host } else { Direction::Device },
-                role,
-            );
+            // Section 2a: a wheel that is off returns no position.
+            if *topic == Some(b'W') && self.wheel().is_some_and(|setup| setup.mode == 0) {
+                *reply = Expect::Maybe;
+            }
+            return Outline::new(name, Direction::Host, role);
         }
         let name = match (self.revision, command) {
             (Revision::V1_5, b'U') => "command-u",
@@ -243,7 +271,7 @@ impl Grammar for St400 {
 
     fn remember(&mut self, frame: &[u8], offset: u64) -> bool {
         let before = self.wheel();
-        if frame.get(2) == Some(&b'M')
+        if frame.get(COMMAND_AT) == Some(&b'M')
             && let Ok(Message::WheelMode(setup)) = self.parse(frame)
         {
             if self.wheel_setups.is_full() {

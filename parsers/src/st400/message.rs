@@ -1,4 +1,4 @@
-//! Typed messages, and the data that carries them.
+//! Typed messages, and the data that carries them (manual, section 5b).
 
 use nom::Parser;
 use nom::bytes::complete::take;
@@ -8,7 +8,7 @@ use nom::number::complete::u8 as byte;
 use super::Revision;
 use crate::EncodeError;
 use crate::emit::{Emitter, require};
-use crate::text::Parsed;
+use crate::parse::Parsed;
 
 pub(super) const ACK: u8 = 0x04;
 pub(super) const NAK: u8 = 0x05;
@@ -96,7 +96,12 @@ pub struct Bitmap(pub u64);
 impl Bitmap {
     /// The numbers in the set, rising.
     pub fn numbers(self) -> impl Iterator<Item = u32> {
-        (1..=u64::BITS).filter(move |number| self.0 >> (number - 1) & 1 != 0)
+        let mut bits = self.0;
+        core::iter::from_fn(move || {
+            let lowest = bits.trailing_zeros();
+            bits &= bits.checked_sub(1)?;
+            Some(lowest + 1)
+        })
     }
 
     /// The set of these numbers, or `None` if one lies outside 1 to 64.
@@ -160,7 +165,7 @@ pub struct Area {
 }
 
 impl<'a> Message<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(command: u8, data: &'a [u8], revision: Revision) -> Self {
         let other = Self::Other { command, data };
         // Fixed layouts are matched directly: combinators took most of the time here.

@@ -158,7 +158,7 @@ impl Merger {
         frame: &[u8],
         is_valid: bool,
     ) -> Part {
-        let outline = protocol.outline(frame, Turn::Wire(wire));
+        let outline = protocol.outline(frame, is_valid, Turn::Wire(wire));
         let subject = subject_of(&outline, is_valid, self.is_full_duplex);
         let reply = |subject, is_refusal, may_be_unasked| Part::Reply {
             subject,

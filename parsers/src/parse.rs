@@ -1,0 +1,108 @@
+//! What the protocols' nom parsers share.
+//!
+//! An *envelope* is the part of a frame that marks its start and end and carries its checksum. Each
+//! protocol has one streaming parser for it. `Incomplete` makes the framer wait for more bytes, and
+//! tells `parse` that the frame is cut off.
+
+use nom::error::{ContextError, ErrorKind, ParseError};
+use nom::{Err, Needed};
+
+use crate::Damage;
+use crate::text::number;
+
+pub(crate) type Parsed<'a, T> = nom::IResult<&'a [u8], T, Mismatch>;
+
+/// Where a parser failed, and what [`context`](nom::error::context) says should be there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mismatch {
+    bytes_left: usize,
+    expected: &'static str,
+}
+
+impl Mismatch {
+    /// A failure at the first byte of `rest`.
+    #[inline]
+    pub fn at(rest: &[u8], expected: &'static str) -> Err<Self> {
+        Err::Error(Self { bytes_left: rest.len(), expected })
+    }
+
+    /// How many bytes of the parser's `input` come before it.
+    #[inline]
+    pub fn offset_in(self, input: &[u8]) -> usize {
+        input.len() - self.bytes_left
+    }
+}
+
+impl ParseError<&[u8]> for Mismatch {
+    #[inline]
+    fn from_error_kind(rest: &[u8], _: ErrorKind) -> Self {
+        Self { bytes_left: rest.len(), expected: "" }
+    }
+
+    fn append(_: &[u8], _: ErrorKind, inner: Self) -> Self {
+        inner
+    }
+}
+
+impl ContextError<&[u8]> for Mismatch {
+    #[inline]
+    fn add_context(_: &[u8], expected: &'static str, inner: Self) -> Self {
+        Self { expected, ..inner }
+    }
+}
+
+/// What a parser's failure says of `frame`. If the bytes ran out, `missing` should have come.
+#[inline]
+pub(crate) fn damage(error: Err<Mismatch>, frame: &[u8], missing: &'static str) -> Damage {
+    match error {
+        Err::Incomplete(_) => Damage::CutOff { missing },
+        Err::Error(it) | Err::Failure(it) => {
+            Damage::Malformed { at: it.offset_in(frame), expected: it.expected }
+        }
+    }
+}
+
+/// This one byte. nom's `tag` does the same through a slower comparison of slices.
+#[inline]
+pub(crate) fn literal<'a>(wanted: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, ()> {
+    move |input| match input {
+        [] => Err(Err::Incomplete(Needed::new(1))),
+        [first, rest @ ..] if *first == wanted => Ok((rest, ())),
+        _ => Err(Mismatch::at(input, "")),
+    }
+}
+
+/// The bytes before the offset that `find_end` gives. Until it finds one, `Needed::Unknown`.
+#[inline]
+pub(crate) fn until<'a>(
+    mut find_end: impl FnMut(&[u8]) -> Option<usize>,
+) -> impl FnMut(&'a [u8]) -> Parsed<'a, &'a [u8]> {
+    move |input| match find_end(input) {
+        Some(len) => Ok((&input[len..], &input[..len])),
+        None => Err(Err::Incomplete(Needed::Unknown)),
+    }
+}
+
+/// For [`until`] on a whole frame, whose end is known: its last byte, if that is `end`.
+#[inline]
+pub(crate) fn last_byte(end: u8) -> impl Fn(&[u8]) -> Option<usize> {
+    move |bytes| bytes.strip_suffix(&[end]).map(<[u8]>::len)
+}
+
+/// One digit of a frame that is whole.
+#[inline]
+pub(crate) fn digit<'a>(radix: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+    move |input| match input.get(..1).and_then(|first| number(first, radix.into())) {
+        Some(value) => Ok((&input[1..], value as u8)),
+        None => Err(Mismatch::at(input, "")),
+    }
+}
+
+/// A number of two digits. A failure points at the one that is wrong.
+#[inline]
+pub(crate) fn two_digits<'a>(radix: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+    move |input| {
+        let (rest, high) = digit(radix)(input)?;
+        digit(radix)(rest).map(|(rest, low)| (rest, high * radix + low))
+    }
+}
