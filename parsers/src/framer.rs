@@ -144,6 +144,23 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         }
     }
 
+    /// Takes a read that is exactly one well-formed frame without copying it, if nothing is held.
+    #[inline]
+    pub(crate) fn take_whole<'a>(
+        &mut self,
+        protocol: &dyn Protocol,
+        read: &'a [u8],
+    ) -> Option<Piece<'a>> {
+        if self.held() > 0 || protocol.scan(read, self.place, false) != Scan::WellFormed(read.len())
+        {
+            return None;
+        }
+        let piece = Piece { kind: PieceKind::Valid, offset: self.offset, bytes: read };
+        self.offset += read.len() as u64;
+        self.place = Place::Boundary;
+        Some(piece)
+    }
+
     /// Gives up waiting, after a pause or at the end of the input. The bytes held come out of
     /// the following calls to [`next_piece`](Self::next_piece), ahead of any new ones.
     pub fn flush(&mut self) {

@@ -45,6 +45,13 @@ pub(super) struct Stamp {
 }
 
 impl Stamp {
+    /// The times of `len` bytes that were a whole read.
+    pub fn whole_read(read: u64, time: Duration, len: usize) -> Self {
+        let start = Edge { time, before: 0, after: len as u32 };
+        let end = Edge { time, before: len as u32, after: 0 };
+        Self { start, end, read, gap: Default::default(), spacing: None }
+    }
+
     /// How much earlier than its first read it began, at the least.
     pub fn lead(&self, pace: &Pace) -> Duration {
         pace.of(self.start.after.into())

@@ -12,7 +12,7 @@ pub use record::{LineEvent, Record, RecordKind, Request};
 use core::time::Duration;
 
 use arrayvec::ArrayVec;
-use arrivals::{Arrivals, Edge, Stamp};
+use arrivals::{Arrivals, Stamp};
 use merge::{Arrival, Content, Merger, Progress};
 use tracker::{Heard, Placing, Tracker};
 
@@ -123,7 +123,14 @@ impl Decoder {
         if bytes.is_empty() {
             return;
         }
-        if let Some(now) = time {
+        if let Some(now) = time
+            && self.is_idle()
+        {
+            self.tracker.expire(now, sink);
+            if self.feed_whole_frame(wire, now, bytes, sink) {
+                return;
+            }
+        } else if let Some(now) = time {
             self.advance(now, sink);
         }
         let index = wire as usize;
@@ -205,9 +212,7 @@ impl Decoder {
         match time.filter(|_| wire != Direction::Unknown && !self.merger.is_empty()) {
             // It must not overtake the pieces before it on its wire.
             Some(time) => {
-                let (edge, read) = (Edge { time, before: 0, after: 0 }, self.chunks);
-                let stamp =
-                    Stamp { start: edge, end: edge, read, gap: Default::default(), spacing: None };
+                let stamp = Stamp::whole_read(self.chunks, time, 0);
                 let arrival =
                     Arrival { wire, stamp, content: Content::Event(event), offset, bytes: &[] };
                 self.merger.push(arrival, &mut self.tracker, &mut *self.protocol, sink);
@@ -234,6 +239,38 @@ impl Decoder {
         self.release(Progress::Ended, sink);
         self.tracker.requests.give_up_overtaken(sink);
         self.tracker.lose_track(&mut *self.protocol);
+    }
+
+    fn is_idle(&self) -> bool {
+        self.wires.iter().all(|wire| wire.framer.held() == 0) && self.merger.is_empty()
+    }
+
+    /// A short cut for the usual read, one whole frame on an idle line, which needs no buffering.
+    /// Gives `false` for any other, and leaves it alone.
+    #[inline]
+    fn feed_whole_frame(
+        &mut self,
+        wire: Direction,
+        now: Duration,
+        bytes: &[u8],
+        sink: Sink<'_>,
+    ) -> bool {
+        let protocol = &mut *self.protocol;
+        let state = &mut self.wires[wire as usize];
+        if state.interrupted || !state.errors.is_empty() {
+            return false;
+        }
+        let Some(piece) = state.framer.take_whole(protocol, bytes) else { return false };
+        self.chunks += 1;
+        state.last_time = Some(now);
+        state.last_chunk = self.chunks;
+        let stamp = Stamp::whole_read(self.chunks, now, bytes.len());
+        if wire == Direction::Unknown {
+            self.tracker.hear(protocol, &Heard::plain(piece, wire, Some(&stamp)), sink);
+        } else {
+            self.merger.pass(piece, wire, &stamp, &mut self.tracker, protocol, sink);
+        }
+        true
     }
 
     fn release(&mut self, progress: Progress, sink: Sink<'_>) {
@@ -283,8 +320,8 @@ impl Decoder {
         let others_hold_bytes =
             (0..WIRES.len()).any(|other| other != index && self.wires[other].framer.held() > 0);
         let Self { wires, merger, tracker, protocol, .. } = self;
-        let (Wire { framer, arrivals, interrupted, errors, .. }, wire) =
-            (&mut wires[index], WIRES[index]);
+        let Wire { framer, arrivals, interrupted, errors, .. } = &mut wires[index];
+        let wire = WIRES[index];
         let protocol = &mut **protocol;
         while let Some(piece) = framer.next_piece(protocol, &mut bytes) {
             let line_error = take_first_error(errors, &piece);
@@ -304,9 +341,10 @@ impl Decoder {
                     merger.release(Progress::Ended, tracker, protocol, sink);
                     let is_unsure = others_hold_bytes && wire == Direction::Device;
                     let placing = if is_unsure { Placing::Unsure } else { Placing::Plain };
+                    let plain = Heard::plain(piece, wire, stamp.as_ref());
                     tracker.hear(
                         protocol,
-                        &Heard { piece, wire, stamp, line_error, interrupts, placing },
+                        &Heard { line_error, interrupts, placing, ..plain },
                         sink,
                     );
                 }

@@ -106,11 +106,12 @@ impl Requests {
     /// Gives up the requests that the host, by sending `next`, shows it has stopped waiting for.
     pub fn give_up_unless_pipelined(
         &mut self,
-        next: (Option<Stamp>, usize, u64),
+        next: &[u8],
+        stamp: Option<&Stamp>,
         pace: &Pace,
         sink: Sink<'_>,
     ) {
-        let (stamp, len, digest) = next;
+        let digest = digest(next);
         self.waiting.retain(|earlier| {
             let is_pipelined = match earlier.end.zip(stamp) {
                 Some((end, stamp)) => {
@@ -120,7 +121,8 @@ impl Requests {
                 None => earlier.digest != digest && !earlier.since.later_request_was_answered,
             };
             if is_pipelined {
-                earlier.since.sending = earlier.since.sending.saturating_add(pace.of(len as u64));
+                earlier.since.sending =
+                    earlier.since.sending.saturating_add(pace.of(next.len() as u64));
             } else {
                 report_missing(earlier, stamp.map(|stamp| stamp.start.time), sink);
             }
@@ -130,6 +132,7 @@ impl Requests {
 
     /// Gives up the requests whose time ran out before `now`, and tells whether there were any.
     /// None is reported as earlier than `last_heard`.
+    #[inline]
     pub fn expire(
         &mut self,
         now: Duration,
@@ -139,6 +142,8 @@ impl Requests {
     ) -> bool {
         let count = self.waiting.len();
         while let Some(&Waiting { end: Some(end), work, .. }) = self.waiting.first()
+            // A cheap test first: within the same second, the time cannot have run out.
+            && end.as_secs() < now.as_secs()
             && let deadline = end.saturating_add(GIVE_UP_AFTER + work + pace.of(16))
             && deadline < now
         {
@@ -160,7 +165,15 @@ impl Requests {
         self.index_for(subject).map(|index| &self.waiting[index])
     }
 
+    #[inline]
     fn index_for(&self, subject: Subject) -> Option<usize> {
+        match &self.waiting[..] {
+            [only] => only.subject.fits(subject).then_some(0),
+            _ => self.best_of_several(subject),
+        }
+    }
+
+    fn best_of_several(&self, subject: Subject) -> Option<usize> {
         // A device answers in order. But with no times to show that requests were pipelined,
         // the likelier story is that the earlier ones went unanswered.
         let rank = |&(index, request): &(usize, &Waiting)| {
@@ -217,4 +230,10 @@ fn report_missing(waiting: &Waiting, time: Option<Duration>, sink: Sink<'_>) {
         record.remarks.push(Remark::Missing { noise: waiting.since.noise_len });
         sink(&record);
     }
+}
+
+/// FNV-1a, to know a repeated request without keeping its bytes.
+pub(super) fn digest(bytes: &[u8]) -> u64 {
+    let mix = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+    bytes.iter().fold(0xCBF2_9CE4_8422_2325, mix)
 }

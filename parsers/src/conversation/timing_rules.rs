@@ -31,7 +31,9 @@ impl TimingRules {
         stamp: &Stamp,
     ) {
         // Within one read, the silence between two frames cannot be told.
-        if let Some((end, owed)) = self.rest.filter(|&(end, _)| stamp.start.time > end) {
+        if let Some((end, owed)) = self.rest.filter(|&(end, _)| stamp.start.time > end)
+            && owed > self.pace.latency
+        {
             let given =
                 (stamp.start.time - end).saturating_add(self.pace.of(outline.padding.into()));
             if given.saturating_add(self.pace.latency) < owed {
@@ -45,6 +47,7 @@ impl TimingRules {
     /// `work` is the time that the device is given for this request, beyond the usual limit.
     pub fn check_reply_time(&self, reply: &mut Record<'_>, work: Duration, stamp: &Stamp) {
         if let Some((limit, waited)) = self.timing.reply_within.zip(reply.reply_time)
+            && waited > limit
             && waited.saturating_sub(stamp.lead(&self.pace)).saturating_sub(self.pace.latency)
                 > limit + work
         {
@@ -54,7 +57,8 @@ impl TimingRules {
 
     pub fn check_byte_gap(&self, frame: &mut Record<'_>, stamp: &Stamp) {
         let (gap, at) = stamp.gap;
-        if let Some((sender, limit)) = self.timing.byte_gap
+        if !gap.is_zero()
+            && let Some((sender, limit)) = self.timing.byte_gap
             && sender == frame.direction
             && gap.saturating_sub(self.pace.latency) > limit
         {

@@ -14,7 +14,7 @@ use core::time::Duration;
 
 use super::arrivals::Stamp;
 use super::record::Remark;
-use super::requests::{Requests, Since, Subject, Waiting};
+use super::requests::{Requests, Since, Subject, Waiting, digest};
 use super::timing_rules::TimingRules;
 use super::{Pace, Record, RecordKind, Request, Sink};
 use crate::protocol::{Expect, Outline, Role, Timing, Turn};
@@ -24,12 +24,21 @@ use crate::{Direction, Piece, PieceKind, Protocol};
 pub(super) struct Heard<'a> {
     pub piece: Piece<'a>,
     pub wire: Direction,
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<&'a Stamp>,
     /// The offset in it of the first byte that had a line error.
     pub line_error: Option<usize>,
     /// It cut the piece before it short.
     pub interrupts: bool,
     pub placing: Placing,
+    /// Its outline as a frame of its wire, if that has just been worked out.
+    pub outline: Option<&'a Outline>,
+}
+
+impl<'a> Heard<'a> {
+    pub fn plain(piece: Piece<'a>, wire: Direction, stamp: Option<&'a Stamp>) -> Self {
+        let placing = Placing::Plain;
+        Self { piece, wire, stamp, line_error: None, interrupts: false, placing, outline: None }
+    }
 }
 
 /// What the merging of two wires has found out about a piece's place.
@@ -52,7 +61,7 @@ pub(super) struct Tracker {
     attempts: Option<(u64, u32)>,
     /// A tap on the device's wire alone hears no request, and its replies are no fault.
     has_heard_request: bool,
-    /// Some captures label all bytes alike. One frame that belies its label discredits them.
+    /// Some captures label all bytes alike. After one frame that contradicts its label, all are ignored.
     pub trusts_labels: bool,
     pub is_pairing: bool,
     last_heard: Duration,
@@ -89,9 +98,18 @@ impl Tracker {
             self.take_noise(piece.bytes);
             return sink(&record);
         }
-        let outline = self.identify(protocol, piece.kind == PieceKind::Valid, &mut record);
+        let is_valid = piece.kind == PieceKind::Valid;
+        let turn = match record.direction {
+            Direction::Unknown => Turn::Due(self.turn),
+            label => Turn::Wire(label),
+        };
+        let outline = match heard.outline {
+            Some(outline) if self.trusts_labels => outline,
+            _ => &protocol.outline(piece.bytes, is_valid, turn),
+        };
+        self.identify(outline, is_valid, turn, &mut record);
         if self.is_pairing {
-            self.take_frame(heard, &outline, &mut record, sink);
+            self.take_frame(heard, outline, &mut record, sink);
         }
         self.check_frame(heard, &mut record);
         let refused = record.request.filter(|_| record.is_refusal);
@@ -99,7 +117,7 @@ impl Tracker {
         record.context = self.context;
         sink(&record);
         drop(record);
-        if piece.kind == PieceKind::Valid {
+        if is_valid {
             self.context += u64::from(protocol.remember(piece.bytes, piece.offset));
         }
         if let Some(request) = refused {
@@ -108,6 +126,7 @@ impl Tracker {
     }
 
     /// Reports the requests whose time ran out before `now`.
+    #[inline]
     pub fn expire(&mut self, now: Duration, sink: Sink<'_>) {
         let has_expired = self.requests.expire(now, self.last_heard, &self.rules.pace, sink);
         if has_expired && self.turn == Direction::Device {
@@ -125,17 +144,7 @@ impl Tracker {
     }
 
     /// Fills in the frame's name, sender and address.
-    fn identify(
-        &mut self,
-        protocol: &dyn Protocol,
-        is_valid: bool,
-        record: &mut Record<'_>,
-    ) -> Outline {
-        let turn = match record.direction {
-            Direction::Unknown => Turn::Due(self.turn),
-            label => Turn::Wire(label),
-        };
-        let outline = protocol.outline(record.bytes, is_valid, turn);
+    fn identify(&mut self, outline: &Outline, is_valid: bool, turn: Turn, record: &mut Record<'_>) {
         // A broken frame's label is better evidence than its content.
         if outline.direction != Direction::Unknown && (is_valid || turn == Turn::Due(self.turn)) {
             self.trusts_labels &= turn != Turn::Wire(opposite(outline.direction));
@@ -144,7 +153,6 @@ impl Tracker {
         record.kind = if is_valid { RecordKind::Frame } else { RecordKind::Damaged };
         record.name = outline.name;
         record.address = outline.address.filter(|_| is_valid);
-        outline
     }
 
     fn take_noise(&mut self, bytes: &[u8]) {
@@ -162,8 +170,8 @@ impl Tracker {
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
-        let (is_valid, is_full_duplex) =
-            (record.kind == RecordKind::Frame, self.rules.timing.full_duplex);
+        let is_valid = record.kind == RecordKind::Frame;
+        let is_full_duplex = self.rules.timing.full_duplex;
         let subject = subject_of(outline, is_valid, is_full_duplex);
         let answered = match outline.role {
             // It is no documented reply, but where the two sides take turns it is still the answer.
@@ -201,7 +209,7 @@ impl Tracker {
         sink: Sink<'_>,
     ) {
         let is_from_host = record.direction == Direction::Host;
-        if let Some(stamp) = heard.stamp.as_ref().filter(|_| is_from_host) {
+        if let Some(stamp) = heard.stamp.filter(|_| is_from_host) {
             self.rules.check_rest_before(record, outline, stamp);
         }
         self.requests.forget_overdue();
@@ -216,8 +224,8 @@ impl Tracker {
             }
             (_, false, true) => {}
             (Placing::Plain, true, true) => {
-                let next = (heard.stamp, record.bytes.len(), digest(record.bytes));
-                self.requests.give_up_unless_pipelined(next, &self.rules.pace, sink);
+                let pace = &self.rules.pace;
+                self.requests.give_up_unless_pipelined(record.bytes, heard.stamp, pace, sink);
             }
             (_, true, _) => self.requests.give_up_all(record.time, sink),
         }
@@ -231,8 +239,8 @@ impl Tracker {
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
-        let (is_valid, is_from_host) =
-            (record.kind == RecordKind::Frame, record.direction == Direction::Host);
+        let is_valid = record.kind == RecordKind::Frame;
+        let is_from_host = record.direction == Direction::Host;
         let gets_no_reply = reply == Expect::Never && is_valid;
         self.has_heard_request |= is_from_host;
         self.turn = match (is_from_host, gets_no_reply) {
@@ -244,7 +252,8 @@ impl Tracker {
             self.attempts = None;
             return;
         }
-        let (digest, needs_reply) = (digest(record.bytes), is_valid && reply == Expect::Always);
+        let digest = digest(record.bytes);
+        let needs_reply = is_valid && reply == Expect::Always;
         let is_still_waiting = || self.requests.waiting().iter().any(|it| it.digest == digest);
         let attempt = match self.attempts {
             Some((last, attempts)) if last == digest && !is_still_waiting() => {
@@ -290,7 +299,7 @@ impl Tracker {
     fn pair(&mut self, request: &Waiting, heard: &Heard<'_>, reply: &mut Record<'_>) {
         reply.request = Some(request.request);
         reply.address = reply.address.or(request.subject.address);
-        if let Some((end, stamp)) = request.end.zip(heard.stamp.as_ref()) {
+        if let Some((end, stamp)) = request.end.zip(heard.stamp) {
             match stamp.start.time.checked_sub(end) {
                 Some(waited) => reply.reply_time = Some(waited).filter(|it| !it.is_zero()),
                 None => reply.remarks.push(Remark::Skewed { by: end - stamp.start.time }),
@@ -309,7 +318,7 @@ impl Tracker {
     }
 
     fn check_frame(&self, heard: &Heard<'_>, record: &mut Record<'_>) {
-        if let Some(stamp) = &heard.stamp {
+        if let Some(stamp) = heard.stamp {
             self.rules.check_byte_gap(record, stamp);
         }
         if let Some(at) = heard.line_error {
@@ -334,10 +343,4 @@ pub(super) fn subject_of(outline: &Outline, is_valid: bool, is_full_duplex: bool
 
 fn opposite(direction: Direction) -> Direction {
     if direction == Direction::Host { Direction::Device } else { Direction::Host }
-}
-
-/// FNV-1a, to know a repeated request without keeping its bytes.
-fn digest(bytes: &[u8]) -> u64 {
-    let mix = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
-    bytes.iter().fold(0xCBF2_9CE4_8422_2325, mix)
 }

@@ -24,6 +24,8 @@ struct Delay {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Habits {
     delays: ArrayVec<(Kind, Delay), MAX_KINDS>,
+    /// The [`tag`] of each kind in `delays`, which is quicker to search.
+    tags: ArrayVec<u8, MAX_KINDS>,
     /// The shortest time that the host has waited for a reply that never came.
     pub time_out: Option<Duration>,
 }
@@ -39,14 +41,29 @@ pub(super) fn delay_until(request: &Waiting, time: Duration) -> i64 {
         .saturating_sub(micros(request.work))
 }
 
+fn tag((address, name): Kind) -> u8 {
+    address.unwrap_or(0) ^ (name.len() as u8).wrapping_mul(37)
+}
+
 fn micros(time: Duration) -> i64 {
     (time.as_secs().min(1 << 40) * 1_000_000 + u64::from(time.subsec_micros())) as i64
 }
 
 impl Habits {
+    #[inline]
+    fn index_of(&self, kind: Kind) -> Option<usize> {
+        memchr::memchr_iter(tag(kind), &self.tags).find(|&index| self.delays[index].0 == kind)
+    }
+
+    fn remove(&mut self, index: usize) {
+        self.delays.remove(index);
+        self.tags.remove(index);
+    }
+
     pub fn note_delay(&mut self, kind: Kind, delay: i64, latency: Duration) {
-        match self.delays.iter_mut().find(|(known, _)| *known == kind) {
-            Some((_, Delay { mean, deviation })) => {
+        match self.index_of(kind) {
+            Some(index) => {
+                let (_, Delay { mean, deviation }) = &mut self.delays[index];
                 // It is quick to believe that delays vary, and slow to believe that they do not.
                 let change = (delay - *mean).abs() - *deviation;
                 *deviation += change / if change > 0 { SMOOTHING } else { 2 * SMOOTHING };
@@ -54,8 +71,9 @@ impl Habits {
             }
             None => {
                 if self.delays.is_full() {
-                    self.delays.remove(0);
+                    self.remove(0);
                 }
+                self.tags.push(tag(kind));
                 self.delays.push((
                     kind,
                     Delay { mean: delay, deviation: (micros(latency) / 4).max(delay / 2) },
@@ -67,20 +85,30 @@ impl Habits {
     /// Makes a delay usual that was wrongly taken for a time-out.
     pub fn allow_delay(&mut self, kind: Kind, delay: i64, latency: Duration) {
         self.time_out = None;
-        self.delays.retain(|(known, _)| *known != kind);
+        if let Some(index) = self.index_of(kind) {
+            self.remove(index);
+        }
         self.note_delay(kind, delay, latency);
     }
 
     /// Whether a reply at `time` would be slower than the adapters and this request's history
     /// explain. One that has never been answered goes by the slowest of the others, if there are any.
+    #[inline]
     pub fn is_overdue(&self, request: &Waiting, time: Duration, latency: Duration) -> Option<bool> {
+        let delay = delay_until(request, time);
         let limit = |(_, usual): &(Kind, Delay)| {
             // A host does not give up on a device that is only as slow as usual.
             let halfway = self.time_out.map_or(i64::MAX, |it| (micros(it) - usual.mean) / 2);
             usual.mean.max(0) + (3 * usual.deviation).min(halfway).max(micros(latency))
         };
-        let own = self.delays.iter().find(|(known, _)| *known == kind_of(request));
-        let limit = own.map(limit).or_else(|| self.delays.iter().map(limit).max())?;
-        Some(delay_until(request, time) > limit)
+        // No limit is below the latency, so a quick reply needs no search.
+        let is_overdue = || {
+            delay > micros(latency)
+                && match self.index_of(kind_of(request)) {
+                    Some(own) => delay > limit(&self.delays[own]),
+                    None => self.delays.iter().all(|other| delay > limit(other)),
+                }
+        };
+        (!self.delays.is_empty()).then(is_overdue)
     }
 }

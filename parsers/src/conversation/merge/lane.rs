@@ -79,7 +79,7 @@ impl Lane {
 
     pub fn push(&mut self, held: Held, bytes: &[u8]) {
         self.held.push(held);
-        self.bytes.extend(bytes.iter().copied());
+        self.bytes.try_extend_from_slice(bytes).expect("room was made");
     }
 
     /// Hands the oldest piece to `take`, and drops it.
@@ -106,23 +106,18 @@ impl Lane {
 
     /// How late its adapter delivers a byte.
     pub fn latency(&self, allowance: Allowance, pace: &Pace) -> Duration {
+        let Some(measured) = self.measured_latency else { return pace.latency };
         let is_well_measured = self.spacings.len() >= 3;
-        let whole = self
-            .measured_latency
-            .filter(|_| is_well_measured)
-            .unwrap_or_default()
-            .max(pace.latency);
+        let whole = if is_well_measured { measured.max(pace.latency) } else { pace.latency };
         match allowance {
             Allowance::Whole => whole,
-            Allowance::Measured => self.measured_latency.unwrap_or(whole).min(whole),
+            Allowance::Measured => measured.min(whole),
         }
     }
 
-    /// Whether `own`, a piece of this wire, can have ended before `other` began.
-    pub fn may_precede(&self, own: &Stamp, other: &Stamp, latency: Duration, pace: &Pace) -> bool {
-        let Some(reversed_by) =
-            own.end.time.checked_sub(other.start.time).filter(|it| !it.is_zero())
-        else {
+    /// Whether the `end` of a piece of this wire can have come before the `start` of another.
+    pub fn may_precede(&self, end: &Edge, start: &Edge, latency: Duration, pace: &Pace) -> bool {
+        let Some(reversed_by) = end.time.checked_sub(start.time).filter(|it| !it.is_zero()) else {
             return true;
         };
         // The bytes in a read took time on the line, which uses up some of the latency. That cannot
@@ -131,8 +126,8 @@ impl Lane {
             let len = u64::from(edge.before) + u64::from(edge.after);
             self.measured_latency.is_some() && pace.of(len) <= self.latency(Allowance::Whole, pace)
         };
-        let own_bytes = if is_timely(&own.end) { own.end.before.saturating_sub(1) } else { 0 };
-        let other_bytes = if is_timely(&other.start) { other.start.after } else { 0 };
+        let own_bytes = if is_timely(end) { end.before.saturating_sub(1) } else { 0 };
+        let other_bytes = if is_timely(start) { start.after } else { 0 };
         reversed_by.saturating_add(pace.of(u64::from(own_bytes) + u64::from(other_bytes)))
             <= latency
     }

@@ -18,12 +18,12 @@ use habits::{Habits, Kind};
 use lane::{Held, Lane, Part};
 use order::Step;
 
-use super::arrivals::Stamp;
+use super::arrivals::{Edge, Stamp};
 use super::requests::Subject;
-use super::tracker::{Tracker, subject_of};
+use super::tracker::{Heard, Tracker, subject_of};
 use super::{Pace, Sink};
-use crate::protocol::{Expect, Role, Turn};
-use crate::{Direction, PieceKind, Protocol};
+use crate::protocol::{Expect, Outline, Role, Turn};
+use crate::{Direction, Piece, PieceKind, Protocol};
 
 /// One stamp that only just fits may be a hiccup of the computer, but several in a row show that the
 /// count is off by one. Each adds `STRAIN_OF_MISFIT`, and each good pair takes 1 away.
@@ -60,8 +60,8 @@ pub(super) struct Merger {
     pub wake_at: Option<Duration>,
     habits: Habits,
     strain: u8,
-    /// The last request or reply that went out.
-    last: Option<(Direction, Stamp)>,
+    /// The end of the last request or reply that went out.
+    last: Option<(Direction, Edge)>,
     doubts: Doubts,
 }
 
@@ -120,7 +120,8 @@ impl Merger {
             Content::Piece { kind: PieceKind::Noise, .. } | Content::Event(_) => Part::Bystander,
             Content::Piece { kind, .. } => {
                 self.lane_mut(wire).measure(&stamp);
-                self.part_of(protocol, wire, bytes, kind == PieceKind::Valid)
+                let is_valid = kind == PieceKind::Valid;
+                self.part_of(&protocol.outline(bytes, is_valid, Turn::Wire(wire)), wire, is_valid)
             }
         };
         while !self.lane_mut(wire).has_room_for(bytes.len()) {
@@ -128,6 +129,38 @@ impl Merger {
             self.carry_out(step, Progress::Ended, tracker, protocol, sink);
         }
         self.lane_mut(wire).push(Held { content, part, offset, len: bytes.len(), stamp }, bytes);
+    }
+
+    /// Does what `push` and `release` do, for a valid frame when nothing is held or arriving. If its
+    /// place is plain at once, it is not copied.
+    #[inline]
+    pub fn pass(
+        &mut self,
+        piece: Piece<'_>,
+        wire: Direction,
+        stamp: &Stamp,
+        tracker: &mut Tracker,
+        protocol: &mut dyn Protocol,
+        sink: Sink<'_>,
+    ) {
+        let outline = protocol.outline(piece.bytes, true, Turn::Wire(wire));
+        let part = self.part_of(&outline, wire, true);
+        let progress = Progress::Until(stamp.start.time);
+        if self.goes_at_once(part, stamp, tracker) {
+            let placing = self.place(Step::Take(wire), part, stamp, &tracker.requests, progress);
+            let plain = Heard::plain(piece, wire, Some(stamp));
+            tracker.hear(protocol, &Heard { placing, outline: Some(&outline), ..plain }, sink);
+        } else {
+            let Piece { kind, offset, bytes } = piece;
+            let content = Content::Piece { kind, line_error: None, interrupts: false };
+            self.push(
+                Arrival { wire, stamp: *stamp, content, offset, bytes },
+                tracker,
+                protocol,
+                sink,
+            );
+            self.release(progress, tracker, protocol, sink);
+        }
     }
 
     /// Hands the tracker every piece whose place is settled.
@@ -151,15 +184,9 @@ impl Merger {
         if wire == Direction::Host { &mut self.host } else { &mut self.device }
     }
 
-    fn part_of(
-        &self,
-        protocol: &dyn Protocol,
-        wire: Direction,
-        frame: &[u8],
-        is_valid: bool,
-    ) -> Part {
-        let outline = protocol.outline(frame, is_valid, Turn::Wire(wire));
-        let subject = subject_of(&outline, is_valid, self.is_full_duplex);
+    #[inline]
+    fn part_of(&self, outline: &Outline, wire: Direction, is_valid: bool) -> Part {
+        let subject = subject_of(outline, is_valid, self.is_full_duplex);
         let reply = |subject, is_refusal, may_be_unasked| Part::Reply {
             subject,
             is_refusal,

@@ -32,6 +32,11 @@ pub(super) enum Step {
 }
 
 impl Step {
+    /// The wire whose piece is taken.
+    pub fn wire(self) -> Direction {
+        if let Self::Take(wire) = self { wire } else { Direction::Host }
+    }
+
     fn time_out_if(has_given_up: bool) -> Self {
         if has_given_up { Self::TakeAfterTimeOut } else { Self::Take(Direction::Device) }
     }
@@ -56,6 +61,18 @@ impl Merger {
         }
     }
 
+    /// Whether a lone piece is one of the usual two that wait for nothing: a request when none is
+    /// waiting, or a reply that came as quickly as usual.
+    #[inline]
+    pub(super) fn goes_at_once(&self, part: Part, stamp: &Stamp, tracker: &Tracker) -> bool {
+        match part {
+            Part::Request { .. } => tracker.requests.waiting().is_empty(),
+            Part::Reply { subject, .. } => (tracker.requests.answered_by(subject))
+                .is_some_and(|waiting| self.is_overdue(waiting, stamp) == Some(false)),
+            Part::Bystander => false,
+        }
+    }
+
     /// A frame that began earlier on the other wire is waited for.
     fn step_in_order_of_reads(&self, progress: Progress) -> Step {
         let first_read = |lane: &Lane| {
@@ -71,8 +88,8 @@ impl Merger {
     }
 
     fn step_for_reply(&self, reply: &Held, requests: &Requests, progress: Progress) -> Step {
-        let (take_reply, take_request) =
-            (Step::Take(Direction::Device), Step::Take(Direction::Host));
+        let take_reply = Step::Take(Direction::Device);
+        let take_request = Step::Take(Direction::Host);
         let next_request = self.host.held().first();
         let Part::Reply { subject, may_be_unasked, .. } = reply.part else {
             let comes_first = |request: &Held| !self.reply_may_precede(reply, request);
@@ -88,9 +105,11 @@ impl Merger {
                 // The reply that is due may be right behind a report that only looks like an answer.
                 Some(request) if may_be_unasked && !requests.waiting().is_empty() => {
                     let is_due = |held: &Held| match held.part {
-                        Part::Reply { subject, .. } => requests
-                            .answered_by(subject)
-                            .is_some_and(|waiting| self.is_overdue(waiting, held) != Some(true)),
+                        Part::Reply { subject, .. } => {
+                            requests.answered_by(subject).is_some_and(|waiting| {
+                                self.is_overdue(waiting, &held.stamp) != Some(true)
+                            })
+                        }
                         _ => false,
                     };
                     let wait = self.look_ahead(&self.device, request.stamp.start.time, progress);
@@ -106,7 +125,7 @@ impl Merger {
         if next_request.is_some_and(|request| !self.reply_may_precede(reply, request)) {
             return take_request;
         }
-        match self.is_overdue(waiting, reply) {
+        match self.is_overdue(waiting, &reply.stamp) {
             _ if requests.waiting().len() > 1 => take_reply,
             Some(false) => take_reply,
             Some(true) => wait.unwrap_or_else(|| self.step_for_slow_reply(waiting, reply)),
@@ -118,7 +137,8 @@ impl Merger {
     /// host sent on after the reply, or it had given up and the reply answers that request promptly.
     fn step_for_slow_reply(&self, waiting: &Waiting, reply: &Held) -> Step {
         let has_given_up = |request: &Held| {
-            let (asked, answered) = (request.stamp.end.time, reply.stamp.start.time);
+            let asked = request.stamp.end.time;
+            let answered = reply.stamp.start.time;
             let waited = asked.saturating_sub(waiting.end.unwrap_or(asked));
             let slack = 2 * self.host.latency(Allowance::Measured, &self.pace);
             let stamps_allow =
@@ -137,7 +157,8 @@ impl Merger {
 
     /// The same for the first reply of all, when nothing is known of the device.
     fn step_for_first_reply(&self, waiting: &Waiting, reply: &Held, progress: Progress) -> Step {
-        let (latency, answered) = (self.pace.latency, reply.stamp.start.time);
+        let latency = self.pace.latency;
+        let answered = reply.stamp.start.time;
         let delay = answered.saturating_sub(waiting.end.unwrap_or(answered));
         let is_batched = self.host.is_measured() || self.device.is_measured();
         let request = self.host.held().first();
@@ -150,7 +171,8 @@ impl Merger {
         }
         let Some(request) = request else { return Step::Take(Direction::Device) };
         // A device that is this slow will be so again, which the next reply shows.
-        let (asked, mut replies) = (request.stamp.end.time, self.device.held()[1..].iter());
+        let asked = request.stamp.end.time;
+        let mut replies = self.device.held()[1..].iter();
         let quick_until =
             asked.saturating_add(delay.saturating_sub(latency).min(LONGEST_FIRST_WAIT));
         match replies
@@ -183,10 +205,11 @@ impl Merger {
         })
     }
 
-    fn is_overdue(&self, waiting: &Waiting, held: &Held) -> Option<bool> {
+    #[inline]
+    fn is_overdue(&self, waiting: &Waiting, reply: &Stamp) -> Option<bool> {
         self.habits.is_overdue(
             waiting,
-            held.stamp.start.time,
+            reply.start.time,
             self.device.latency(Allowance::Whole, &self.pace),
         )
     }
@@ -211,14 +234,15 @@ impl Merger {
         };
         let latency = self.host.latency(allowance, &self.pace);
         // A device may refuse a request that it has not heard to the end.
-        let begun = Stamp { end: Edge { before: 0, ..request.stamp.start }, ..request.stamp };
-        let heard = if is_refusal { &begun } else { &request.stamp };
-        asked.fits(subject) && self.host.may_precede(heard, &reply.stamp, latency, &self.pace)
+        let Stamp { start, end, .. } = request.stamp;
+        let heard = if is_refusal { Edge { before: 0, ..start } } else { end };
+        asked.fits(subject)
+            && self.host.may_precede(&heard, &reply.stamp.start, latency, &self.pace)
     }
 
     fn reply_may_precede(&self, reply: &Held, request: &Held) -> bool {
         let latency = self.device.latency(self.allowance(), &self.pace);
-        self.device.may_precede(&reply.stamp, &request.stamp, latency, &self.pace)
+        self.device.may_precede(&reply.stamp.end, &request.stamp.start, latency, &self.pace)
     }
 
     /// The count outweighs stamps that fit only with the whole latency allowed, until there are too many.

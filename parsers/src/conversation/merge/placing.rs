@@ -1,7 +1,7 @@
 //! Hands a piece to the tracker, with how sure its place is, and learns the line's habits from it.
 
 use super::super::arrivals::Stamp;
-use super::super::requests::Requests;
+use super::super::requests::{Requests, Waiting};
 use super::super::tracker::{Heard, Placing, Tracker};
 use super::super::{Record, Sink};
 use super::habits::{delay_until, kind_of};
@@ -11,22 +11,19 @@ use super::{BEARABLE_STRAIN, Merger, Progress, STRAIN_OF_MISFIT};
 use crate::{Direction, Piece, Protocol};
 
 impl Merger {
-    fn note_strain(&mut self, wire: Direction, stamp: Stamp) {
+    #[inline]
+    fn note_strain(&mut self, wire: Direction, stamp: &Stamp) {
         let lane = if wire == Direction::Host { &self.device } else { &self.host };
-        if let Some((_, before)) =
-            self.last.replace((wire, stamp)).filter(|(other, _)| *other != wire)
-        {
-            let fits = lane.may_precede(
-                &before,
-                &stamp,
-                lane.latency(Allowance::Measured, &self.pace),
-                &self.pace,
-            );
+        if let Some((_, end)) = self.last.as_ref().filter(|(other, _)| *other != wire) {
+            let latency = || lane.latency(Allowance::Measured, &self.pace);
+            let fits = end.time <= stamp.start.time
+                || lane.may_precede(end, &stamp.start, latency(), &self.pace);
             self.strain = match fits {
                 true => self.strain.saturating_sub(u8::from(wire == Direction::Device)),
                 false => (self.strain + STRAIN_OF_MISFIT).min(2 * BEARABLE_STRAIN),
             };
         }
+        self.last = Some((wire, stamp.end));
     }
 
     pub(super) fn carry_out(
@@ -37,50 +34,58 @@ impl Merger {
         protocol: &mut dyn Protocol,
         sink: Sink<'_>,
     ) {
-        let (wire, placing) = match step {
-            Step::Take(Direction::Host) => {
-                (Direction::Host, self.place_request(&tracker.requests, false, progress))
-            }
-            Step::TakeAfterTimeOut => {
-                (Direction::Host, self.place_request(&tracker.requests, true, progress))
-            }
-            _ => (Direction::Device, self.place_reply(&tracker.requests, progress)),
-        };
-        if let Held {
-            part: Part::Request { .. } | Part::Reply { may_be_unasked: false, .. },
-            stamp,
-            ..
-        } = self.lane_mut(wire).held()[0]
-        {
-            self.note_strain(wire, stamp);
-        }
-        let placing = if self.trusts_order { Placing::Plain } else { placing };
-        self.lane_mut(wire).pop(|&Held { content, offset, stamp, .. }, bytes| match content {
+        let wire = step.wire();
+        let Held { part, stamp, .. } = self.lane_mut(wire).held()[0];
+        let placing = self.place(step, part, &stamp, &tracker.requests, progress);
+        self.lane_mut(wire).pop(|&Held { content, offset, .. }, bytes| match content {
             Content::Event(event) => {
                 sink(&Record::line_event(event, wire, Some(stamp.start.time), offset))
             }
             Content::Piece { kind, line_error, interrupts } => {
-                let piece = Piece { kind, offset, bytes };
-                let heard =
-                    Heard { piece, wire, stamp: Some(stamp), line_error, interrupts, placing };
-                tracker.hear(protocol, &heard, sink);
+                let plain = Heard::plain(Piece { kind, offset, bytes }, wire, Some(&stamp));
+                tracker.hear(protocol, &Heard { line_error, interrupts, placing, ..plain }, sink);
             }
         });
     }
 
-    /// Learns from the request that goes out next, and says what it means for the one before.
+    /// Learns from the piece that goes out next, and says how sure its place is.
+    #[inline(always)]
+    pub(super) fn place(
+        &mut self,
+        step: Step,
+        part: Part,
+        stamp: &Stamp,
+        requests: &Requests,
+        progress: Progress,
+    ) -> Placing {
+        let placing = match part {
+            Part::Request { .. } if !requests.waiting().is_empty() => {
+                self.place_request(stamp, requests, step == Step::TakeAfterTimeOut, progress)
+            }
+            Part::Reply { subject, may_be_unasked, .. } => match requests.answered_by(subject) {
+                Some(waiting) => self.place_answer(stamp, waiting),
+                None if may_be_unasked => Placing::Plain,
+                None => self.place_unasked_reply(progress),
+            },
+            _ => Placing::Plain,
+        };
+        if let Part::Request { .. } | Part::Reply { may_be_unasked: false, .. } = part {
+            self.note_strain(step.wire(), stamp);
+        }
+        if self.trusts_order { Placing::Plain } else { placing }
+    }
+
+    /// Says what a request means for the one before, which is still waiting.
     fn place_request(
         &mut self,
+        stamp: &Stamp,
         requests: &Requests,
         is_guess: bool,
         progress: Progress,
     ) -> Placing {
-        let (Held { part: Part::Request { .. }, stamp, .. }, [.., waiting]) =
-            (&self.host.held()[0], requests.waiting())
-        else {
-            return Placing::Plain;
-        };
-        let (latency, time) = (self.device.latency(Allowance::Whole, &self.pace), stamp.start.time);
+        let [.., waiting] = requests.waiting() else { return Placing::Plain };
+        let latency = self.device.latency(Allowance::Whole, &self.pace);
+        let time = stamp.start.time;
         let waited = time.saturating_sub(waiting.end.unwrap_or(time));
         // On a full-duplex line the host may just be sending ahead, unless it was silent for long.
         let has_waited_long = waited.saturating_sub(stamp.lead(&self.pace)) > 2 * latency;
@@ -106,28 +111,18 @@ impl Merger {
         Placing::Plain
     }
 
-    /// Learns from the reply that goes out next, and says whether it may lack a request.
-    fn place_reply(&mut self, requests: &Requests, progress: Progress) -> Placing {
-        let Held { part: Part::Reply { subject, may_be_unasked, .. }, stamp, .. } =
-            self.device.held()[0]
-        else {
-            return Placing::Plain;
-        };
-        if let Some(waiting) = requests.answered_by(subject) {
-            self.habits.note_delay(
-                kind_of(waiting),
-                delay_until(waiting, stamp.start.time),
-                self.pace.latency,
-            );
+    #[inline]
+    fn place_answer(&mut self, stamp: &Stamp, waiting: &Waiting) -> Placing {
+        let time = stamp.start.time;
+        self.habits.note_delay(kind_of(waiting), delay_until(waiting, time), self.pace.latency);
+        let overtakes = |request: &Held| request.stamp.start.time < time;
+        self.doubts.stamps_are_skewed |=
+            waiting.end > Some(time) || self.host.held().first().is_some_and(overtakes);
+        Placing::Plain
+    }
 
-            let overtakes = |request: &Held| request.stamp.start.time < stamp.start.time;
-            self.doubts.stamps_are_skewed |= waiting.end > Some(stamp.start.time)
-                || self.host.held().first().is_some_and(overtakes);
-            return Placing::Plain;
-        } else if may_be_unasked {
-            return Placing::Plain;
-        }
-
+    /// Says whether the tap may have missed the request.
+    fn place_unasked_reply(&mut self, progress: Progress) -> Placing {
         let was_cut_off = !core::mem::replace(&mut self.doubts.start_is_settled, true)
             || progress == Progress::Ended;
         match self.doubts.guess.take() {
