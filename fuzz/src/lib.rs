@@ -9,13 +9,14 @@ mod settings;
 mod stream;
 
 use linetap_capture::Format;
+use linetap_parsers::AnyProtocol;
 
 /// What a target's input is, and so where its seeds come from.
 #[derive(Clone, Copy, Debug)]
 pub enum Target {
     /// Settings and a byte stream.
     Bytes(&'static str),
-    /// Settings and the makings of a message.
+    /// Settings and the fields of a message.
     RoundTrip(&'static str),
     /// Settings, and bytes, waits and stimuli for a model.
     Model(&'static str),
@@ -31,7 +32,11 @@ pub enum Target {
     Detect,
 }
 
-const PROTOCOLS: [&str; 5] = ["st400", "gsc200", "dp7b", "fdan", "nd48"];
+/// The protocols that have messages, a model and a corpus: all but `raw`.
+fn protocols() -> impl Iterator<Item = &'static str> {
+    let framed = AnyProtocol::all().filter(|protocol| !matches!(protocol, AnyProtocol::Raw(_)));
+    framed.map(|protocol| protocol.info().name)
+}
 
 /// Every target, by the name of its program.
 pub fn targets() -> Vec<(String, Target)> {
@@ -42,8 +47,7 @@ pub fn targets() -> Vec<(String, Target)> {
             ("model", Target::Model(name)),
         ]
     };
-    let protocols = PROTOCOLS
-        .into_iter()
+    let protocols = protocols()
         .flat_map(|name| each(name).map(|(kind, target)| (format!("{name}_{kind}"), target)));
     let formats = Format::ALL.iter().filter(|&&format| format != Format::Raw);
     let files = formats.map(|&format| {

@@ -26,7 +26,8 @@ const STIMULI: [&str; 11] = [
 pub fn check(name: &str, mut data: &[u8]) {
     let protocol = crate::settings::take(name, &mut data).protocol;
     let mut emulator = Emulator::new(std::slice::from_ref(&protocol), &[]).expect("a model");
-    let (mut now, mut said) = (Duration::ZERO, Vec::new());
+    let mut now = Duration::ZERO;
+    let mut said = Vec::new();
     while let Some(&[kind, len]) = data.split_off(..2) {
         let bytes = data.split_off(..data.len().min(len.into())).unwrap_or_default();
         match kind % 4 {
@@ -49,11 +50,11 @@ pub fn check(name: &str, mut data: &[u8]) {
     }
     said.extend(emulator.advance(Duration::from_secs(u32::MAX.into())));
     assert_eq!(emulator.next_due(), None, "the model never comes to rest");
-    assert!(!emulator.states()[0].1.contains_key("hung"), "a sound model hung");
+    assert!(!emulator.states()[0].1.contains_key("hung"), "a model with no faults hung");
     for (kind, bytes) in pieces(Framer::new(), &protocol, &said, usize::MAX) {
         let findings = Findings::of(&protocol, &bytes, Direction::Device).all;
-        let is_sound = kind == PieceKind::Valid
+        let is_valid = kind == PieceKind::Valid
             && findings.iter().all(|(_, severity)| *severity < Severity::Error);
-        assert!(is_sound, "the model said {bytes:02X?}: {findings:?}");
+        assert!(is_valid, "the model said {bytes:02X?}: {findings:?}");
     }
 }

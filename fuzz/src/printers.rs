@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use linetap_capture::{Content, Event, Fault, Wire};
+use linetap_parsers::AnyProtocol;
 
-pub const PROTOCOLS: [&str; 6] = ["st400", "gsc200", "dp7b", "fdan", "nd48", "raw"];
 const STYLES: [&str; 6] =
     ["--format=jsonl", "--format=csv", "--verbose", "--summary", "--time=utc", "--time=elapsed"];
 
@@ -25,7 +25,8 @@ impl Write for Shared {
 
 /// Each event is a kind, a wait, a length and that many bytes. Time may also leap or go back.
 fn events(mut data: &[u8]) -> Vec<Event<'_>> {
-    let (mut now, mut events) = (Duration::from_secs(1), Vec::new());
+    let mut now = Duration::from_secs(1);
+    let mut events = Vec::new();
     while let Some(&[kind, wait, len]) = data.split_off(..3) {
         now = match wait {
             255 => Duration::MAX,
@@ -48,16 +49,16 @@ fn events(mut data: &[u8]) -> Vec<Event<'_>> {
 
 pub fn check(mut data: &[u8]) {
     let Some(&[protocol, style]) = data.split_off(..2) else { return };
-    let (name, style) = (
-        PROTOCOLS[usize::from(protocol) % PROTOCOLS.len()],
-        STYLES[usize::from(style) % STYLES.len()],
-    );
+    let protocols: Vec<_> = AnyProtocol::all().map(|protocol| protocol.info().name).collect();
+    let name = protocols[usize::from(protocol) % protocols.len()];
+    let style = STYLES[usize::from(style) % STYLES.len()];
     let settings = crate::settings::take(name, &mut data).words;
     let flags: Vec<_> = ["-p", name, style]
         .into_iter()
         .chain(settings.iter().flat_map(|it| ["--set", it]))
         .collect();
-    let (events, out) = (events(data), Shared::default());
+    let events = events(data);
+    let out = Shared::default();
     linetap::harness::print(&flags, events.iter().copied(), out.clone())
         .expect("printing succeeds");
 

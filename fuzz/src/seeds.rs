@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use linetap_capture::{Format, Input};
 
-use crate::{PROTOCOLS, Target, printers, settings};
+use crate::{Target, protocols, settings};
 
 const FIXTURES: &str = "tools/cli/tests/fixtures";
 
@@ -26,9 +26,8 @@ fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
 }
 
 fn contents(extension: &str) -> Vec<Vec<u8>> {
-    let folders = PROTOCOLS
+    let folders = protocols()
         .map(|name| format!("corpus/{name}"))
-        .into_iter()
         .chain([FIXTURES.into(), format!("{FIXTURES}/logs")]);
     folders.flat_map(|folder| files(&folder, extension)).flat_map(fs::read).collect()
 }
@@ -69,11 +68,16 @@ pub fn of(target: Target) -> Vec<Vec<u8>> {
         }
         Target::Model(protocol) => laid_out(protocol, &[], |_, frame| vec![0, frame.len() as u8]),
         Target::RoundTrip(protocol) => {
-            (0..19).flat_map(|kind| laid_out(protocol, &[], move |_, _| vec![kind])).collect()
+            // A derived `Arbitrary` picks the variant by the last of its first four bytes.
+            let lead = |variant| move |_, _: &[u8]| vec![0, 0, 0, variant];
+            (0..=255)
+                .step_by(8)
+                .flat_map(|variant| laid_out(protocol, &[], lead(variant)))
+                .collect()
         }
         Target::Printers => {
             let each = (0..)
-                .zip(&printers::PROTOCOLS[..5])
+                .zip(protocols())
                 .flat_map(|(index, name)| (0..6).map(move |style| (name, [index, style])));
             each.flat_map(|(name, first)| {
                 laid_out(name, &first, |_, frame| vec![0, 20, frame.len() as u8])
@@ -91,11 +95,9 @@ pub fn of(target: Target) -> Vec<Vec<u8>> {
                 .filter(|file| format.is_none_or(|format| format_of(file) == format))
                 .collect()
         }
-        Target::Escapes | Target::Detect => PROTOCOLS
-            .into_iter()
-            .flat_map(conversations)
-            .map(|(_, frames)| frames.concat())
-            .collect(),
+        Target::Escapes | Target::Detect => {
+            protocols().flat_map(conversations).map(|(_, frames)| frames.concat()).collect()
+        }
         Target::Scenario => contents(".scenario"),
         Target::Profile => contents(".toml"),
     }

@@ -195,6 +195,7 @@ impl Describer<'_> {
         }
     }
 
+    #[cold]
     pub fn finding(
         &mut self,
         rule: &'static Rule,
@@ -211,6 +212,7 @@ impl Describer<'_> {
     }
 
     /// Reports `rule` at the first byte of `frame[span]` that is not `allowed`.
+    #[inline]
     pub fn each_byte(
         &mut self,
         rule: &'static Rule,

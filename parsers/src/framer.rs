@@ -67,13 +67,15 @@ pub struct Framer<const CAPACITY: usize = DEFAULT_CAPACITY> {
     /// How far past the cursor the search for a rival has come.
     searched: usize,
     /// The doubtful candidate at the cursor lost to a rival, and counts as damaged.
-    overturned: bool,
+    is_outranked: bool,
     /// A valid frame starts here, so the bytes before it must be settled without it.
-    fence: Option<usize>,
+    cut: Option<usize>,
     /// No more bytes will join the ones held.
     flushing: bool,
 }
 
+/// A *candidate* is the bytes at the cursor, which may be a frame. A *rival* is a better frame that
+/// starts inside it.
 enum Rival {
     At(usize),
     None,
@@ -98,8 +100,8 @@ impl<const CAPACITY: usize> Default for Framer<CAPACITY> {
             offset: 0,
             place: Place::Boundary,
             searched: 0,
-            overturned: false,
-            fence: None,
+            is_outranked: false,
+            cut: None,
             flushing: false,
         }
     }
@@ -123,7 +125,7 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
     ) -> Option<Piece<'_>> {
         loop {
             // On a clean line this is all that happens.
-            let is_clear = self.head == self.cursor && self.fence.is_none() && !self.flushing;
+            let is_clear = self.head == self.cursor && self.cut.is_none() && !self.flushing;
             let settled = match is_clear && self.cursor < self.len {
                 true => match protocol.scan(&self.buffer[self.cursor..self.len], self.place, false)
                 {
@@ -188,13 +190,13 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         undecided > 0 && self.scan(protocol, 0, self.place) == Scan::Doubtful(undecided)
     }
 
-    /// Gives up on the waiting candidate if a sound frame is stuck behind it.
-    pub(crate) fn unblock<P: Protocol + ?Sized>(&mut self, protocol: &P) -> bool {
+    /// Gives up on the waiting candidate if a well-formed frame is stuck behind it.
+    pub(crate) fn skip_stalled_candidate<P: Protocol + ?Sized>(&mut self, protocol: &P) -> bool {
         let mut at = self.cursor + 1;
         while at < self.len {
             match protocol.scan(&self.buffer[at..self.len], Place::Inside, false) {
                 Scan::WellFormed(_) => {
-                    self.raise_fence(at);
+                    self.cut_at(at);
                     return true;
                 }
                 Scan::Noise(len) => at += len,
@@ -229,8 +231,8 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
             if noise >= MAX_NOISE_LEN {
                 return Some((PieceKind::Noise, MAX_NOISE_LEN));
             }
-            if self.fence == Some(self.cursor) {
-                self.fence = None;
+            if self.cut == Some(self.cursor) {
+                self.cut = None;
             }
             if self.cursor == self.len {
                 if self.flushing {
@@ -246,22 +248,25 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
                     continue;
                 }
                 Scan::WellFormed(len) => (PieceKind::Valid, len),
-                Scan::Doubtful(len) if !self.overturned => match self.rival(protocol, len, true) {
-                    Rival::Undecided => return None,
-                    Rival::None => (PieceKind::Valid, len),
-                    Rival::At(_) => {
-                        (self.overturned, self.searched) = (true, 0);
-                        continue;
-                    }
-                },
-                Scan::Doubtful(len) | Scan::Damaged(len) => {
-                    match self.rival(protocol, len, false) {
+                Scan::Doubtful(len) if !self.is_outranked => {
+                    match self.find_rival(protocol, len, true) {
                         Rival::Undecided => return None,
-                        Rival::At(skip) => {
-                            self.raise_fence(self.cursor + skip);
+                        Rival::None => (PieceKind::Valid, len),
+                        Rival::At(_) => {
+                            self.is_outranked = true;
+                            self.searched = 0;
                             continue;
                         }
-                        Rival::None if self.fence == Some(self.cursor + len) => {
+                    }
+                }
+                Scan::Doubtful(len) | Scan::Damaged(len) => {
+                    match self.find_rival(protocol, len, false) {
+                        Rival::Undecided => return None,
+                        Rival::At(skip) => {
+                            self.cut_at(self.cursor + skip);
+                            continue;
+                        }
+                        Rival::None if self.cut == Some(self.cursor + len) => {
                             (PieceKind::Interrupted, len)
                         }
                         Rival::None => (PieceKind::Damaged, len),
@@ -274,10 +279,10 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
 
     /// Looks for a better frame that starts within the candidate's `len` bytes.
     ///
-    /// Any valid frame beats a damaged one. Against a valid candidate the rival must be sound
+    /// Any valid frame beats a damaged one. Against a valid candidate the rival must be well formed
     /// and own the candidate's last byte: that shows the checksum to be a coincidence, whereas
     /// a frame wholly inside may be mere data.
-    fn rival<P: Protocol + ?Sized>(&mut self, protocol: &P, len: usize, valid: bool) -> Rival {
+    fn find_rival<P: Protocol + ?Sized>(&mut self, protocol: &P, len: usize, valid: bool) -> Rival {
         self.searched = self.searched.max(1);
         while self.searched < len {
             let skip = self.searched;
@@ -293,18 +298,20 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
     }
 
     fn scan<P: Protocol + ?Sized>(&self, protocol: &P, skip: usize, place: Place) -> Scan {
-        let bytes = &self.buffer[self.cursor + skip..self.fence.unwrap_or(self.len)];
-        protocol.scan(bytes, place, self.flushing || self.fence.is_some())
+        let bytes = &self.buffer[self.cursor + skip..self.cut.unwrap_or(self.len)];
+        protocol.scan(bytes, place, self.flushing || self.cut.is_some())
     }
 
-    fn raise_fence(&mut self, at: usize) {
-        self.fence = Some(at);
+    fn cut_at(&mut self, at: usize) {
+        self.cut = Some(at);
         self.advance(0, self.place);
     }
 
     fn advance(&mut self, len: usize, place: Place) {
         self.cursor += len;
-        (self.place, self.searched, self.overturned) = (place, 0, false);
+        self.place = place;
+        self.searched = 0;
+        self.is_outranked = false;
     }
 
     #[inline]
@@ -312,7 +319,8 @@ impl<const CAPACITY: usize> Framer<CAPACITY> {
         if kind != PieceKind::Noise {
             self.advance(len, Place::Boundary);
         }
-        let (start, offset) = (self.head, self.offset);
+        let start = self.head;
+        let offset = self.offset;
         self.head += len;
         self.offset += len as u64;
         Piece { kind, offset, bytes: &self.buffer[start..self.head] }

@@ -71,10 +71,16 @@
 //!
 //! A [`Decoder`] adds time and the conversation: who spoke, what answers what, and what is late
 //! or missing. Its [`Record`]s describe themselves to a [`Description`].
+//!
+//! The feature `arbitrary` derives `Arbitrary` for the messages, for fuzzing. It needs `std`.
 
 #![no_std]
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+
+// The derived code needs it.
+#[cfg(feature = "arbitrary")]
+extern crate std;
 
 mod conversation;
 mod describe;

@@ -4,7 +4,7 @@
 //! protocol has one streaming parser for it. `Incomplete` makes the framer wait for more bytes, and
 //! tells `parse` that the frame is cut off.
 
-use nom::error::{ContextError, ErrorKind, ParseError};
+use nom::error::{ErrorKind, ParseError};
 use nom::{Err, Needed};
 
 use crate::Damage;
@@ -12,7 +12,7 @@ use crate::text::number;
 
 pub(crate) type Parsed<'a, T> = nom::IResult<&'a [u8], T, Mismatch>;
 
-/// Where a parser failed, and what [`context`](nom::error::context) says should be there.
+/// Where a parser failed, and what should have been there.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mismatch {
     bytes_left: usize,
@@ -44,13 +44,6 @@ impl ParseError<&[u8]> for Mismatch {
     }
 }
 
-impl ContextError<&[u8]> for Mismatch {
-    #[inline]
-    fn add_context(_: &[u8], expected: &'static str, inner: Self) -> Self {
-        Self { expected, ..inner }
-    }
-}
-
 /// What a parser's failure says of `frame`. If the bytes ran out, `missing` should have come.
 #[inline]
 pub(crate) fn damage(error: Err<Mismatch>, frame: &[u8], missing: &'static str) -> Damage {
@@ -62,14 +55,26 @@ pub(crate) fn damage(error: Err<Mismatch>, frame: &[u8], missing: &'static str) 
     }
 }
 
-/// This one byte. nom's `tag` does the same through a slower comparison of slices.
+/// This one byte. nom's `tag` and `context` do the same, more slowly.
 #[inline]
-pub(crate) fn literal<'a>(wanted: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, ()> {
+pub(crate) fn literal<'a>(
+    wanted: u8,
+    expected: &'static str,
+) -> impl Fn(&'a [u8]) -> Parsed<'a, ()> {
     move |input| match input {
         [] => Err(Err::Incomplete(Needed::new(1))),
         [first, rest @ ..] if *first == wanted => Ok((rest, ())),
-        _ => Err(Mismatch::at(input, "")),
+        _ => Err(Mismatch::at(input, expected)),
     }
+}
+
+/// Like [`literal`], where no more bytes will come.
+#[inline]
+pub(crate) fn required<'a>(
+    wanted: u8,
+    expected: &'static str,
+) -> impl Fn(&'a [u8]) -> Parsed<'a, ()> {
+    move |input| literal(wanted, expected)(input).map_err(|_| Mismatch::at(input, expected))
 }
 
 /// The bytes before the offset that `find_end` gives. Until it finds one, `Needed::Unknown`.
@@ -91,18 +96,21 @@ pub(crate) fn last_byte(end: u8) -> impl Fn(&[u8]) -> Option<usize> {
 
 /// One digit of a frame that is whole.
 #[inline]
-pub(crate) fn digit<'a>(radix: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+pub(crate) fn digit<'a>(radix: u8, expected: &'static str) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
     move |input| match input.get(..1).and_then(|first| number(first, radix.into())) {
         Some(value) => Ok((&input[1..], value as u8)),
-        None => Err(Mismatch::at(input, "")),
+        None => Err(Mismatch::at(input, expected)),
     }
 }
 
 /// A number of two digits. A failure points at the one that is wrong.
 #[inline]
-pub(crate) fn two_digits<'a>(radix: u8) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+pub(crate) fn two_digits<'a>(
+    radix: u8,
+    expected: &'static str,
+) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
     move |input| {
-        let (rest, high) = digit(radix)(input)?;
-        digit(radix)(rest).map(|(rest, low)| (rest, high * radix + low))
+        let (rest, high) = digit(radix, expected)(input)?;
+        digit(radix, expected)(rest).map(|(rest, low)| (rest, high * radix + low))
     }
 }

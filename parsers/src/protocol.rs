@@ -1,4 +1,4 @@
-//! What a protocol offers its users, and what it owes the framer and the tracker.
+//! The traits that a protocol implements: for its users, and for the framer and the tracker.
 
 use core::fmt::Debug;
 use core::time::Duration;
@@ -166,7 +166,8 @@ pub trait Grammar {
     }
 }
 
-/// What lies before a candidate. The worse the place, the better a candidate must look.
+/// What lies before a candidate, the bytes that may be a frame.
+/// The worse the place, the better a candidate must look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     /// A frame, a pause or the start of the input.
@@ -186,6 +187,7 @@ pub enum Scan {
     WellFormed(usize),
     /// Valid, but so odd that the checksum may hold by chance.
     Doubtful(usize),
+    /// Recognisably a frame, but broken.
     Damaged(usize),
 }
 
@@ -210,6 +212,7 @@ pub enum Turn {
     Due(Direction),
 }
 
+/// What the tracker needs to know of a frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub name: &'static str,
@@ -249,6 +252,7 @@ pub enum Role {
     },
 }
 
+/// Whether a request gets a reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expect {
     Always,

@@ -19,6 +19,16 @@ pub(crate) fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
 }
 
+/// The numbers of the bits that are set, from 0 and rising.
+#[inline]
+pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = u32> {
+    core::iter::from_fn(move || {
+        let lowest = bits.trailing_zeros();
+        bits &= bits.checked_sub(1)?;
+        Some(lowest)
+    })
+}
+
 /// The value of one or more digits with no sign.
 #[inline]
 pub(crate) fn number(digits: &[u8], radix: u32) -> Option<u32> {

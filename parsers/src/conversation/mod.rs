@@ -14,7 +14,7 @@ use core::time::Duration;
 use arrayvec::ArrayVec;
 use arrivals::{Arrivals, Stamp};
 use merge::{Arrival, Content, Merger, Progress};
-use tracker::{Heard, Placing, Tracker};
+use tracker::{PlacedPiece, Placing, Tracker};
 
 use crate::protocol::Timing;
 use crate::{AnyProtocol, Direction, Framer, Piece, PieceKind, Protocol};
@@ -152,7 +152,9 @@ impl Decoder {
         wire.last_chunk = self.chunks;
         self.drain(index, bytes, sink);
         // Steady traffic leaves no pause, so a stray start byte is also given up by its age.
-        while self.is_overdue(index) && self.wires[index].framer.unblock(&*self.protocol) {
+        while self.is_overdue(index)
+            && self.wires[index].framer.skip_stalled_candidate(&*self.protocol)
+        {
             self.drain(index, &[], sink);
         }
         self.release(time.map_or(Progress::Ended, Progress::Until), sink);
@@ -266,7 +268,7 @@ impl Decoder {
         state.last_chunk = self.chunks;
         let stamp = Stamp::whole_read(self.chunks, now, bytes.len());
         if wire == Direction::Unknown {
-            self.tracker.hear(protocol, &Heard::plain(piece, wire, Some(&stamp)), sink);
+            self.tracker.take_piece(protocol, &PlacedPiece::plain(piece, wire, Some(&stamp)), sink);
         } else {
             self.merger.pass(piece, wire, &stamp, &mut self.tracker, protocol, sink);
         }
@@ -341,10 +343,10 @@ impl Decoder {
                     merger.release(Progress::Ended, tracker, protocol, sink);
                     let is_unsure = others_hold_bytes && wire == Direction::Device;
                     let placing = if is_unsure { Placing::Unsure } else { Placing::Plain };
-                    let plain = Heard::plain(piece, wire, stamp.as_ref());
-                    tracker.hear(
+                    let plain = PlacedPiece::plain(piece, wire, stamp.as_ref());
+                    tracker.take_piece(
                         protocol,
-                        &Heard { line_error, interrupts, placing, ..plain },
+                        &PlacedPiece { line_error, interrupts, placing, ..plain },
                         sink,
                     );
                 }

@@ -95,12 +95,12 @@ pub struct Record<'a> {
     pub is_refusal: bool,
     pub(super) protocol: Option<&'a dyn Protocol>,
     pub(super) context: u64,
-    pub(super) remarks: ArrayVec<Remark, 6>,
+    pub(super) violations: ArrayVec<Violation, 6>,
 }
 
 /// A broken rule that no single frame shows.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Remark {
+pub(super) enum Violation {
     Missing { noise: usize },
     Unasked,
     Mismatched { request: &'static str, address: Option<u8> },
@@ -140,7 +140,7 @@ impl<'a> Record<'a> {
             is_refusal: false,
             protocol: None,
             context: 0,
-            remarks: ArrayVec::new(),
+            violations: ArrayVec::new(),
         }
     }
 
@@ -157,7 +157,7 @@ impl<'a> Record<'a> {
     /// same description. `None` if this one's is its own.
     #[doc(hidden)]
     pub fn context(&self) -> Option<u64> {
-        (self.kind == RecordKind::Frame && self.remarks.is_empty()).then_some(self.context)
+        (self.kind == RecordKind::Frame && self.violations.is_empty()).then_some(self.context)
     }
 
     /// Reports its fields, and every rule that it breaks.
@@ -170,13 +170,13 @@ impl<'a> Record<'a> {
             let rule = if event.loses_bytes() { &rules::GAP } else { &rules::LINE_ERROR };
             out.finding(rule, 0..0, "a clean line", self.name);
         }
-        self.remarks.iter().for_each(|&remark| self.remark(remark, out));
+        self.violations.iter().for_each(|&violation| self.violation(violation, out));
     }
 
-    fn remark(&self, remark: Remark, out: &mut Describer<'_>) {
+    fn violation(&self, violation: Violation, out: &mut Describer<'_>) {
         let all = 0..self.bytes.len();
-        match remark {
-            Remark::Missing { noise } => {
+        match violation {
+            Violation::Missing { noise } => {
                 let request = self.request.map_or("the request", |request| request.name);
                 let expected = format_args!("a reply to {request}");
                 match noise {
@@ -184,47 +184,47 @@ impl<'a> Record<'a> {
                     _ => out.finding(&rules::MISSING_REPLY, all, expected, "only noise"),
                 }
             }
-            Remark::Unasked => out.finding(&rules::UNEXPECTED_REPLY, all, "silence", self.name),
-            Remark::Mismatched { request, address } => {
+            Violation::Unasked => out.finding(&rules::UNEXPECTED_REPLY, all, "silence", self.name),
+            Violation::Mismatched { request, address } => {
                 let expected = format_args!("a reply to {request}{}", At(address));
                 let actual = format_args!("{}{}", self.name, At(self.address));
                 out.finding(&rules::UNEXPECTED_REPLY, all, expected, actual);
             }
-            Remark::DamageAccepted => {
+            Violation::DamageAccepted => {
                 out.finding(&rules::DAMAGE_ACCEPTED, all, "a refusal or silence", self.name);
             }
-            Remark::Retry { attempt } => {
+            Violation::Retry { attempt } => {
                 out.finding(&rules::RETRY, all, "1 attempt", format_args!("attempt {attempt}"));
             }
-            Remark::Late { limit } => {
+            Violation::Late { limit } => {
                 let limit = Millis(limit);
                 let expected = format_args!("at most {limit}");
                 let actual = Millis(self.reply_time.unwrap_or_default());
                 out.finding(&rules::LATE_REPLY, all, expected, actual);
             }
-            Remark::ByteGap { limit, gap, at } => {
+            Violation::ByteGap { limit, gap, at } => {
                 let limit = Millis(limit);
                 let expected = format_args!("at most {limit}");
                 out.finding(&rules::BYTE_GAP, at..at + 1, expected, Millis(gap));
             }
-            Remark::ShortRest { owed, given } => {
+            Violation::ShortRest { owed, given } => {
                 let owed = Millis(owed);
                 let expected = format_args!("at least {owed}");
                 out.finding(&rules::SHORT_REST, all, expected, Millis(given));
             }
-            Remark::Skewed { by } => out.finding(
+            Violation::Skewed { by } => out.finding(
                 &rules::UNCERTAIN_ORDER,
                 all,
                 "the request first",
                 format_args!("the reply {} before", Millis(by)),
             ),
-            Remark::LineError { at } => out.finding(
+            Violation::LineError { at } => out.finding(
                 &rules::BAD_CHARACTER,
                 at..at + 1,
                 "none",
                 format_args!("one at byte {at}"),
             ),
-            Remark::RunOn => out.finding(&rules::RUN_ON, 0..0, "an end character first", "none"),
+            Violation::RunOn => out.finding(&rules::RUN_ON, 0..0, "an end character first", "none"),
         }
     }
 }

@@ -15,7 +15,7 @@ use core::time::Duration;
 use arrayvec::ArrayVec;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
+use super::record::Violation;
 use super::{Pace, Record, RecordKind, Request, Sink};
 use crate::Direction;
 
@@ -33,6 +33,7 @@ pub(super) struct Subject {
 }
 
 impl Subject {
+    #[inline]
     pub fn fits(self, other: Self) -> bool {
         let agree = |one: Option<u8>, other| one.zip(other).is_none_or(|(one, other)| one == other);
         agree(self.address, other.address) && agree(self.topic, other.topic)
@@ -76,6 +77,7 @@ impl Requests {
         &self.waiting
     }
 
+    #[inline]
     pub fn add(&mut self, request: Waiting, time: Option<Duration>, sink: Sink<'_>) {
         if self.waiting.is_full() {
             report_missing(&self.waiting.remove(0), time, sink);
@@ -161,6 +163,7 @@ impl Requests {
     }
 
     /// The waiting request that a reply on this subject answers.
+    #[inline]
     pub fn answered_by(&self, subject: Subject) -> Option<&Waiting> {
         self.index_for(subject).map(|index| &self.waiting[index])
     }
@@ -173,6 +176,7 @@ impl Requests {
         }
     }
 
+    #[inline(never)]
     fn best_of_several(&self, subject: Subject) -> Option<usize> {
         // A device answers in order. But with no times to show that requests were pipelined,
         // the likelier story is that the earlier ones went unanswered.
@@ -184,6 +188,7 @@ impl Requests {
     }
 
     /// Takes the request that a reply answers. Those before it will get no reply now.
+    #[inline]
     pub fn take_for_reply(
         &mut self,
         subject: Subject,
@@ -227,7 +232,7 @@ fn report_missing(waiting: &Waiting, time: Option<Duration>, sink: Sink<'_>) {
         record.direction = Direction::Device;
         record.address = waiting.subject.address;
         record.request = Some(waiting.request);
-        record.remarks.push(Remark::Missing { noise: waiting.since.noise_len });
+        record.violations.push(Violation::Missing { noise: waiting.since.noise_len });
         sink(&record);
     }
 }

@@ -3,7 +3,7 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
+use super::record::Violation;
 use super::{Pace, Record, RecordKind};
 use crate::protocol::{Outline, Timing};
 
@@ -24,6 +24,7 @@ impl TimingRules {
         self.rest = None;
     }
 
+    #[inline]
     pub fn check_rest_before(
         &mut self,
         request: &mut Record<'_>,
@@ -37,7 +38,7 @@ impl TimingRules {
             let given =
                 (stamp.start.time - end).saturating_add(self.pace.of(outline.padding.into()));
             if given.saturating_add(self.pace.latency) < owed {
-                request.remarks.push(Remark::ShortRest { owed, given });
+                request.violations.push(Violation::ShortRest { owed, given });
             }
         }
         self.rest =
@@ -45,16 +46,18 @@ impl TimingRules {
     }
 
     /// `work` is the time that the device is given for this request, beyond the usual limit.
+    #[inline]
     pub fn check_reply_time(&self, reply: &mut Record<'_>, work: Duration, stamp: &Stamp) {
         if let Some((limit, waited)) = self.timing.reply_within.zip(reply.reply_time)
             && waited > limit
             && waited.saturating_sub(stamp.lead(&self.pace)).saturating_sub(self.pace.latency)
                 > limit + work
         {
-            reply.remarks.push(Remark::Late { limit });
+            reply.violations.push(Violation::Late { limit });
         }
     }
 
+    #[inline]
     pub fn check_byte_gap(&self, frame: &mut Record<'_>, stamp: &Stamp) {
         let (gap, at) = stamp.gap;
         if !gap.is_zero()
@@ -62,7 +65,7 @@ impl TimingRules {
             && sender == frame.direction
             && gap.saturating_sub(self.pace.latency) > limit
         {
-            frame.remarks.push(Remark::ByteGap { limit, gap, at });
+            frame.violations.push(Violation::ByteGap { limit, gap, at });
         }
     }
 }

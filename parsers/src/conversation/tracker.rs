@@ -13,7 +13,7 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
+use super::record::Violation;
 use super::requests::{Requests, Since, Subject, Waiting, digest};
 use super::timing_rules::TimingRules;
 use super::{Pace, Record, RecordKind, Request, Sink};
@@ -21,7 +21,7 @@ use crate::protocol::{Expect, Outline, Role, Timing, Turn};
 use crate::{Direction, Piece, PieceKind, Protocol};
 
 /// A piece, and what is known of it beyond its bytes.
-pub(super) struct Heard<'a> {
+pub(super) struct PlacedPiece<'a> {
     pub piece: Piece<'a>,
     pub wire: Direction,
     pub stamp: Option<&'a Stamp>,
@@ -34,7 +34,7 @@ pub(super) struct Heard<'a> {
     pub outline: Option<&'a Outline>,
 }
 
-impl<'a> Heard<'a> {
+impl<'a> PlacedPiece<'a> {
     pub fn plain(piece: Piece<'a>, wire: Direction, stamp: Option<&'a Stamp>) -> Self {
         let placing = Placing::Plain;
         Self { piece, wire, stamp, line_error: None, interrupts: false, placing, outline: None }
@@ -85,8 +85,13 @@ impl Tracker {
     }
 
     #[inline]
-    pub fn hear(&mut self, protocol: &mut dyn Protocol, heard: &Heard<'_>, sink: Sink<'_>) {
-        let Heard { piece, wire, stamp, .. } = *heard;
+    pub fn take_piece(
+        &mut self,
+        protocol: &mut dyn Protocol,
+        placed: &PlacedPiece<'_>,
+        sink: Sink<'_>,
+    ) {
+        let PlacedPiece { piece, wire, stamp, .. } = *placed;
         self.last_heard = stamp.map_or(self.last_heard, |stamp| stamp.end.time);
         let time = stamp.map(|stamp| stamp.start.time);
         let mut record = Record::new(RecordKind::Noise, "noise", wire, time, piece.offset);
@@ -103,15 +108,15 @@ impl Tracker {
             Direction::Unknown => Turn::Due(self.turn),
             label => Turn::Wire(label),
         };
-        let outline = match heard.outline {
+        let outline = match placed.outline {
             Some(outline) if self.trusts_labels => outline,
             _ => &protocol.outline(piece.bytes, is_valid, turn),
         };
         self.identify(outline, is_valid, turn, &mut record);
         if self.is_pairing {
-            self.take_frame(heard, outline, &mut record, sink);
+            self.take_frame(placed, outline, &mut record, sink);
         }
-        self.check_frame(heard, &mut record);
+        self.check_frame(placed, &mut record);
         let refused = record.request.filter(|_| record.is_refusal);
         record.protocol = Some(protocol);
         record.context = self.context;
@@ -126,7 +131,7 @@ impl Tracker {
     }
 
     /// Reports the requests whose time ran out before `now`.
-    #[inline]
+    #[inline(always)]
     pub fn expire(&mut self, now: Duration, sink: Sink<'_>) {
         let has_expired = self.requests.expire(now, self.last_heard, &self.rules.pace, sink);
         if has_expired && self.turn == Direction::Device {
@@ -144,6 +149,7 @@ impl Tracker {
     }
 
     /// Fills in the frame's name, sender and address.
+    #[inline]
     fn identify(&mut self, outline: &Outline, is_valid: bool, turn: Turn, record: &mut Record<'_>) {
         // A broken frame's label is better evidence than its content.
         if outline.direction != Direction::Unknown && (is_valid || turn == Turn::Due(self.turn)) {
@@ -163,9 +169,10 @@ impl Tracker {
         }
     }
 
+    #[inline]
     fn take_frame(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         outline: &Outline,
         record: &mut Record<'_>,
         sink: Sink<'_>,
@@ -183,40 +190,41 @@ impl Tracker {
                 }
             }
             Role::Request { reply, .. } => {
-                self.close_earlier_requests(heard, outline, record, sink);
-                return self.open_request(heard, subject, reply, record, sink);
+                self.close_earlier_requests(placed, outline, record, sink);
+                return self.open_request(placed, subject, reply, record, sink);
             }
             Role::Reply { refusal, .. } => {
                 record.is_refusal = refusal && is_valid;
                 let answered = self.requests.take_for_reply(subject, record.time, sink);
                 if answered.is_none() && is_valid {
-                    self.check_unasked(heard, record);
+                    self.check_unasked(placed, record);
                 }
                 answered
             }
             Role::Report { topic } => self.requests.take_for_report(topic),
         };
         if let Some(request) = answered {
-            self.pair(&request, heard, record);
+            self.pair(&request, placed, record);
         }
     }
 
+    #[inline]
     fn close_earlier_requests(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         outline: &Outline,
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
         let is_from_host = record.direction == Direction::Host;
-        if let Some(stamp) = heard.stamp.filter(|_| is_from_host) {
+        if let Some(stamp) = placed.stamp.filter(|_| is_from_host) {
             self.rules.check_rest_before(record, outline, stamp);
         }
         self.requests.forget_overdue();
         if self.requests.waiting().is_empty() {
             return;
         }
-        match (heard.placing, is_from_host, self.rules.timing.full_duplex) {
+        match (placed.placing, is_from_host, self.rules.timing.full_duplex) {
             // A frame of unknown sender may have been their reply.
             (Placing::Unsure, ..) | (_, false, false) => {
                 self.requests.forget_all();
@@ -225,15 +233,16 @@ impl Tracker {
             (_, false, true) => {}
             (Placing::Plain, true, true) => {
                 let pace = &self.rules.pace;
-                self.requests.give_up_unless_pipelined(record.bytes, heard.stamp, pace, sink);
+                self.requests.give_up_unless_pipelined(record.bytes, placed.stamp, pace, sink);
             }
             (_, true, _) => self.requests.give_up_all(record.time, sink),
         }
     }
 
+    #[inline]
     fn open_request(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         subject: Subject,
         reply: Expect,
         record: &mut Record<'_>,
@@ -262,7 +271,7 @@ impl Tracker {
             _ => 1,
         };
         if attempt > 1 {
-            record.remarks.push(Remark::Retry { attempt });
+            record.violations.push(Violation::Retry { attempt });
         }
         if is_from_host {
             self.attempts = needs_reply.then_some((digest, attempt));
@@ -273,7 +282,7 @@ impl Tracker {
             subject,
             needs_reply,
             is_damaged: !is_valid,
-            end: heard.stamp.map(|stamp| stamp.end.time),
+            end: placed.stamp.map(|stamp| stamp.end.time),
             work: self.rules.timing.work_per_byte * record.bytes.len() as u32,
             digest,
             since: Since::default(),
@@ -281,28 +290,29 @@ impl Tracker {
         self.requests.add(waiting, record.time, sink);
     }
 
-    fn check_unasked(&self, heard: &Heard<'_>, reply: &mut Record<'_>) {
+    fn check_unasked(&self, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
         if self.has_heard_request
             && self.turn != Direction::Unknown
-            && heard.placing != Placing::Unsure
+            && placed.placing != Placing::Unsure
         {
-            reply.remarks.push(match self.requests.waiting().last() {
-                Some(other) => Remark::Mismatched {
+            reply.violations.push(match self.requests.waiting().last() {
+                Some(other) => Violation::Mismatched {
                     request: other.request.name,
                     address: other.subject.address,
                 },
-                None => Remark::Unasked,
+                None => Violation::Unasked,
             });
         }
     }
 
-    fn pair(&mut self, request: &Waiting, heard: &Heard<'_>, reply: &mut Record<'_>) {
+    #[inline]
+    fn pair(&mut self, request: &Waiting, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
         reply.request = Some(request.request);
         reply.address = reply.address.or(request.subject.address);
-        if let Some((end, stamp)) = request.end.zip(heard.stamp) {
+        if let Some((end, stamp)) = request.end.zip(placed.stamp) {
             match stamp.start.time.checked_sub(end) {
                 Some(waited) => reply.reply_time = Some(waited).filter(|it| !it.is_zero()),
-                None => reply.remarks.push(Remark::Skewed { by: end - stamp.start.time }),
+                None => reply.violations.push(Violation::Skewed { by: end - stamp.start.time }),
             }
             self.rules.check_reply_time(reply, request.work, stamp);
         }
@@ -310,28 +320,30 @@ impl Tracker {
         if is_valid && !reply.is_refusal {
             self.attempts = self.attempts.filter(|&(digest, _)| digest != request.digest);
             if request.is_damaged {
-                reply.remarks.push(Remark::DamageAccepted);
+                reply.violations.push(Violation::DamageAccepted);
             }
         }
         // The rest of a broken reply may follow as a frame of its own.
         self.turn = if is_valid { Direction::Host } else { Direction::Unknown };
     }
 
-    fn check_frame(&self, heard: &Heard<'_>, record: &mut Record<'_>) {
-        if let Some(stamp) = heard.stamp {
+    #[inline]
+    fn check_frame(&self, placed: &PlacedPiece<'_>, record: &mut Record<'_>) {
+        if let Some(stamp) = placed.stamp {
             self.rules.check_byte_gap(record, stamp);
         }
-        if let Some(at) = heard.line_error {
-            record.remarks.push(Remark::LineError { at });
+        if let Some(at) = placed.line_error {
+            record.violations.push(Violation::LineError { at });
         }
-        if heard.interrupts && self.rules.timing.runs_on {
-            record.remarks.push(Remark::RunOn);
+        if placed.interrupts && self.rules.timing.runs_on {
+            record.violations.push(Violation::RunOn);
         }
     }
 }
 
 /// A damaged frame's address and topic are not believed. But where requests can be pipelined, a
 /// reply's topic is all that there is to go by.
+#[inline]
 pub(super) fn subject_of(outline: &Outline, is_valid: bool, is_full_duplex: bool) -> Subject {
     let topic = match outline.role {
         Role::Request { topic, .. } => topic.filter(|_| is_valid),

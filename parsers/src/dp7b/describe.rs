@@ -121,12 +121,11 @@ fn status(status: Status, out: &mut Describer<'_>) {
             out.finding(&MODE, MODE_BYTE, "1 mode bit", count);
         }
     }
-    for (name, bit) in Status::FLAGS {
+    for &(name, bit) in &Status::FLAGS {
         out.flag(name, if bit > 0xFF { DATA_AT } else { DATA_AT + 1 }, status.has(bit));
     }
-    let meaningful =
-        Status::FLAGS.iter().chain(&Status::MODES).fold(0, |bits, (_, bit)| bits | bit);
-    let mended = status.0 & meaningful | Status::FIXED;
+    let mask = |bits: &[(&str, u16)]| bits.iter().fold(0, |mask, (_, bit)| mask | bit);
+    let mended = status.0 & (mask(&Status::FLAGS) | mask(&Status::MODES)) | Status::FIXED;
     if mended != status.0 {
         out.finding(
             &STATUS_BITS,

@@ -3,10 +3,8 @@
 use core::ops::RangeInclusive;
 use core::time::Duration;
 
-use nom::combinator::complete;
-use nom::error::context;
+use nom::Needed;
 use nom::number::streaming::u8 as byte;
-use nom::{Needed, Parser};
 
 use super::message::{COMMAND, STATUS, TYPE};
 use super::{Body, Dp7b, Lead, Message};
@@ -45,12 +43,14 @@ fn envelope(
     input: &[u8],
     find_etx: impl FnMut(&[u8]) -> Option<usize>,
 ) -> Parsed<'_, Envelope<'_>> {
-    let (rest, lead) = context("STX, ACK or NAK", complete(byte).map_opt(Lead::of)).parse(input)?;
-    let (rest, text) = until(find_etx)(rest)?;
+    let lead = input.first().copied().and_then(Lead::of);
+    let lead = lead.ok_or(Mismatch::at(input, "STX, ACK or NAK"))?;
+    let (rest, text) = until(find_etx)(&input[ADDRESS_AT..])?;
     let &[address, command, ref data @ ..] = text else {
         return Err(Mismatch::at(rest, "an address and a command"));
     };
-    let (rest, ((), sent)) = (literal(ETX), byte).parse(rest)?;
+    let (rest, ()) = literal(ETX, "ETX")(rest)?;
+    let (rest, sent) = byte(rest)?;
     let expected_lrc = lead as u8 ^ address ^ command ^ lrc(data) ^ ETX;
     Ok((rest, Envelope { lead, address, command, data, lrc: sent, expected_lrc }))
 }
@@ -84,7 +84,7 @@ impl Dp7b {
 impl Codec for Dp7b {
     type Message<'a> = Message<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (rest, Envelope { lead, address, command, data, lrc, expected_lrc }) =
             envelope(frame, |text| memchr::memchr(ETX, text)).map_err(|error| match error {
@@ -121,7 +121,7 @@ impl Codec for Dp7b {
 }
 
 impl Grammar for Dp7b {
-    #[inline]
+    #[inline(always)]
     fn scan(&self, bytes: &[u8], _place: Place, last: bool) -> Scan {
         if Lead::of(bytes[0]).is_none() {
             return Scan::noise_until(bytes.iter().position(|&b| Lead::of(b).is_some()), bytes);

@@ -6,6 +6,7 @@ pub(super) const COMMAND: u8 = 0x32;
 
 /// A message to or from one address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Message<'a> {
     /// The device's address, in both directions.
     pub address: u8,
@@ -15,6 +16,7 @@ pub struct Message<'a> {
 
 /// What a message says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
 pub enum Body<'a> {
     /// Asks for the device type and revision.
@@ -52,6 +54,7 @@ pub enum Body<'a> {
 
 /// The first byte of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub enum Lead {
     /// A command from the host.
     Stx = 0x02,
@@ -70,6 +73,7 @@ impl Lead {
 
 /// The M&C command byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Command(pub u8);
 
 impl Command {
@@ -93,6 +97,7 @@ impl Command {
 
 /// The two status bytes, the first in the high half.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Status(pub u16);
 
 impl Status {

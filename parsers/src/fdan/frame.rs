@@ -3,13 +3,12 @@
 use core::time::Duration;
 
 use nom::Parser;
-use nom::bytes::streaming::take_while1;
-use nom::error::context;
+use nom::bytes::streaming::take_while;
 
 use super::message::{ACK, ADDRESS_LEN, EOT, SOT};
 use super::{Command, Fdan, Message, Nack};
 use crate::emit::{Emitter, require};
-use crate::parse::{Parsed, damage, last_byte, literal, until};
+use crate::parse::{Mismatch, Parsed, damage, last_byte, literal, until};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
 use crate::text::number;
 use crate::{Codec, Damage, Direction, EncodeError, MAX_FRAME_LEN};
@@ -18,6 +17,7 @@ use crate::{Codec, Damage, Direction, EncodeError, MAX_FRAME_LEN};
 pub(super) const MAX_LEAD_LEN: usize = 1024;
 /// The firmware that needs less time between packets.
 const FAST_FIRMWARE: u16 = 30;
+const FIRST_BYTE: &str = "SOT, ACK or NACK";
 
 /// A packet's leading SOT bytes, and its body. `find_eot` says where EOT must be, after the SOTs.
 #[inline(always)]
@@ -25,8 +25,12 @@ fn envelope(
     input: &[u8],
     find_eot: impl FnMut(&[u8]) -> Option<usize>,
 ) -> Parsed<'_, (&[u8], &[u8])> {
-    let (rest, lead) = context("SOT, ACK or NACK", take_while1(|byte| byte == SOT)).parse(input)?;
-    let (rest, (body, ())) = (until(find_eot), literal(EOT)).parse(rest)?;
+    let (rest, lead) = take_while(|byte| byte == SOT).parse(input)?;
+    if lead.is_empty() {
+        return Err(Mismatch::at(input, FIRST_BYTE));
+    }
+    let (rest, body) = until(find_eot)(rest)?;
+    let (rest, ()) = literal(EOT, "EOT")(rest)?;
     Ok((rest, (lead, body)))
 }
 
@@ -43,11 +47,11 @@ pub(super) fn lead_len(bytes: &[u8]) -> usize {
 impl Codec for Fdan {
     type Message<'a> = Message<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         const NACKS: [Nack; 4] = [Nack::Timeout, Nack::Digit, Nack::Text, Nack::Format];
         match *frame {
-            [] => Err(Damage::Malformed { at: 0, expected: "SOT, ACK or NACK" }),
+            [] => Err(Damage::Malformed { at: 0, expected: FIRST_BYTE }),
             [ACK] => Ok(Message::Ack),
             [code] if is_reply(code) => Ok(Message::Nack(NACKS[usize::from(code - ACK - 1)])),
             _ => {
@@ -72,7 +76,7 @@ impl Codec for Fdan {
 }
 
 impl Grammar for Fdan {
-    #[inline]
+    #[inline(always)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if is_reply(bytes[0]) {
             return Scan::WellFormed(1);

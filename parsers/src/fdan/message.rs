@@ -2,13 +2,10 @@
 
 use nom::Parser;
 use nom::bytes::complete::take_till;
-use nom::combinator::complete;
-use nom::error::context;
-use nom::number::complete::u8 as byte;
 
 use crate::EncodeError;
 use crate::emit::{Emitter, require};
-use crate::parse::{Mismatch, Parsed, digit, literal, two_digits};
+use crate::parse::{Mismatch, Parsed, digit, required, two_digits};
 
 pub(super) const SOT: u8 = 0x01;
 const STX: u8 = 0x02;
@@ -24,6 +21,7 @@ pub(super) const RECORD_HEADER_LEN: usize = 5;
 
 /// A message of either direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
 pub enum Message<'a> {
     /// From the host.
@@ -45,6 +43,7 @@ pub enum Message<'a> {
 
 /// Why a sign refuses a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub enum Nack {
     /// NACK1: over 100 ms passed between two bytes.
     Timeout = 1,
@@ -58,6 +57,7 @@ pub enum Nack {
 
 /// What a packet asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub enum Command {
     /// Just a reply.
     Inquiry = 0x05,
@@ -76,6 +76,7 @@ impl Command {
 
 /// A packet from the host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Packet<'a> {
     /// How many extra SOT bytes lead it.
     pub sync: usize,
@@ -86,11 +87,13 @@ pub struct Packet<'a> {
     /// The byte for the auxiliary port; of several, the last.
     pub aux: Option<u8>,
     /// What to write.
+    #[cfg_attr(feature = "arbitrary", arbitrary(default))]
     pub records: Records<'a>,
 }
 
 /// Text, and where it goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct TextRecord<'a> {
     /// The display channel, from 1.
     pub channel: u8,
@@ -148,12 +151,12 @@ fn is_delimiter(byte: u8) -> bool {
 /// `STX CHA LIN POS STR ETX` (manual, "textrecord").
 #[inline(always)]
 fn text_record(input: &[u8]) -> Parsed<'_, TextRecord<'_>> {
-    let (rest, ()) = context("STX or EOT", literal(STX)).parse(input)?;
-    let (rest, channel) = context("a channel digit", digit(10)).parse(rest)?;
-    let (rest, line) = context("a line digit", digit(10)).parse(rest)?;
-    let (rest, position) = context("a position digit", two_digits(10)).parse(rest)?;
+    let (rest, ()) = required(STX, "STX or EOT")(input)?;
+    let (rest, channel) = digit(10, "a channel digit")(rest)?;
+    let (rest, line) = digit(10, "a line digit")(rest)?;
+    let (rest, position) = two_digits(10, "a position digit")(rest)?;
     let (rest, text) = take_till(is_delimiter).parse(rest)?;
-    let (rest, ()) = context("ETX", complete(literal(ETX))).parse(rest)?;
+    let (rest, ()) = required(ETX, "ETX")(rest)?;
     Ok((rest, TextRecord { channel, line, position, text }))
 }
 
@@ -161,15 +164,16 @@ impl<'a> Message<'a> {
     /// A packet's body: `NUM CMD <OPT> TEXT…` (manual, "Serial communication protocol").
     #[inline(always)]
     pub(super) fn parse(sync: usize, body: &'a [u8]) -> Result<Self, nom::Err<Mismatch>> {
-        let (rest, address) = context("a hex digit of the address", two_digits(16)).parse(body)?;
-        let (mut rest, code) = context("a command", byte).parse(rest)?;
+        let (rest, address) = two_digits(16, "a hex digit of the address")(body)?;
+        let (&code, mut rest) = rest.split_first().ok_or(Mismatch::at(rest, "a command"))?;
         let Some(command) = Command::of(code) else {
             return Ok(Self::Unknown { address, command: code, data: rest });
         };
         let mut aux = None;
         while let [AUX, digits @ ..] = rest {
-            (rest, aux) =
-                context("a hex digit of the AUX byte", two_digits(16)).map(Some).parse(digits)?;
+            let (after, value) = two_digits(16, "a hex digit of the AUX byte")(digits)?;
+            rest = after;
+            aux = Some(value);
         }
         let records = Records { sent: rest, listed: &[] };
         while !rest.is_empty() {

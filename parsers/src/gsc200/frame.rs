@@ -3,9 +3,6 @@
 
 use core::time::Duration;
 
-use nom::Parser;
-use nom::sequence::terminated;
-
 use super::message::{MAX_ARGUMENT_LEN, split_command};
 use super::{Answer, Checksum, Command, Gsc200, MAX_COMMAND_LEN, Message};
 use crate::emit::{Emitter, require};
@@ -26,7 +23,8 @@ pub(super) const CHECKSUMS: [(&str, Checksum); 3] =
 /// A frame's text and checksum. `find_cr` says which CR ends them.
 #[inline(always)]
 fn line(input: &[u8], find_cr: impl FnMut(&[u8]) -> Option<usize>) -> Parsed<'_, &[u8]> {
-    terminated(until(find_cr), literal(CR)).parse(input)
+    let (rest, line) = until(find_cr)(input)?;
+    literal(CR, "CR")(rest).map(|(rest, ())| (rest, line))
 }
 
 impl Checksum {
@@ -84,6 +82,7 @@ impl Checksum {
     }
 }
 
+#[inline]
 fn starts_like_a_frame(bytes: &[u8]) -> bool {
     let body = if let [b'1'..=b'7', rest @ ..] = bytes { rest } else { bytes };
     body.first().is_some_and(|&first| first.is_ascii_alphabetic() || matches!(first, b'+' | b'-'))
@@ -98,14 +97,14 @@ fn is_well_formed(text: &[u8]) -> bool {
     let (address, letters, argument) = split_command(text);
     let unsigned = if let [b'+' | b'-', rest @ ..] = argument { rest } else { argument };
     let numeric = unsigned.iter().all(|&byte| byte.is_ascii_digit() || byte == b' ');
-    let takes_sign = !b"+-ALPMXEZQFKYBR".contains(&letters[0]);
+    let takes_sign = || !b"+-ALPMXEZQFKYBR".contains(&letters[0]);
     starts_like_a_frame(text)
         && numeric
         && argument.len() <= MAX_ARGUMENT_LEN
-        && (unsigned.len() == argument.len() || takes_sign)
+        && (unsigned.len() == argument.len() || takes_sign())
         && match *letters {
             [b'Y' | b'B'] => address.is_none() && argument.is_empty(),
-            [first, second] => second.is_ascii_lowercase() || takes_sign && first != b'V',
+            [first, second] => second.is_ascii_lowercase() || takes_sign() && first != b'V',
             _ => true,
         }
 }
@@ -142,6 +141,7 @@ impl Gsc200 {
     }
 
     /// Who sent `text`, which is not empty.
+    #[inline]
     pub(super) fn sender(&self, text: &[u8], turn: Turn) -> Direction {
         let is_answer = || !matches!(Answer::parse(text), Answer::Other(_));
         match (text[0], turn) {
@@ -163,7 +163,7 @@ impl Gsc200 {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn read(text: &[u8], sender: Direction) -> Message<'_> {
     match (sender, Answer::parse(text)) {
         (Direction::Host, _) | (Direction::Unknown, Answer::Other(_)) => {
@@ -177,7 +177,7 @@ pub(super) fn read(text: &[u8], sender: Direction) -> Message<'_> {
 impl Codec for Gsc200 {
     type Message<'a> = Message<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         self.parse_from(frame, Direction::Unknown)
     }
@@ -209,7 +209,7 @@ impl Codec for Gsc200 {
 }
 
 impl Grammar for Gsc200 {
-    #[inline]
+    #[inline(always)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if !bytes[0].is_ascii_graphic() {
             return Scan::noise_until(bytes.iter().position(u8::is_ascii_graphic), bytes);

@@ -8,6 +8,7 @@ pub(super) const MAX_ARGUMENT_LEN: usize = 7;
 
 /// A message of either direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub enum Message<'a> {
     /// From the host.
     Command {
@@ -22,6 +23,7 @@ pub enum Message<'a> {
 
 /// What a module is to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
 pub enum Command<'a> {
     /// `A n`: sets a user output.
@@ -55,6 +57,7 @@ pub enum Command<'a> {
 
 /// What a module says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
 pub enum Answer<'a> {
     /// `Y`: the command was received.

@@ -2,7 +2,7 @@
 
 use super::{Attributes, MAX_DATA_LEN, Message, Nd48};
 use crate::describe::{Describer, rules};
-use crate::text::{Hex, Latin1};
+use crate::text::{Hex, Latin1, set_bits};
 use crate::{Codec, Description, Value};
 
 pub(super) const FIELDS: [&str; 4] =
@@ -48,7 +48,7 @@ fn content(protocol: &Nd48, message: &Message<'_>, out: &mut Describer<'_>) {
         out.field("address", next(2), Value::Code(address));
     }
     if let Some(points) = message.points {
-        let mut digits = (1..=8).filter(|digit| points >> (digit - 1) & 1 != 0);
+        let mut digits = set_bits(points.into()).map(|bit| bit + 1);
         out.field("points", next(2), Value::Set(&mut digits));
     }
     if let Some(attributes) = message.attributes {

@@ -2,10 +2,10 @@
 
 use core::fmt::{self, Display};
 
-use arrayvec::ArrayVec;
+use arrayvec::{ArrayString, ArrayVec};
 
 use super::{MAX_DATA_LEN, Nd48};
-use crate::text::Latin1;
+use crate::text::set_bits;
 
 /// One more than a display has: whether the last digit is a leading zero depends on the next.
 const CAPACITY: usize = MAX_DATA_LEN as usize + 1;
@@ -36,14 +36,14 @@ impl Digits {
 impl Display for Digits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // One write, since each goes through a `dyn Write`.
-        let mut text = ArrayVec::<u8, { 2 * CAPACITY }>::new();
+        let mut text = ArrayString::<{ 2 * CAPACITY }>::new();
         for digit in &self.0 {
-            text.push(digit.character);
+            text.push(digit.character.into());
             if digit.point {
-                text.push(b'.');
+                text.push('.');
             }
         }
-        Latin1(&text).fmt(f)
+        f.write_str(&text)
     }
 }
 
@@ -61,9 +61,11 @@ impl Nd48 {
         while digits.len() <= width {
             digits.push(BLANK);
         }
-        for (at, digit) in digits.iter_mut().enumerate().take(width) {
-            let is_fixed = self.decimals > 0 && at + usize::from(self.decimals) + 1 == width;
-            digit.point |= is_fixed || at < 8 && points >> at & 1 != 0;
+        for at in set_bits(points.into()).map(|bit| bit as usize).filter(|&at| at < width) {
+            digits[at].point = true;
+        }
+        if (1..width).contains(&self.decimals.into()) {
+            digits[width - 1 - usize::from(self.decimals)].point = true;
         }
         if self.suppresses_zeros {
             suppress_zeros(&mut digits);

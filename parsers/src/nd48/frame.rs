@@ -2,14 +2,9 @@
 
 use core::time::Duration;
 
-use nom::Parser;
-use nom::bytes::streaming::take_till;
-use nom::combinator::complete;
-use nom::error::context;
-
 use super::{End, Message, Nd48};
 use crate::emit::{Emitter, require};
-use crate::parse::{Parsed, damage, literal};
+use crate::parse::{Parsed, damage, literal, required, until};
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
 use crate::text::{is_modem_probe, is_printable, number};
 use crate::{Codec, Damage, Direction, EncodeError};
@@ -18,6 +13,14 @@ use crate::{Codec, Damage, Direction, EncodeError};
 const MAX_SEEN_DATA_LEN: usize = 256;
 
 const NO_DELIMITER: &str = "no start or end character";
+
+/// Most frames end sooner than `memchr` gets going, so it searches only the rest.
+#[inline(always)]
+fn find_either(one: u8, other: u8, bytes: &[u8]) -> Option<usize> {
+    let (near, far) = bytes.split_at(bytes.len().min(16));
+    let found = near.iter().position(|&byte| byte == one || byte == other);
+    found.or_else(|| Some(near.len() + memchr::memchr2(one, other, far)?))
+}
 
 impl Nd48 {
     #[inline]
@@ -29,7 +32,7 @@ impl Nd48 {
     #[inline(always)]
     fn envelope<'a>(&self, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
         let (rest, ()) = match self.start {
-            Some(start) => context("the start character", complete(literal(start))).parse(input)?,
+            Some(start) => required(start, "the start character")(input)?,
             None => (input, ()),
         };
         self.body_and_end(rest)
@@ -45,9 +48,9 @@ impl Nd48 {
         let start = self.start.unwrap_or(end);
         let mut rest = input;
         loop {
-            (rest, _) = take_till(|byte| byte == end || byte == start).parse(rest)?;
+            (rest, _) = until(|bytes| find_either(start, end, bytes))(rest)?;
             let body = &input[..input.len() - rest.len()];
-            (rest, ()) = context(NO_DELIMITER, literal(end)).parse(rest)?;
+            (rest, ()) = literal(end, NO_DELIMITER)(rest)?;
             match (self.end, body) {
                 (End::Byte(_), body) | (End::CrLf, [body @ .., b'\r']) => return Ok((rest, body)),
                 // An LF alone is data.
@@ -73,7 +76,7 @@ impl Nd48 {
 impl Codec for Nd48 {
     type Message<'a> = Message<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (rest, body) =
             self.envelope(frame).map_err(|error| damage(error, frame, "the end character"))?;
@@ -101,7 +104,7 @@ impl Codec for Nd48 {
 }
 
 impl Grammar for Nd48 {
-    #[inline]
+    #[inline(always)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         if let Some(start) = self.start.filter(|&start| start != bytes[0]) {
             return Scan::noise_until(memchr::memchr(start, bytes), bytes);

@@ -10,6 +10,7 @@ use crate::{Damage, EncodeError};
 
 /// A frame's content. Each optional part is there exactly if the menu settings say so.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Message<'a> {
     /// The display; 0 reaches all.
     pub address: Option<u8>,
@@ -27,6 +28,7 @@ pub struct Message<'a> {
 
 /// The configuration byte.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Attributes(pub u8);
 
 impl Attributes {
@@ -71,25 +73,37 @@ impl Nd48 {
             let expected = "more bytes for the fields that are set";
             return Err(Damage::Malformed { at: at + body.len(), expected });
         };
-        let byte_if = |is_present| cond(is_present, two_digits(16));
-        let header = match self.header() {
-            [false, false, false] => Ok((body, (None, None, None))),
-            [address, points, attributes] => {
-                (byte_if(address), byte_if(points), byte_if(attributes)).parse(body)
-            }
+        let (rest, header) = match self.header_len() {
+            0 => (body, Message::default()),
+            _ => self.read_header(body, at)?,
         };
-        let (rest, (address, points, attributes)) = header.map_err(|_| Damage::Malformed {
-            at: at + body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
-            expected: "a hex digit",
-        })?;
         if let Some(expected) = self.data_len.map(usize::from)
-            && ![0, expected].contains(&data_len)
+            && data_len != expected
+            && data_len != 0
         {
             return Err(Damage::Length { expected, actual: data_len });
         }
         let (before, rest) = rest.split_at(self.ignored_before.into());
         let (data, after) = rest.split_at(data_len);
-        Ok(Message { address, points, attributes: attributes.map(Attributes), before, data, after })
+        Ok(Message { before, data, after, ..header })
+    }
+
+    #[inline]
+    fn read_header<'a>(
+        &self,
+        body: &'a [u8],
+        at: usize,
+    ) -> Result<(&'a [u8], Message<'a>), Damage> {
+        const EXPECTED: &str = "a hex digit";
+        let [address, points, attributes] =
+            self.header().map(|it| cond(it, two_digits(16, EXPECTED)));
+        let (rest, (address, points, attributes)) =
+            (address, points, attributes).parse(body).map_err(|_| Damage::Malformed {
+                at: at + body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
+                expected: EXPECTED,
+            })?;
+        let attributes = attributes.map(Attributes);
+        Ok((rest, Message { address, points, attributes, ..Message::default() }))
     }
 
     pub(super) fn emit_body(

@@ -4,7 +4,6 @@ use core::ops::RangeInclusive;
 
 use nom::Parser;
 use nom::bytes::streaming::take;
-use nom::error::context;
 use nom::number::streaming::u8 as byte;
 
 use super::message::{ACK, NAK};
@@ -37,7 +36,7 @@ struct Body<'a> {
 
 #[inline(always)]
 fn header(input: &[u8]) -> Parsed<'_, Header> {
-    let (rest, ()) = context("STX", literal(STX)).parse(input)?;
+    let (rest, ()) = literal(STX, "STX")(input)?;
     (byte, byte).map(|(count, command)| Header { count, command }).parse(rest)
 }
 
@@ -160,7 +159,7 @@ fn is_well_formed(message: &Message<'_>) -> bool {
 impl Codec for St400 {
     type Message<'a> = Message<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (rest, header) =
             header(frame).map_err(|error| damage(error, frame, "a count and a command"))?;
@@ -197,7 +196,7 @@ impl Codec for St400 {
 }
 
 impl Grammar for St400 {
-    #[inline]
+    #[inline(always)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan {
         let (rest, header) = match header(bytes) {
             Err(nom::Err::Error(_)) => return Scan::noise_until(memchr::memchr(STX, bytes), bytes),

@@ -9,6 +9,7 @@ use super::Revision;
 use crate::EncodeError;
 use crate::emit::{Emitter, require};
 use crate::parse::Parsed;
+use crate::text::set_bits;
 
 pub(super) const ACK: u8 = 0x04;
 pub(super) const NAK: u8 = 0x05;
@@ -17,6 +18,7 @@ pub(super) const LED_BYTES: usize = 5;
 
 /// A message of either direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
 pub enum Message<'a> {
     /// The panel accepts a command.
@@ -91,17 +93,13 @@ pub enum Message<'a> {
 
 /// A set of keys or LEDs: bit 0 is number 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Bitmap(pub u64);
 
 impl Bitmap {
     /// The numbers in the set, rising.
     pub fn numbers(self) -> impl Iterator<Item = u32> {
-        let mut bits = self.0;
-        core::iter::from_fn(move || {
-            let lowest = bits.trailing_zeros();
-            bits &= bits.checked_sub(1)?;
-            Some(lowest + 1)
-        })
+        set_bits(self.0).map(|bit| bit + 1)
     }
 
     /// The set of these numbers, or `None` if one lies outside 1 to 64.
@@ -123,6 +121,7 @@ impl Bitmap {
 
 /// How the wheel works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct WheelSetup {
     /// From 1 (finest) to 96.
     pub divide: u8,
@@ -136,6 +135,7 @@ pub struct WheelSetup {
 
 /// A table on the LCD. Its lines take one character each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Table<'a> {
     /// 0 for a single outer line, 1 for a double one.
     pub border: u8,
@@ -153,6 +153,7 @@ pub struct Table<'a> {
 
 /// A box on the LCD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Area {
     /// Its height.
     pub rows: u8,

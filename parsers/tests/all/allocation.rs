@@ -11,7 +11,7 @@ use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::TestRunner;
 
 use crate::support::protocol;
-use crate::traffic::{SETUPS, frames};
+use crate::traffic::{frames, setups};
 
 /// Counts the characters of all that it is told.
 struct Tally(usize);
@@ -43,7 +43,7 @@ fn framing_parsing_tracking_and_describing_allocate_nothing() {
         allocation_counter::measure(|| drop(std::hint::black_box(Box::new(0)))).count_total,
         1
     );
-    for setup in SETUPS {
+    for setup in setups() {
         let protocol = protocol(setup);
         let mut sent = vec(frames(&protocol), 500)
             .new_tree(&mut TestRunner::deterministic())

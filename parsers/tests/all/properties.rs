@@ -7,10 +7,10 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::support::{Tap, pieces, protocol};
-use crate::traffic::{SETUPS, frames};
+use crate::traffic::{frames, setups};
 
 fn for_each_setup<S: Strategy>(strategy: impl Fn(&str) -> S, check: impl Fn(&str, S::Value)) {
-    for setup in SETUPS {
+    for setup in setups() {
         let config = Config {
             cases: 150,
             rng_seed: RngSeed::Fixed(1),
@@ -116,7 +116,7 @@ fn looking_at_the_clock_between_reads_changes_nothing() {
 
 #[test]
 fn endless_runs_of_one_byte_stay_within_the_buffer() {
-    for setup in SETUPS {
+    for setup in setups() {
         for byte in [0x01, 0x02, 0x1B, b'A', 0xFF] {
             let stream = vec![byte; 30_000];
             let whole = pieces(&protocol(setup), [&stream[..]]);

@@ -11,7 +11,7 @@ use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 
 use crate::support::{pieces, protocol};
-use crate::traffic::{SETUPS, frames};
+use crate::traffic::{frames, setups};
 
 const FRAMES: usize = 20_000;
 
@@ -44,7 +44,7 @@ fn recovered(setup: &str, fault: &impl Strategy<Value = Vec<u8>>) -> f64 {
 #[test]
 fn intact_frames_survive_noise_and_cut_frames() {
     let mut misses = Vec::new();
-    for setup in SETUPS {
+    for setup in setups() {
         let long_enough =
             frames(&protocol(setup)).prop_filter("can be cut", |frame| frame.len() > 1);
         let cut = (long_enough, any::<Index>())

@@ -5,20 +5,19 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-pub const SETUPS: &[&str] = &[
-    "st400",
-    "st400 count=inclusive revision=1.5",
-    "gsc200",
-    "gsc200 address=3",
-    "gsc200 checksum=legacy",
-    "gsc200 checksum=off",
-    "dp7b",
-    "fdan",
-    "nd48",
-    "nd48 fc01=27 fc07=on fc08=on fc09=1B fc10=0D fc11=2 fc13=3",
-    "nd48 fc12=none",
-    "nd48 fc09=none fc10=crlf fc12=8 fc13=4",
-];
+/// Every protocol that has frames, with its default settings, and then with others that change them.
+pub fn setups() -> impl Iterator<Item = &'static str> {
+    let framed = AnyProtocol::all().filter(|protocol| !matches!(protocol, AnyProtocol::Raw(_)));
+    framed.map(|protocol| protocol.info().name).chain([
+        "st400 count=inclusive revision=1.5",
+        "gsc200 address=3",
+        "gsc200 checksum=legacy",
+        "gsc200 checksum=off",
+        "nd48 fc01=27 fc07=on fc08=on fc09=1B fc10=0D fc11=2 fc13=3",
+        "nd48 fc12=none",
+        "nd48 fc09=none fc10=crlf fc12=8 fc13=4",
+    ])
+}
 
 macro_rules! checked {
     ($codec:expr, $message:expr) => {{

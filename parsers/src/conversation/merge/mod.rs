@@ -5,31 +5,32 @@
 //! So the n-th reply goes to the n-th request, unless the stamps rule that out even with the latency
 //! allowed for. [`order`] decides which piece is next, and [`placing`] learns from each that goes out.
 
-mod habits;
-mod lane;
 mod order;
 mod placing;
+mod queue;
+mod reply_times;
 
-pub(super) use lane::Content;
+pub(super) use queue::Content;
 
 use core::time::Duration;
 
-use habits::{Habits, Kind};
-use lane::{Held, Lane, Part};
 use order::Step;
+use queue::{Held, Part, WireQueue};
+use reply_times::{Kind, ReplyTimes};
 
 use super::arrivals::{Edge, Stamp};
 use super::requests::Subject;
-use super::tracker::{Heard, Tracker, subject_of};
+use super::tracker::{PlacedPiece, Tracker, subject_of};
 use super::{Pace, Sink};
 use crate::protocol::{Expect, Outline, Role, Turn};
 use crate::{Direction, Piece, PieceKind, Protocol};
 
-/// One stamp that only just fits may be a hiccup of the computer, but several in a row show that the
-/// count is off by one. Each adds `STRAIN_OF_MISFIT`, and each good pair takes 1 away.
-const STRAIN_OF_MISFIT: u8 = 16;
-const BEARABLE_STRAIN: u8 = 24;
-const STRAIN_AT_START: u8 = BEARABLE_STRAIN + 8;
+/// The misfit score says how badly the stamps agree with the pairing. One bad stamp may be a delay
+/// in the computer, but several in a row show that the pairing is off by one. Each adds this much,
+/// and each good pair takes 1 away.
+const MISFIT_PENALTY: u8 = 16;
+const MAX_TOLERATED_MISFIT: u8 = 24;
+const MISFIT_AT_START: u8 = MAX_TOLERATED_MISFIT + 8;
 
 /// A piece of the host's or the device's wire, or an event that comes between two.
 pub(super) struct Arrival<'a> {
@@ -50,16 +51,16 @@ pub(super) enum Progress {
 
 #[derive(Clone, Debug)]
 pub(super) struct Merger {
-    host: Lane,
-    device: Lane,
+    host: WireQueue,
+    device: WireQueue,
     pace: Pace,
     is_full_duplex: bool,
     /// The reads came in their true order, as they do through a proxy.
     pub trusts_order: bool,
     /// When the piece that is held can go out at the latest, if that is a matter of time.
     pub wake_at: Option<Duration>,
-    habits: Habits,
-    strain: u8,
+    reply_times: ReplyTimes,
+    misfit_score: u8,
     /// The end of the last request or reply that went out.
     last: Option<(Direction, Edge)>,
     doubts: Doubts,
@@ -79,14 +80,14 @@ struct Doubts {
 impl Merger {
     pub fn new(pace: Pace, is_full_duplex: bool) -> Self {
         Self {
-            host: Lane::default(),
-            device: Lane::default(),
+            host: WireQueue::default(),
+            device: WireQueue::default(),
             pace,
             is_full_duplex,
             trusts_order: false,
             wake_at: None,
-            habits: Habits::default(),
-            strain: STRAIN_AT_START,
+            reply_times: ReplyTimes::default(),
+            misfit_score: MISFIT_AT_START,
             last: None,
             doubts: Doubts::default(),
         }
@@ -98,12 +99,12 @@ impl Merger {
 
     /// Says in which read a frame has begun on this wire that is not yet whole.
     pub fn set_arriving(&mut self, wire: Direction, read: Option<(u64, Duration)>) {
-        self.lane_mut(wire).arriving = read;
+        self.queue_mut(wire).arriving = read;
     }
 
     /// After bytes were lost, the counts may be out of step as they may be at the start.
     pub fn lose_track(&mut self) {
-        self.strain = STRAIN_AT_START;
+        self.misfit_score = MISFIT_AT_START;
         self.last = None;
         self.doubts =
             Doubts { stamps_are_skewed: self.doubts.stamps_are_skewed, ..Doubts::default() };
@@ -117,18 +118,18 @@ impl Merger {
         sink: Sink<'_>,
     ) {
         let part = match content {
-            Content::Piece { kind: PieceKind::Noise, .. } | Content::Event(_) => Part::Bystander,
+            Content::Piece { kind: PieceKind::Noise, .. } | Content::Event(_) => Part::Unpaired,
             Content::Piece { kind, .. } => {
-                self.lane_mut(wire).measure(&stamp);
+                self.queue_mut(wire).measure(&stamp);
                 let is_valid = kind == PieceKind::Valid;
                 self.part_of(&protocol.outline(bytes, is_valid, Turn::Wire(wire)), wire, is_valid)
             }
         };
-        while !self.lane_mut(wire).has_room_for(bytes.len()) {
+        while !self.queue_mut(wire).has_room_for(bytes.len()) {
             let step = self.next_step(tracker, Progress::Ended);
-            self.carry_out(step, Progress::Ended, tracker, protocol, sink);
+            self.take_step(step, Progress::Ended, tracker, protocol, sink);
         }
-        self.lane_mut(wire).push(Held { content, part, offset, len: bytes.len(), stamp }, bytes);
+        self.queue_mut(wire).push(Held { content, part, offset, len: bytes.len(), stamp }, bytes);
     }
 
     /// Does what `push` and `release` do, for a valid frame when nothing is held or arriving. If its
@@ -148,8 +149,12 @@ impl Merger {
         let progress = Progress::Until(stamp.start.time);
         if self.goes_at_once(part, stamp, tracker) {
             let placing = self.place(Step::Take(wire), part, stamp, &tracker.requests, progress);
-            let plain = Heard::plain(piece, wire, Some(stamp));
-            tracker.hear(protocol, &Heard { placing, outline: Some(&outline), ..plain }, sink);
+            let plain = PlacedPiece::plain(piece, wire, Some(stamp));
+            tracker.take_piece(
+                protocol,
+                &PlacedPiece { placing, outline: Some(&outline), ..plain },
+                sink,
+            );
         } else {
             let Piece { kind, offset, bytes } = piece;
             let content = Content::Piece { kind, line_error: None, interrupts: false };
@@ -175,12 +180,12 @@ impl Merger {
         while !self.is_empty() {
             match self.next_step(tracker, progress) {
                 Step::Wait(until) => return self.wake_at = until,
-                step => self.carry_out(step, progress, tracker, protocol, sink),
+                step => self.take_step(step, progress, tracker, protocol, sink),
             }
         }
     }
 
-    fn lane_mut(&mut self, wire: Direction) -> &mut Lane {
+    fn queue_mut(&mut self, wire: Direction) -> &mut WireQueue {
         if wire == Direction::Host { &mut self.host } else { &mut self.device }
     }
 
@@ -202,7 +207,7 @@ impl Merger {
             (Direction::Device, _) if !is_valid && !self.is_full_duplex => {
                 reply(Subject::default(), false, false)
             }
-            _ => Part::Bystander,
+            _ => Part::Unpaired,
         }
     }
 }

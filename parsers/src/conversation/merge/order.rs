@@ -15,8 +15,8 @@ use core::time::Duration;
 use super::super::arrivals::{Edge, Stamp};
 use super::super::requests::{Requests, Waiting};
 use super::super::tracker::Tracker;
-use super::lane::{Allowance, Held, Lane, Part};
-use super::{BEARABLE_STRAIN, Merger, Progress};
+use super::queue::{Held, LatencyBound, Part, WireQueue};
+use super::{MAX_TOLERATED_MISFIT, Merger, Progress};
 use crate::Direction;
 
 /// How long the very first reply is held at most, beyond the latency, if it is slow.
@@ -46,10 +46,10 @@ impl Merger {
     /// Something must be held. With `Progress::Ended`, the step is never to wait.
     pub(super) fn next_step(&self, tracker: &Tracker, progress: Progress) -> Step {
         let (request, reply) = (self.host.held().first(), self.device.held().first());
-        let is_bystander = |held: Option<&Held>| held.is_some_and(|it| it.part == Part::Bystander);
+        let is_unpaired = |held: Option<&Held>| held.is_some_and(|it| it.part == Part::Unpaired);
         if self.trusts_order || !tracker.trusts_labels || !tracker.is_pairing {
             self.step_in_order_of_reads(progress)
-        } else if is_bystander(request) {
+        } else if is_unpaired(request) {
             Step::Take(Direction::Host)
         } else if let Some(reply) = reply {
             self.step_for_reply(reply, &tracker.requests, progress)
@@ -69,22 +69,22 @@ impl Merger {
             Part::Request { .. } => tracker.requests.waiting().is_empty(),
             Part::Reply { subject, .. } => (tracker.requests.answered_by(subject))
                 .is_some_and(|waiting| self.is_overdue(waiting, stamp) == Some(false)),
-            Part::Bystander => false,
+            Part::Unpaired => false,
         }
     }
 
     /// A frame that began earlier on the other wire is waited for.
     fn step_in_order_of_reads(&self, progress: Progress) -> Step {
-        let first_read = |lane: &Lane| {
-            let arriving = lane.arriving.filter(|_| progress != Progress::Ended);
-            let held = lane.held().first().map(|held| held.stamp.read);
+        let first_read = |queue: &WireQueue| {
+            let arriving = queue.arriving.filter(|_| progress != Progress::Ended);
+            let held = queue.held().first().map(|held| held.stamp.read);
             held.or(arriving.map(|(read, _)| read)).unwrap_or(u64::MAX)
         };
-        let (wire, lane) = match first_read(&self.host) <= first_read(&self.device) {
+        let (wire, queue) = match first_read(&self.host) <= first_read(&self.device) {
             true => (Direction::Host, &self.host),
             false => (Direction::Device, &self.device),
         };
-        if lane.held().is_empty() { Step::Wait(None) } else { Step::Take(wire) }
+        if queue.held().is_empty() { Step::Wait(None) } else { Step::Take(wire) }
     }
 
     fn step_for_reply(&self, reply: &Held, requests: &Requests, progress: Progress) -> Step {
@@ -99,7 +99,7 @@ impl Merger {
         let Some(waiting) = requests.answered_by(subject) else {
             let mut candidates = self.host.held().iter();
             return match candidates
-                .find(|request| self.may_answer(reply, request, self.allowance()))
+                .find(|request| self.may_answer(reply, request, self.latency_bound()))
             {
                 None => wait.unwrap_or(take_reply),
                 // The reply that is due may be right behind a report that only looks like an answer.
@@ -140,10 +140,10 @@ impl Merger {
             let asked = request.stamp.end.time;
             let answered = reply.stamp.start.time;
             let waited = asked.saturating_sub(waiting.end.unwrap_or(asked));
-            let slack = 2 * self.host.latency(Allowance::Measured, &self.pace);
+            let slack = 2 * self.host.latency(LatencyBound::Measured, &self.pace);
             let stamps_allow =
                 asked < answered || self.doubts.stamps_are_skewed || self.host.is_measured();
-            match self.habits.time_out {
+            match self.reply_times.time_out {
                 Some(time_out) => stamps_allow && waited + slack >= time_out,
                 // One stamp for both wires means that the computer was late, not the device.
                 None => stamps_allow && asked != answered,
@@ -176,7 +176,7 @@ impl Merger {
         let quick_until =
             asked.saturating_add(delay.saturating_sub(latency).min(LONGEST_FIRST_WAIT));
         match replies
-            .find(|it| it.part != Part::Bystander)
+            .find(|it| it.part != Part::Unpaired)
             .filter(|it| it.stamp.start.time <= quick_until)
         {
             Some(second) => self
@@ -201,30 +201,30 @@ impl Merger {
         let replies = self.device.held().iter().take_while(|it| it.stamp.read <= last.stamp.read);
         let mut requests = self.host.held().iter();
         replies.enumerate().filter(is_asked).all(|(_, reply)| {
-            requests.any(|request| self.may_answer(reply, request, Allowance::Measured))
+            requests.any(|request| self.may_answer(reply, request, LatencyBound::Measured))
         })
     }
 
     #[inline]
     fn is_overdue(&self, waiting: &Waiting, reply: &Stamp) -> Option<bool> {
-        self.habits.is_overdue(
+        self.reply_times.is_overdue(
             waiting,
             reply.start.time,
-            self.device.latency(Allowance::Whole, &self.pace),
+            self.device.latency(LatencyBound::Whole, &self.pace),
         )
     }
 
     /// What to wait for before all that `other` carried up to `time` is sure to have come.
-    fn look_ahead(&self, other: &Lane, time: Duration, progress: Progress) -> Option<Step> {
+    fn look_ahead(&self, other: &WireQueue, time: Duration, progress: Progress) -> Option<Step> {
         let Progress::Until(now) = progress else { return None };
-        let horizon = time.saturating_add(other.latency(Allowance::Whole, &self.pace));
+        let horizon = time.saturating_add(other.latency(LatencyBound::Whole, &self.pace));
         if now <= horizon {
             return Some(Step::Wait(Some(horizon)));
         }
         other.arriving.filter(|&(_, began)| began <= horizon).map(|_| Step::Wait(None))
     }
 
-    fn may_answer(&self, reply: &Held, request: &Held, allowance: Allowance) -> bool {
+    fn may_answer(&self, reply: &Held, request: &Held, bound: LatencyBound) -> bool {
         let (
             Part::Request { subject: asked, may_be_answered: true },
             Part::Reply { subject, is_refusal, .. },
@@ -232,7 +232,7 @@ impl Merger {
         else {
             return false;
         };
-        let latency = self.host.latency(allowance, &self.pace);
+        let latency = self.host.latency(bound, &self.pace);
         // A device may refuse a request that it has not heard to the end.
         let Stamp { start, end, .. } = request.stamp;
         let heard = if is_refusal { Edge { before: 0, ..start } } else { end };
@@ -241,12 +241,16 @@ impl Merger {
     }
 
     fn reply_may_precede(&self, reply: &Held, request: &Held) -> bool {
-        let latency = self.device.latency(self.allowance(), &self.pace);
+        let latency = self.device.latency(self.latency_bound(), &self.pace);
         self.device.may_precede(&reply.stamp.end, &request.stamp.start, latency, &self.pace)
     }
 
-    /// The count outweighs stamps that fit only with the whole latency allowed, until there are too many.
-    fn allowance(&self) -> Allowance {
-        if self.strain <= BEARABLE_STRAIN { Allowance::Whole } else { Allowance::Measured }
+    /// Stamps get the whole latency as leeway, until too many of them have needed it.
+    fn latency_bound(&self) -> LatencyBound {
+        if self.misfit_score <= MAX_TOLERATED_MISFIT {
+            LatencyBound::Whole
+        } else {
+            LatencyBound::Measured
+        }
     }
 }

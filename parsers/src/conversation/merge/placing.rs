@@ -1,32 +1,32 @@
-//! Hands a piece to the tracker, with how sure its place is, and learns the line's habits from it.
+//! Hands a piece to the tracker, with how sure its place is, and learns the line's timing from it.
 
 use super::super::arrivals::Stamp;
 use super::super::requests::{Requests, Waiting};
-use super::super::tracker::{Heard, Placing, Tracker};
+use super::super::tracker::{PlacedPiece, Placing, Tracker};
 use super::super::{Record, Sink};
-use super::habits::{delay_until, kind_of};
-use super::lane::{Allowance, Content, Held, Part};
 use super::order::Step;
-use super::{BEARABLE_STRAIN, Merger, Progress, STRAIN_OF_MISFIT};
+use super::queue::{Content, Held, LatencyBound, Part};
+use super::reply_times::{delay_until, kind_of};
+use super::{MAX_TOLERATED_MISFIT, MISFIT_PENALTY, Merger, Progress};
 use crate::{Direction, Piece, Protocol};
 
 impl Merger {
     #[inline]
-    fn note_strain(&mut self, wire: Direction, stamp: &Stamp) {
-        let lane = if wire == Direction::Host { &self.device } else { &self.host };
+    fn score_misfit(&mut self, wire: Direction, stamp: &Stamp) {
+        let queue = if wire == Direction::Host { &self.device } else { &self.host };
         if let Some((_, end)) = self.last.as_ref().filter(|(other, _)| *other != wire) {
-            let latency = || lane.latency(Allowance::Measured, &self.pace);
+            let latency = || queue.latency(LatencyBound::Measured, &self.pace);
             let fits = end.time <= stamp.start.time
-                || lane.may_precede(end, &stamp.start, latency(), &self.pace);
-            self.strain = match fits {
-                true => self.strain.saturating_sub(u8::from(wire == Direction::Device)),
-                false => (self.strain + STRAIN_OF_MISFIT).min(2 * BEARABLE_STRAIN),
+                || queue.may_precede(end, &stamp.start, latency(), &self.pace);
+            self.misfit_score = match fits {
+                true => self.misfit_score.saturating_sub(u8::from(wire == Direction::Device)),
+                false => (self.misfit_score + MISFIT_PENALTY).min(2 * MAX_TOLERATED_MISFIT),
             };
         }
         self.last = Some((wire, stamp.end));
     }
 
-    pub(super) fn carry_out(
+    pub(super) fn take_step(
         &mut self,
         step: Step,
         progress: Progress,
@@ -35,15 +35,19 @@ impl Merger {
         sink: Sink<'_>,
     ) {
         let wire = step.wire();
-        let Held { part, stamp, .. } = self.lane_mut(wire).held()[0];
+        let Held { part, stamp, .. } = self.queue_mut(wire).held()[0];
         let placing = self.place(step, part, &stamp, &tracker.requests, progress);
-        self.lane_mut(wire).pop(|&Held { content, offset, .. }, bytes| match content {
+        self.queue_mut(wire).pop(|&Held { content, offset, .. }, bytes| match content {
             Content::Event(event) => {
                 sink(&Record::line_event(event, wire, Some(stamp.start.time), offset))
             }
             Content::Piece { kind, line_error, interrupts } => {
-                let plain = Heard::plain(Piece { kind, offset, bytes }, wire, Some(&stamp));
-                tracker.hear(protocol, &Heard { line_error, interrupts, placing, ..plain }, sink);
+                let plain = PlacedPiece::plain(Piece { kind, offset, bytes }, wire, Some(&stamp));
+                tracker.take_piece(
+                    protocol,
+                    &PlacedPiece { line_error, interrupts, placing, ..plain },
+                    sink,
+                );
             }
         });
     }
@@ -70,7 +74,7 @@ impl Merger {
             _ => Placing::Plain,
         };
         if let Part::Request { .. } | Part::Reply { may_be_unasked: false, .. } = part {
-            self.note_strain(step.wire(), stamp);
+            self.score_misfit(step.wire(), stamp);
         }
         if self.trusts_order { Placing::Plain } else { placing }
     }
@@ -84,12 +88,12 @@ impl Merger {
         progress: Progress,
     ) -> Placing {
         let [.., waiting] = requests.waiting() else { return Placing::Plain };
-        let latency = self.device.latency(Allowance::Whole, &self.pace);
+        let latency = self.device.latency(LatencyBound::Whole, &self.pace);
         let time = stamp.start.time;
         let waited = time.saturating_sub(waiting.end.unwrap_or(time));
         // On a full-duplex line the host may just be sending ahead, unless it was silent for long.
         let has_waited_long = waited.saturating_sub(stamp.lead(&self.pace)) > 2 * latency;
-        let is_overdue = self.habits.is_overdue(waiting, time, latency) == Some(true);
+        let is_overdue = self.reply_times.is_overdue(waiting, time, latency) == Some(true);
         let has_given_up = has_waited_long || is_overdue && requests.waiting().len() == 1;
         let reply_time = self.device.held().first().map(|reply| reply.stamp.start.time);
         self.doubts.guess = reply_time
@@ -102,8 +106,8 @@ impl Merger {
                 return Placing::Unsure;
             }
             if waiting.needs_reply && waited > latency {
-                self.habits.time_out =
-                    Some(self.habits.time_out.map_or(waited, |known| known.min(waited)));
+                self.reply_times.time_out =
+                    Some(self.reply_times.time_out.map_or(waited, |known| known.min(waited)));
             }
 
             return Placing::AfterTimeOut;
@@ -114,7 +118,11 @@ impl Merger {
     #[inline]
     fn place_answer(&mut self, stamp: &Stamp, waiting: &Waiting) -> Placing {
         let time = stamp.start.time;
-        self.habits.note_delay(kind_of(waiting), delay_until(waiting, time), self.pace.latency);
+        self.reply_times.note_delay(
+            kind_of(waiting),
+            delay_until(waiting, time),
+            self.pace.latency,
+        );
         let overtakes = |request: &Held| request.stamp.start.time < time;
         self.doubts.stamps_are_skewed |=
             waiting.end > Some(time) || self.host.held().first().is_some_and(overtakes);
@@ -128,7 +136,7 @@ impl Merger {
         match self.doubts.guess.take() {
             // The reply that is left over shows that the guess was wrong.
             Some((kind, delay)) => {
-                self.habits.allow_delay(kind, delay, self.pace.latency);
+                self.reply_times.allow_delay(kind, delay, self.pace.latency);
                 Placing::Unsure
             }
             None if was_cut_off && self.doubts.stamps_are_skewed => Placing::Unsure,

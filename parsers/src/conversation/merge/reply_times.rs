@@ -22,7 +22,7 @@ struct Delay {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Habits {
+pub(super) struct ReplyTimes {
     delays: ArrayVec<(Kind, Delay), MAX_KINDS>,
     /// The [`tag`] of each kind in `delays`, which is quicker to search.
     tags: ArrayVec<u8, MAX_KINDS>,
@@ -35,6 +35,7 @@ pub(super) fn kind_of(request: &Waiting) -> Kind {
 }
 
 /// From the request, and the time that the device is given to work on it, until `time`.
+#[inline]
 pub(super) fn delay_until(request: &Waiting, time: Duration) -> i64 {
     micros(time)
         .saturating_sub(micros(request.end.unwrap_or(time)))
@@ -45,11 +46,12 @@ fn tag((address, name): Kind) -> u8 {
     address.unwrap_or(0) ^ (name.len() as u8).wrapping_mul(37)
 }
 
+#[inline]
 fn micros(time: Duration) -> i64 {
     (time.as_secs().min(1 << 40) * 1_000_000 + u64::from(time.subsec_micros())) as i64
 }
 
-impl Habits {
+impl ReplyTimes {
     #[inline]
     fn index_of(&self, kind: Kind) -> Option<usize> {
         memchr::memchr_iter(tag(kind), &self.tags).find(|&index| self.delays[index].0 == kind)
@@ -60,6 +62,7 @@ impl Habits {
         self.tags.remove(index);
     }
 
+    #[inline]
     pub fn note_delay(&mut self, kind: Kind, delay: i64, latency: Duration) {
         match self.index_of(kind) {
             Some(index) => {

@@ -17,8 +17,9 @@ const DELIVERY_TIME: Duration = Duration::from_micros(1200);
 /// Longer pauses inside a frame are the sender's, and no adapter's timer.
 const LONGEST_TIMER: Duration = Duration::from_millis(70);
 
+/// How late an adapter is taken to be, at most.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Allowance {
+pub(super) enum LatencyBound {
     /// The latency that is set, or more if the adapter is seen to take more.
     Whole,
     /// No more than the adapter is seen to take.
@@ -38,7 +39,7 @@ pub(super) enum Part {
         may_be_unasked: bool,
     },
     /// Noise, a line error, or a frame on the wrong wire.
-    Bystander,
+    Unpaired,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +58,7 @@ pub(super) struct Held {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Lane {
+pub(super) struct WireQueue {
     held: ArrayVec<Held, MAX_HELD>,
     bytes: ArrayVec<u8, MAX_HELD_LEN>,
     /// The latest times between two reads of one frame, which show the adapter's timer.
@@ -68,7 +69,7 @@ pub(super) struct Lane {
     pub arriving: Option<(u64, Duration)>,
 }
 
-impl Lane {
+impl WireQueue {
     pub fn held(&self) -> &[Held] {
         &self.held
     }
@@ -105,13 +106,13 @@ impl Lane {
     }
 
     /// How late its adapter delivers a byte.
-    pub fn latency(&self, allowance: Allowance, pace: &Pace) -> Duration {
+    pub fn latency(&self, bound: LatencyBound, pace: &Pace) -> Duration {
         let Some(measured) = self.measured_latency else { return pace.latency };
         let is_well_measured = self.spacings.len() >= 3;
         let whole = if is_well_measured { measured.max(pace.latency) } else { pace.latency };
-        match allowance {
-            Allowance::Whole => whole,
-            Allowance::Measured => measured.min(whole),
+        match bound {
+            LatencyBound::Whole => whole,
+            LatencyBound::Measured => measured.min(whole),
         }
     }
 
@@ -124,7 +125,8 @@ impl Lane {
         // be reckoned for a read that was delayed further, or for a line that is only simulated.
         let is_timely = |edge: &Edge| {
             let len = u64::from(edge.before) + u64::from(edge.after);
-            self.measured_latency.is_some() && pace.of(len) <= self.latency(Allowance::Whole, pace)
+            self.measured_latency.is_some()
+                && pace.of(len) <= self.latency(LatencyBound::Whole, pace)
         };
         let own_bytes = if is_timely(end) { end.before.saturating_sub(1) } else { 0 };
         let other_bytes = if is_timely(start) { start.after } else { 0 };
