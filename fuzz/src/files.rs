@@ -76,7 +76,7 @@ pub fn scenario(data: &[u8]) {
     );
     let before = bench.emulator().states();
     let _ = replay.run(&mut bench, &options, &[], &mut |_| {});
-    // The guard must hold, unless the scenario itself works the device or vouches for a command.
+    // The guard must hold, unless the scenario itself actuates the device or declares a command harmless.
     let text = read_text(data).unwrap_or_default().to_lowercase().replace(['"', '“', '”'], "");
     if !text.contains("do") && scenario.settings.is_empty() && !text.contains("\\x") {
         assert_eq!(bench.emulator().states(), before, "the device was actuated without leave");

@@ -47,7 +47,7 @@ fn is_ambiguous(protocol: &AnyProtocol, frame: &[u8]) -> bool {
             command.skip(1).any(|byte| !byte.is_ascii_digit())
                 || text.len() > 1 && b"YB".contains(&text[1])
         }
-        // The formats of revision 1.5's commands are unknown, so their data vouches for nothing.
+        // The formats of revision 1.5's commands are unknown, so their data cannot confirm the frame.
         AnyProtocol::St400(_) => b"URZ".contains(&frame[2]),
         _ => false,
     }

@@ -188,7 +188,7 @@ impl Describer<'_> {
         range: RangeInclusive<T>,
         rule: &'static Rule,
     ) {
-        let (value, low, high) = (value.into(), (*range.start()).into(), (*range.end()).into());
+        let [value, low, high] = [value, *range.start(), *range.end()].map(T::into);
         self.field(name, span.clone(), Value::Number(value));
         if !(low..=high).contains(&value) {
             self.finding(rule, span, format_args!("{low} to {high}"), value);

@@ -39,11 +39,11 @@ impl<'b> Emitter<'b> {
     }
 
     /// Decimal digits, padded with zeros to `width`.
-    pub fn put_decimal(&mut self, number: u32, width: u32) -> Result<(), EncodeError> {
-        let digits = (number.checked_ilog10().unwrap_or(0) + 1).max(width);
-        (0..digits)
-            .rev()
-            .try_for_each(|at| self.put(&[b'0' + (number / 10_u32.pow(at) % 10) as u8]))
+    pub fn put_decimal(&mut self, number: u32, width: usize) -> Result<(), EncodeError> {
+        let mut buffer = itoa::Buffer::new();
+        let digits = buffer.format(number);
+        (digits.len()..width).try_for_each(|_| self.put(b"0"))?;
+        self.put(digits.as_bytes())
     }
 
     pub fn written(&mut self) -> &mut [u8] {

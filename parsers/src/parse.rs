@@ -91,7 +91,7 @@ pub(crate) fn until<'a>(
 /// For [`until`] on a whole frame, whose end is known: its last byte, if that is `end`.
 #[inline]
 pub(crate) fn last_byte(end: u8) -> impl Fn(&[u8]) -> Option<usize> {
-    move |bytes| bytes.strip_suffix(&[end]).map(<[u8]>::len)
+    move |bytes| (bytes.last() == Some(&end)).then(|| bytes.len() - 1)
 }
 
 /// One digit of a frame that is whole.

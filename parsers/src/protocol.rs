@@ -219,9 +219,9 @@ pub struct Outline {
     pub direction: Direction,
     pub address: Option<u8>,
     pub role: Role,
-    /// The silence that the host owes after this frame.
+    /// The silence that the host must keep after this frame.
     pub rest_after: Duration,
-    /// Leading bytes that count toward the silence owed before it.
+    /// Leading bytes that count toward the silence needed before it.
     pub padding: u32,
 }
 

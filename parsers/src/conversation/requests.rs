@@ -35,7 +35,8 @@ pub(super) struct Subject {
 impl Subject {
     #[inline]
     pub fn fits(self, other: Self) -> bool {
-        let agree = |one: Option<u8>, other| one.zip(other).is_none_or(|(one, other)| one == other);
+        let agree =
+            |one: Option<u8>, other: Option<u8>| one == other || one.is_none() || other.is_none();
         agree(self.address, other.address) && agree(self.topic, other.topic)
     }
 }

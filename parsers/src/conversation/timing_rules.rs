@@ -11,7 +11,7 @@ use crate::protocol::{Outline, Timing};
 pub(super) struct TimingRules {
     pub timing: Timing,
     pub pace: Pace,
-    /// When the last request ended, and the silence that the host owes after it.
+    /// When the last request ended, and the silence that the host must keep after it.
     rest: Option<(Duration, Duration)>,
 }
 

@@ -48,7 +48,7 @@ impl Checksum {
     /// Where the line at the start of a stream ends, if that is within `limit` bytes.
     #[inline]
     fn find_cr(self, bytes: &[u8], limit: usize, last: bool) -> Option<usize> {
-        let at = bytes.iter().take(limit).position(|&byte| byte == CR)?;
+        let at = bytes[..bytes.len().min(limit)].iter().position(|&byte| byte == CR)?;
         // Only a legacy checksum can be CR, and then the next byte decides.
         if self != Self::Legacy || self.of(&bytes[..at]) != Some(CR) {
             return Some(at);
@@ -242,7 +242,7 @@ impl Grammar for Gsc200 {
                 Scan::Noise(1)
             }
             Ok(text) if is_well_formed(text) => Scan::WellFormed(len),
-            // With no checksum to vouch for it, a line must at least start as a frame does.
+            // With no checksum to check, a line must at least start as a frame does.
             Ok(text) if self.checksum == Checksum::Off && !starts_like_a_frame(text) => {
                 Scan::Noise(1)
             }

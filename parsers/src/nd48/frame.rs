@@ -35,26 +35,27 @@ impl Nd48 {
             Some(start) => required(start, "the start character")(input)?,
             None => (input, ()),
         };
-        self.body_and_end(rest)
+        match self.end {
+            End::Byte(end) => self.up_to(end, rest),
+            End::CrLf => self.up_to_crlf(rest),
+        }
     }
 
-    /// Fails at a start character that comes before the end.
+    /// The bytes before `end`. Fails at a start character that comes first.
     #[inline(always)]
-    fn body_and_end<'a>(&self, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
-        let end = match self.end {
-            End::Byte(end) => end,
-            End::CrLf => b'\n',
-        };
+    fn up_to<'a>(&self, end: u8, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
         let start = self.start.unwrap_or(end);
+        let (rest, body) = until(|bytes| find_either(start, end, bytes))(input)?;
+        literal(end, NO_DELIMITER)(rest).map(|(rest, ())| (rest, body))
+    }
+
+    /// An LF alone is data.
+    fn up_to_crlf<'a>(&self, input: &'a [u8]) -> Parsed<'a, &'a [u8]> {
         let mut rest = input;
         loop {
-            (rest, _) = until(|bytes| find_either(start, end, bytes))(rest)?;
-            let body = &input[..input.len() - rest.len()];
-            (rest, ()) = literal(end, NO_DELIMITER)(rest)?;
-            match (self.end, body) {
-                (End::Byte(_), body) | (End::CrLf, [body @ .., b'\r']) => return Ok((rest, body)),
-                // An LF alone is data.
-                (End::CrLf, _) => {}
+            (rest, _) = self.up_to(b'\n', rest)?;
+            if let Some(body) = input[..input.len() - rest.len()].strip_suffix(b"\r\n") {
+                return Ok((rest, body));
             }
         }
     }

@@ -45,7 +45,8 @@ impl Step {
 impl Merger {
     /// Something must be held. With `Progress::Ended`, the step is never to wait.
     pub(super) fn next_step(&self, tracker: &Tracker, progress: Progress) -> Step {
-        let (request, reply) = (self.host.held().first(), self.device.held().first());
+        let request = self.host.held().first();
+        let reply = self.device.held().first();
         let is_unpaired = |held: Option<&Held>| held.is_some_and(|it| it.part == Part::Unpaired);
         if self.trusts_order || !tracker.trusts_labels || !tracker.is_pairing {
             self.step_in_order_of_reads(progress)
