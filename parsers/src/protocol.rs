@@ -1,4 +1,4 @@
-//! What a protocol offers its users, and what it owes the framer and the tracker.
+//! The traits that a protocol implements: for its users, and for the framer and the tracker.
 
 use core::fmt::Debug;
 use core::time::Duration;
@@ -143,9 +143,9 @@ pub trait Grammar {
     #[doc(hidden)]
     fn scan(&self, bytes: &[u8], place: Place, last: bool) -> Scan;
 
-    /// What a frame, valid or damaged, is to the conversation. `turn` is who is due to speak.
+    /// What a frame is to the conversation. One that `scan` found valid is not checked again.
     #[doc(hidden)]
-    fn outline(&self, frame: &[u8], turn: Turn) -> Outline;
+    fn outline(&self, frame: &[u8], is_valid: bool, turn: Turn) -> Outline;
 
     #[doc(hidden)]
     fn timing(&self) -> Timing {
@@ -166,7 +166,8 @@ pub trait Grammar {
     }
 }
 
-/// What lies before a candidate. The worse the place, the better a candidate must look.
+/// What lies before a candidate, the bytes that may be a frame.
+/// The worse the place, the better a candidate must look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     /// A frame, a pause or the start of the input.
@@ -183,9 +184,10 @@ pub enum Scan {
     /// No frame starts in these bytes.
     Noise(usize),
     /// Valid, and shaped as the document says.
-    Sound(usize),
+    WellFormed(usize),
     /// Valid, but so odd that the checksum may hold by chance.
     Doubtful(usize),
+    /// Recognisably a frame, but broken.
     Damaged(usize),
 }
 
@@ -210,15 +212,16 @@ pub enum Turn {
     Due(Direction),
 }
 
+/// What the tracker needs to know of a frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub name: &'static str,
     pub direction: Direction,
     pub address: Option<u8>,
     pub role: Role,
-    /// The silence that the host owes after this frame.
+    /// The silence that the host must keep after this frame.
     pub rest_after: Duration,
-    /// Leading bytes that count toward the silence owed before it.
+    /// Leading bytes that count toward the silence needed before it.
     pub padding: u32,
 }
 
@@ -249,6 +252,7 @@ pub enum Role {
     },
 }
 
+/// Whether a request gets a reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expect {
     Always,

@@ -15,7 +15,7 @@ use core::time::Duration;
 use arrayvec::ArrayVec;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
+use super::record::Violation;
 use super::{Pace, Record, RecordKind, Request, Sink};
 use crate::Direction;
 
@@ -33,8 +33,10 @@ pub(super) struct Subject {
 }
 
 impl Subject {
+    #[inline]
     pub fn fits(self, other: Self) -> bool {
-        let agree = |one: Option<u8>, other| one.zip(other).is_none_or(|(one, other)| one == other);
+        let agree =
+            |one: Option<u8>, other: Option<u8>| one == other || one.is_none() || other.is_none();
         agree(self.address, other.address) && agree(self.topic, other.topic)
     }
 }
@@ -76,6 +78,7 @@ impl Requests {
         &self.waiting
     }
 
+    #[inline]
     pub fn add(&mut self, request: Waiting, time: Option<Duration>, sink: Sink<'_>) {
         if self.waiting.is_full() {
             report_missing(&self.waiting.remove(0), time, sink);
@@ -106,11 +109,12 @@ impl Requests {
     /// Gives up the requests that the host, by sending `next`, shows it has stopped waiting for.
     pub fn give_up_unless_pipelined(
         &mut self,
-        next: (Option<Stamp>, usize, u64),
+        next: &[u8],
+        stamp: Option<&Stamp>,
         pace: &Pace,
         sink: Sink<'_>,
     ) {
-        let (stamp, len, digest) = next;
+        let digest = digest(next);
         self.waiting.retain(|earlier| {
             let is_pipelined = match earlier.end.zip(stamp) {
                 Some((end, stamp)) => {
@@ -120,7 +124,8 @@ impl Requests {
                 None => earlier.digest != digest && !earlier.since.later_request_was_answered,
             };
             if is_pipelined {
-                earlier.since.sending = earlier.since.sending.saturating_add(pace.of(len as u64));
+                earlier.since.sending =
+                    earlier.since.sending.saturating_add(pace.of(next.len() as u64));
             } else {
                 report_missing(earlier, stamp.map(|stamp| stamp.start.time), sink);
             }
@@ -130,6 +135,7 @@ impl Requests {
 
     /// Gives up the requests whose time ran out before `now`, and tells whether there were any.
     /// None is reported as earlier than `last_heard`.
+    #[inline]
     pub fn expire(
         &mut self,
         now: Duration,
@@ -139,6 +145,8 @@ impl Requests {
     ) -> bool {
         let count = self.waiting.len();
         while let Some(&Waiting { end: Some(end), work, .. }) = self.waiting.first()
+            // A cheap test first: within the same second, the time cannot have run out.
+            && end.as_secs() < now.as_secs()
             && let deadline = end.saturating_add(GIVE_UP_AFTER + work + pace.of(16))
             && deadline < now
         {
@@ -156,11 +164,21 @@ impl Requests {
     }
 
     /// The waiting request that a reply on this subject answers.
+    #[inline]
     pub fn answered_by(&self, subject: Subject) -> Option<&Waiting> {
         self.index_for(subject).map(|index| &self.waiting[index])
     }
 
+    #[inline]
     fn index_for(&self, subject: Subject) -> Option<usize> {
+        match &self.waiting[..] {
+            [only] => only.subject.fits(subject).then_some(0),
+            _ => self.best_of_several(subject),
+        }
+    }
+
+    #[inline(never)]
+    fn best_of_several(&self, subject: Subject) -> Option<usize> {
         // A device answers in order. But with no times to show that requests were pipelined,
         // the likelier story is that the earlier ones went unanswered.
         let rank = |&(index, request): &(usize, &Waiting)| {
@@ -171,6 +189,7 @@ impl Requests {
     }
 
     /// Takes the request that a reply answers. Those before it will get no reply now.
+    #[inline]
     pub fn take_for_reply(
         &mut self,
         subject: Subject,
@@ -214,7 +233,13 @@ fn report_missing(waiting: &Waiting, time: Option<Duration>, sink: Sink<'_>) {
         record.direction = Direction::Device;
         record.address = waiting.subject.address;
         record.request = Some(waiting.request);
-        record.remarks.push(Remark::Missing { noise: waiting.since.noise_len });
+        record.violations.push(Violation::Missing { noise: waiting.since.noise_len });
         sink(&record);
     }
+}
+
+/// FNV-1a, to know a repeated request without keeping its bytes.
+pub(super) fn digest(bytes: &[u8]) -> u64 {
+    let mix = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+    bytes.iter().fold(0xCBF2_9CE4_8422_2325, mix)
 }

@@ -3,7 +3,7 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
+use super::record::Violation;
 use super::{Pace, Record, RecordKind};
 use crate::protocol::{Outline, Timing};
 
@@ -11,7 +11,7 @@ use crate::protocol::{Outline, Timing};
 pub(super) struct TimingRules {
     pub timing: Timing,
     pub pace: Pace,
-    /// When the last request ended, and the silence that the host owes after it.
+    /// When the last request ended, and the silence that the host must keep after it.
     rest: Option<(Duration, Duration)>,
 }
 
@@ -24,6 +24,7 @@ impl TimingRules {
         self.rest = None;
     }
 
+    #[inline]
     pub fn check_rest_before(
         &mut self,
         request: &mut Record<'_>,
@@ -31,11 +32,13 @@ impl TimingRules {
         stamp: &Stamp,
     ) {
         // Within one read, the silence between two frames cannot be told.
-        if let Some((end, owed)) = self.rest.filter(|&(end, _)| stamp.start.time > end) {
+        if let Some((end, owed)) = self.rest.filter(|&(end, _)| stamp.start.time > end)
+            && owed > self.pace.latency
+        {
             let given =
                 (stamp.start.time - end).saturating_add(self.pace.of(outline.padding.into()));
             if given.saturating_add(self.pace.latency) < owed {
-                request.remarks.push(Remark::ShortRest { owed, given });
+                request.violations.push(Violation::ShortRest { owed, given });
             }
         }
         self.rest =
@@ -43,22 +46,26 @@ impl TimingRules {
     }
 
     /// `work` is the time that the device is given for this request, beyond the usual limit.
+    #[inline]
     pub fn check_reply_time(&self, reply: &mut Record<'_>, work: Duration, stamp: &Stamp) {
         if let Some((limit, waited)) = self.timing.reply_within.zip(reply.reply_time)
+            && waited > limit
             && waited.saturating_sub(stamp.lead(&self.pace)).saturating_sub(self.pace.latency)
                 > limit + work
         {
-            reply.remarks.push(Remark::Late { limit });
+            reply.violations.push(Violation::Late { limit });
         }
     }
 
+    #[inline]
     pub fn check_byte_gap(&self, frame: &mut Record<'_>, stamp: &Stamp) {
         let (gap, at) = stamp.gap;
-        if let Some((sender, limit)) = self.timing.byte_gap
+        if !gap.is_zero()
+            && let Some((sender, limit)) = self.timing.byte_gap
             && sender == frame.direction
             && gap.saturating_sub(self.pace.latency) > limit
         {
-            frame.remarks.push(Remark::ByteGap { limit, gap, at });
+            frame.violations.push(Violation::ByteGap { limit, gap, at });
         }
     }
 }

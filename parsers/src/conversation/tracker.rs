@@ -13,23 +13,32 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Remark;
-use super::requests::{Requests, Since, Subject, Waiting};
+use super::record::Violation;
+use super::requests::{Requests, Since, Subject, Waiting, digest};
 use super::timing_rules::TimingRules;
 use super::{Pace, Record, RecordKind, Request, Sink};
 use crate::protocol::{Expect, Outline, Role, Timing, Turn};
 use crate::{Direction, Piece, PieceKind, Protocol};
 
 /// A piece, and what is known of it beyond its bytes.
-pub(super) struct Heard<'a> {
+pub(super) struct PlacedPiece<'a> {
     pub piece: Piece<'a>,
     pub wire: Direction,
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<&'a Stamp>,
     /// The offset in it of the first byte that had a line error.
     pub line_error: Option<usize>,
     /// It cut the piece before it short.
     pub interrupts: bool,
     pub placing: Placing,
+    /// Its outline as a frame of its wire, if that has just been worked out.
+    pub outline: Option<&'a Outline>,
+}
+
+impl<'a> PlacedPiece<'a> {
+    pub fn plain(piece: Piece<'a>, wire: Direction, stamp: Option<&'a Stamp>) -> Self {
+        let placing = Placing::Plain;
+        Self { piece, wire, stamp, line_error: None, interrupts: false, placing, outline: None }
+    }
 }
 
 /// What the merging of two wires has found out about a piece's place.
@@ -52,7 +61,7 @@ pub(super) struct Tracker {
     attempts: Option<(u64, u32)>,
     /// A tap on the device's wire alone hears no request, and its replies are no fault.
     has_heard_request: bool,
-    /// Some captures label all bytes alike. One frame that belies its label discredits them.
+    /// Some captures label all bytes alike. After one frame that contradicts its label, all are ignored.
     pub trusts_labels: bool,
     pub is_pairing: bool,
     last_heard: Duration,
@@ -76,8 +85,13 @@ impl Tracker {
     }
 
     #[inline]
-    pub fn hear(&mut self, protocol: &mut dyn Protocol, heard: &Heard<'_>, sink: Sink<'_>) {
-        let Heard { piece, wire, stamp, .. } = *heard;
+    pub fn take_piece(
+        &mut self,
+        protocol: &mut dyn Protocol,
+        placed: &PlacedPiece<'_>,
+        sink: Sink<'_>,
+    ) {
+        let PlacedPiece { piece, wire, stamp, .. } = *placed;
         self.last_heard = stamp.map_or(self.last_heard, |stamp| stamp.end.time);
         let time = stamp.map(|stamp| stamp.start.time);
         let mut record = Record::new(RecordKind::Noise, "noise", wire, time, piece.offset);
@@ -89,17 +103,26 @@ impl Tracker {
             self.take_noise(piece.bytes);
             return sink(&record);
         }
-        let outline = self.identify(protocol, piece.kind == PieceKind::Valid, &mut record);
+        let is_valid = piece.kind == PieceKind::Valid;
+        let turn = match record.direction {
+            Direction::Unknown => Turn::Due(self.turn),
+            label => Turn::Wire(label),
+        };
+        let outline = match placed.outline {
+            Some(outline) if self.trusts_labels => outline,
+            _ => &protocol.outline(piece.bytes, is_valid, turn),
+        };
+        self.identify(outline, is_valid, turn, &mut record);
         if self.is_pairing {
-            self.take_frame(heard, &outline, &mut record, sink);
+            self.take_frame(placed, outline, &mut record, sink);
         }
-        self.check_frame(heard, &mut record);
+        self.check_frame(placed, &mut record);
         let refused = record.request.filter(|_| record.is_refusal);
         record.protocol = Some(protocol);
         record.context = self.context;
         sink(&record);
         drop(record);
-        if piece.kind == PieceKind::Valid {
+        if is_valid {
             self.context += u64::from(protocol.remember(piece.bytes, piece.offset));
         }
         if let Some(request) = refused {
@@ -108,6 +131,7 @@ impl Tracker {
     }
 
     /// Reports the requests whose time ran out before `now`.
+    #[inline(always)]
     pub fn expire(&mut self, now: Duration, sink: Sink<'_>) {
         let has_expired = self.requests.expire(now, self.last_heard, &self.rules.pace, sink);
         if has_expired && self.turn == Direction::Device {
@@ -125,17 +149,8 @@ impl Tracker {
     }
 
     /// Fills in the frame's name, sender and address.
-    fn identify(
-        &mut self,
-        protocol: &dyn Protocol,
-        is_valid: bool,
-        record: &mut Record<'_>,
-    ) -> Outline {
-        let turn = match record.direction {
-            Direction::Unknown => Turn::Due(self.turn),
-            label => Turn::Wire(label),
-        };
-        let outline = protocol.outline(record.bytes, turn);
+    #[inline]
+    fn identify(&mut self, outline: &Outline, is_valid: bool, turn: Turn, record: &mut Record<'_>) {
         // A broken frame's label is better evidence than its content.
         if outline.direction != Direction::Unknown && (is_valid || turn == Turn::Due(self.turn)) {
             self.trusts_labels &= turn != Turn::Wire(opposite(outline.direction));
@@ -144,7 +159,6 @@ impl Tracker {
         record.kind = if is_valid { RecordKind::Frame } else { RecordKind::Damaged };
         record.name = outline.name;
         record.address = outline.address.filter(|_| is_valid);
-        outline
     }
 
     fn take_noise(&mut self, bytes: &[u8]) {
@@ -155,15 +169,16 @@ impl Tracker {
         }
     }
 
+    #[inline]
     fn take_frame(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         outline: &Outline,
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
-        let (is_valid, is_full_duplex) =
-            (record.kind == RecordKind::Frame, self.rules.timing.full_duplex);
+        let is_valid = record.kind == RecordKind::Frame;
+        let is_full_duplex = self.rules.timing.full_duplex;
         let subject = subject_of(outline, is_valid, is_full_duplex);
         let answered = match outline.role {
             // It is no documented reply, but where the two sides take turns it is still the answer.
@@ -175,40 +190,41 @@ impl Tracker {
                 }
             }
             Role::Request { reply, .. } => {
-                self.close_earlier_requests(heard, outline, record, sink);
-                return self.open_request(heard, subject, reply, record, sink);
+                self.close_earlier_requests(placed, outline, record, sink);
+                return self.open_request(placed, subject, reply, record, sink);
             }
             Role::Reply { refusal, .. } => {
                 record.is_refusal = refusal && is_valid;
                 let answered = self.requests.take_for_reply(subject, record.time, sink);
                 if answered.is_none() && is_valid {
-                    self.check_unasked(heard, record);
+                    self.check_unasked(placed, record);
                 }
                 answered
             }
             Role::Report { topic } => self.requests.take_for_report(topic),
         };
         if let Some(request) = answered {
-            self.pair(&request, heard, record);
+            self.pair(&request, placed, record);
         }
     }
 
+    #[inline]
     fn close_earlier_requests(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         outline: &Outline,
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
         let is_from_host = record.direction == Direction::Host;
-        if let Some(stamp) = heard.stamp.as_ref().filter(|_| is_from_host) {
+        if let Some(stamp) = placed.stamp.filter(|_| is_from_host) {
             self.rules.check_rest_before(record, outline, stamp);
         }
         self.requests.forget_overdue();
         if self.requests.waiting().is_empty() {
             return;
         }
-        match (heard.placing, is_from_host, self.rules.timing.full_duplex) {
+        match (placed.placing, is_from_host, self.rules.timing.full_duplex) {
             // A frame of unknown sender may have been their reply.
             (Placing::Unsure, ..) | (_, false, false) => {
                 self.requests.forget_all();
@@ -216,23 +232,24 @@ impl Tracker {
             }
             (_, false, true) => {}
             (Placing::Plain, true, true) => {
-                let next = (heard.stamp, record.bytes.len(), digest(record.bytes));
-                self.requests.give_up_unless_pipelined(next, &self.rules.pace, sink);
+                let pace = &self.rules.pace;
+                self.requests.give_up_unless_pipelined(record.bytes, placed.stamp, pace, sink);
             }
             (_, true, _) => self.requests.give_up_all(record.time, sink),
         }
     }
 
+    #[inline]
     fn open_request(
         &mut self,
-        heard: &Heard<'_>,
+        placed: &PlacedPiece<'_>,
         subject: Subject,
         reply: Expect,
         record: &mut Record<'_>,
         sink: Sink<'_>,
     ) {
-        let (is_valid, is_from_host) =
-            (record.kind == RecordKind::Frame, record.direction == Direction::Host);
+        let is_valid = record.kind == RecordKind::Frame;
+        let is_from_host = record.direction == Direction::Host;
         let gets_no_reply = reply == Expect::Never && is_valid;
         self.has_heard_request |= is_from_host;
         self.turn = match (is_from_host, gets_no_reply) {
@@ -244,7 +261,8 @@ impl Tracker {
             self.attempts = None;
             return;
         }
-        let (digest, needs_reply) = (digest(record.bytes), is_valid && reply == Expect::Always);
+        let digest = digest(record.bytes);
+        let needs_reply = is_valid && reply == Expect::Always;
         let is_still_waiting = || self.requests.waiting().iter().any(|it| it.digest == digest);
         let attempt = match self.attempts {
             Some((last, attempts)) if last == digest && !is_still_waiting() => {
@@ -253,7 +271,7 @@ impl Tracker {
             _ => 1,
         };
         if attempt > 1 {
-            record.remarks.push(Remark::Retry { attempt });
+            record.violations.push(Violation::Retry { attempt });
         }
         if is_from_host {
             self.attempts = needs_reply.then_some((digest, attempt));
@@ -264,7 +282,7 @@ impl Tracker {
             subject,
             needs_reply,
             is_damaged: !is_valid,
-            end: heard.stamp.map(|stamp| stamp.end.time),
+            end: placed.stamp.map(|stamp| stamp.end.time),
             work: self.rules.timing.work_per_byte * record.bytes.len() as u32,
             digest,
             since: Since::default(),
@@ -272,28 +290,29 @@ impl Tracker {
         self.requests.add(waiting, record.time, sink);
     }
 
-    fn check_unasked(&self, heard: &Heard<'_>, reply: &mut Record<'_>) {
+    fn check_unasked(&self, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
         if self.has_heard_request
             && self.turn != Direction::Unknown
-            && heard.placing != Placing::Unsure
+            && placed.placing != Placing::Unsure
         {
-            reply.remarks.push(match self.requests.waiting().last() {
-                Some(other) => Remark::Mismatched {
+            reply.violations.push(match self.requests.waiting().last() {
+                Some(other) => Violation::Mismatched {
                     request: other.request.name,
                     address: other.subject.address,
                 },
-                None => Remark::Unasked,
+                None => Violation::Unasked,
             });
         }
     }
 
-    fn pair(&mut self, request: &Waiting, heard: &Heard<'_>, reply: &mut Record<'_>) {
+    #[inline]
+    fn pair(&mut self, request: &Waiting, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
         reply.request = Some(request.request);
         reply.address = reply.address.or(request.subject.address);
-        if let Some((end, stamp)) = request.end.zip(heard.stamp.as_ref()) {
+        if let Some((end, stamp)) = request.end.zip(placed.stamp) {
             match stamp.start.time.checked_sub(end) {
                 Some(waited) => reply.reply_time = Some(waited).filter(|it| !it.is_zero()),
-                None => reply.remarks.push(Remark::Skewed { by: end - stamp.start.time }),
+                None => reply.violations.push(Violation::Skewed { by: end - stamp.start.time }),
             }
             self.rules.check_reply_time(reply, request.work, stamp);
         }
@@ -301,28 +320,30 @@ impl Tracker {
         if is_valid && !reply.is_refusal {
             self.attempts = self.attempts.filter(|&(digest, _)| digest != request.digest);
             if request.is_damaged {
-                reply.remarks.push(Remark::DamageAccepted);
+                reply.violations.push(Violation::DamageAccepted);
             }
         }
         // The rest of a broken reply may follow as a frame of its own.
         self.turn = if is_valid { Direction::Host } else { Direction::Unknown };
     }
 
-    fn check_frame(&self, heard: &Heard<'_>, record: &mut Record<'_>) {
-        if let Some(stamp) = &heard.stamp {
+    #[inline]
+    fn check_frame(&self, placed: &PlacedPiece<'_>, record: &mut Record<'_>) {
+        if let Some(stamp) = placed.stamp {
             self.rules.check_byte_gap(record, stamp);
         }
-        if let Some(at) = heard.line_error {
-            record.remarks.push(Remark::LineError { at });
+        if let Some(at) = placed.line_error {
+            record.violations.push(Violation::LineError { at });
         }
-        if heard.interrupts && self.rules.timing.runs_on {
-            record.remarks.push(Remark::RunOn);
+        if placed.interrupts && self.rules.timing.runs_on {
+            record.violations.push(Violation::RunOn);
         }
     }
 }
 
 /// A damaged frame's address and topic are not believed. But where requests can be pipelined, a
 /// reply's topic is all that there is to go by.
+#[inline]
 pub(super) fn subject_of(outline: &Outline, is_valid: bool, is_full_duplex: bool) -> Subject {
     let topic = match outline.role {
         Role::Request { topic, .. } => topic.filter(|_| is_valid),
@@ -334,10 +355,4 @@ pub(super) fn subject_of(outline: &Outline, is_valid: bool, is_full_duplex: bool
 
 fn opposite(direction: Direction) -> Direction {
     if direction == Direction::Host { Direction::Device } else { Direction::Host }
-}
-
-/// FNV-1a, to know a repeated request without keeping its bytes.
-fn digest(bytes: &[u8]) -> u64 {
-    let mix = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
-    bytes.iter().fold(0xCBF2_9CE4_8422_2325, mix)
 }

@@ -1,10 +1,11 @@
 //! What the digits show.
 
-use core::fmt::{self, Display, Write};
+use core::fmt::{self, Display};
 
-use arrayvec::ArrayVec;
+use arrayvec::{ArrayString, ArrayVec};
 
 use super::{MAX_DATA_LEN, Nd48};
+use crate::text::set_bits;
 
 /// One more than a display has: whether the last digit is a leading zero depends on the next.
 const CAPACITY: usize = MAX_DATA_LEN as usize + 1;
@@ -34,10 +35,15 @@ impl Digits {
 
 impl Display for Digits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|digit| {
-            f.write_char(digit.character.into())?;
-            if digit.point { f.write_char('.') } else { Ok(()) }
-        })
+        // One write, since each goes through a `dyn Write`.
+        let mut text = ArrayString::<{ 2 * CAPACITY }>::new();
+        for digit in &self.0 {
+            text.push(digit.character.into());
+            if digit.point {
+                text.push('.');
+            }
+        }
+        f.write_str(&text)
     }
 }
 
@@ -52,12 +58,14 @@ impl Nd48 {
     pub fn digits_for(&self, data: &[u8], points: u8) -> Digits {
         let width = self.width();
         let mut digits = place(data);
-        while !digits.is_full() {
+        while digits.len() <= width {
             digits.push(BLANK);
         }
-        for (at, digit) in digits.iter_mut().enumerate().take(width) {
-            let is_fixed = self.decimals > 0 && at + usize::from(self.decimals) + 1 == width;
-            digit.point |= is_fixed || at < 8 && points >> at & 1 != 0;
+        for at in set_bits(points.into()).map(|bit| bit as usize).filter(|&at| at < width) {
+            digits[at].point = true;
+        }
+        if (1..width).contains(&self.decimals.into()) {
+            digits[width - 1 - usize::from(self.decimals)].point = true;
         }
         if self.suppresses_zeros {
             suppress_zeros(&mut digits);

@@ -17,8 +17,9 @@ const DELIVERY_TIME: Duration = Duration::from_micros(1200);
 /// Longer pauses inside a frame are the sender's, and no adapter's timer.
 const LONGEST_TIMER: Duration = Duration::from_millis(70);
 
+/// How late an adapter is taken to be, at most.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Allowance {
+pub(super) enum LatencyBound {
     /// The latency that is set, or more if the adapter is seen to take more.
     Whole,
     /// No more than the adapter is seen to take.
@@ -38,7 +39,7 @@ pub(super) enum Part {
         may_be_unasked: bool,
     },
     /// Noise, a line error, or a frame on the wrong wire.
-    Bystander,
+    Unpaired,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +58,7 @@ pub(super) struct Held {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Lane {
+pub(super) struct WireQueue {
     held: ArrayVec<Held, MAX_HELD>,
     bytes: ArrayVec<u8, MAX_HELD_LEN>,
     /// The latest times between two reads of one frame, which show the adapter's timer.
@@ -68,7 +69,7 @@ pub(super) struct Lane {
     pub arriving: Option<(u64, Duration)>,
 }
 
-impl Lane {
+impl WireQueue {
     pub fn held(&self) -> &[Held] {
         &self.held
     }
@@ -79,7 +80,7 @@ impl Lane {
 
     pub fn push(&mut self, held: Held, bytes: &[u8]) {
         self.held.push(held);
-        self.bytes.extend(bytes.iter().copied());
+        self.bytes.try_extend_from_slice(bytes).expect("room was made");
     }
 
     /// Hands the oldest piece to `take`, and drops it.
@@ -105,34 +106,30 @@ impl Lane {
     }
 
     /// How late its adapter delivers a byte.
-    pub fn latency(&self, allowance: Allowance, pace: &Pace) -> Duration {
+    pub fn latency(&self, bound: LatencyBound, pace: &Pace) -> Duration {
+        let Some(measured) = self.measured_latency else { return pace.latency };
         let is_well_measured = self.spacings.len() >= 3;
-        let whole = self
-            .measured_latency
-            .filter(|_| is_well_measured)
-            .unwrap_or_default()
-            .max(pace.latency);
-        match allowance {
-            Allowance::Whole => whole,
-            Allowance::Measured => self.measured_latency.unwrap_or(whole).min(whole),
+        let whole = if is_well_measured { measured.max(pace.latency) } else { pace.latency };
+        match bound {
+            LatencyBound::Whole => whole,
+            LatencyBound::Measured => measured.min(whole),
         }
     }
 
-    /// Whether `own`, a piece of this wire, can have ended before `other` began.
-    pub fn may_precede(&self, own: &Stamp, other: &Stamp, latency: Duration, pace: &Pace) -> bool {
-        let Some(reversed_by) =
-            own.end.time.checked_sub(other.start.time).filter(|it| !it.is_zero())
-        else {
+    /// Whether the `end` of a piece of this wire can have come before the `start` of another.
+    pub fn may_precede(&self, end: &Edge, start: &Edge, latency: Duration, pace: &Pace) -> bool {
+        let Some(reversed_by) = end.time.checked_sub(start.time).filter(|it| !it.is_zero()) else {
             return true;
         };
         // The bytes in a read took time on the line, which uses up some of the latency. That cannot
         // be reckoned for a read that was delayed further, or for a line that is only simulated.
         let is_timely = |edge: &Edge| {
             let len = u64::from(edge.before) + u64::from(edge.after);
-            self.measured_latency.is_some() && pace.of(len) <= self.latency(Allowance::Whole, pace)
+            self.measured_latency.is_some()
+                && pace.of(len) <= self.latency(LatencyBound::Whole, pace)
         };
-        let own_bytes = if is_timely(&own.end) { own.end.before.saturating_sub(1) } else { 0 };
-        let other_bytes = if is_timely(&other.start) { other.start.after } else { 0 };
+        let own_bytes = if is_timely(end) { end.before.saturating_sub(1) } else { 0 };
+        let other_bytes = if is_timely(start) { start.after } else { 0 };
         reversed_by.saturating_add(pace.of(u64::from(own_bytes) + u64::from(other_bytes)))
             <= latency
     }
