@@ -152,18 +152,14 @@ pub trait Grammar {
         Timing::NONE
     }
 
-    /// Notes what a valid frame means for the reading of later ones, and gives whether that changed.
+    /// Notes what a valid frame means for the reading of later ones.
     #[doc(hidden)]
-    fn remember(&mut self, _frame: &[u8], _offset: u64) -> bool {
-        false
-    }
+    fn remember(&mut self, _frame: &[u8], _offset: u64) {}
 
     /// Forgets what it noted of the request at this offset, which was refused. With `None`, bytes were
-    /// lost, so it forgets all that they may have changed. Gives whether its reading changed.
+    /// lost, so it forgets all that they may have changed.
     #[doc(hidden)]
-    fn forget(&mut self, _refused: Option<u64>) -> bool {
-        false
-    }
+    fn forget(&mut self, _refused: Option<u64>) {}
 }
 
 /// What lies before a candidate, the bytes that may be a frame.

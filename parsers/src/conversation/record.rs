@@ -94,7 +94,7 @@ pub struct Record<'a> {
     /// It is a reply that turns its request down.
     pub is_refusal: bool,
     pub(super) protocol: Option<&'a dyn Protocol>,
-    pub(super) context: u64,
+
     pub(super) violations: ArrayVec<Violation, 6>,
 }
 
@@ -139,7 +139,7 @@ impl<'a> Record<'a> {
             reply_time: None,
             is_refusal: false,
             protocol: None,
-            context: 0,
+
             violations: ArrayVec::new(),
         }
     }
@@ -151,13 +151,6 @@ impl<'a> Record<'a> {
         offset: u64,
     ) -> Self {
         Self::new(RecordKind::Line(event), event.name(), wire, time, offset)
-    }
-
-    /// Records of one decoder that agree in this, in their bytes and in their direction have the
-    /// same description. `None` if this one's is its own.
-    #[doc(hidden)]
-    pub fn context(&self) -> Option<u64> {
-        (self.kind == RecordKind::Frame && self.violations.is_empty()).then_some(self.context)
     }
 
     /// Reports its fields, and every rule that it breaks.

@@ -65,8 +65,6 @@ pub(super) struct Tracker {
     pub trusts_labels: bool,
     pub is_pairing: bool,
     last_heard: Duration,
-    /// How often the protocol has changed its reading of frames.
-    context: u64,
 }
 
 impl Tracker {
@@ -80,7 +78,6 @@ impl Tracker {
             trusts_labels: true,
             is_pairing: true,
             last_heard: Duration::ZERO,
-            context: 0,
         }
     }
 
@@ -119,14 +116,13 @@ impl Tracker {
         self.check_frame(placed, &mut record);
         let refused = record.request.filter(|_| record.is_refusal);
         record.protocol = Some(protocol);
-        record.context = self.context;
         sink(&record);
         drop(record);
         if is_valid {
-            self.context += u64::from(protocol.remember(piece.bytes, piece.offset));
+            protocol.remember(piece.bytes, piece.offset);
         }
         if let Some(request) = refused {
-            self.context += u64::from(protocol.forget(Some(request.offset)));
+            protocol.forget(Some(request.offset));
         }
     }
 
@@ -145,7 +141,7 @@ impl Tracker {
         self.rules.forget();
         self.attempts = None;
         self.turn = Direction::Unknown;
-        self.context += u64::from(protocol.forget(None));
+        protocol.forget(None);
     }
 
     /// Fills in the frame's name, sender and address.

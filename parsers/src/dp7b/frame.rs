@@ -198,8 +198,7 @@ impl Grammar for Dp7b {
         }
     }
 
-    fn remember(&mut self, frame: &[u8], _offset: u64) -> bool {
-        let before = self.other_devices;
+    fn remember(&mut self, frame: &[u8], _offset: u64) {
         if let &[lead, address, TYPE, ref data @ ..] = frame
             && lead == Lead::Ack as u8
             && PANEL_ADDRESSES.contains(&address)
@@ -208,6 +207,5 @@ impl Grammar for Dp7b {
             self.other_devices &= !(1 << address);
             self.other_devices |= u128::from(!data.starts_with(&PANEL_TYPE)) << address;
         }
-        self.other_devices != before
     }
 }

@@ -285,12 +285,10 @@ impl Grammar for Gsc200 {
         }
     }
 
-    fn remember(&mut self, frame: &[u8], _offset: u64) -> bool {
-        let before = self.saw_address;
+    fn remember(&mut self, frame: &[u8], _offset: u64) {
         if frame.first().is_some_and(|first| !b"YBVRE".contains(first)) {
             self.saw_address = frame[0].is_ascii_digit();
         }
-        self.saw_address != before
     }
 }
 

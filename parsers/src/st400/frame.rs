@@ -268,8 +268,7 @@ impl Grammar for St400 {
         Timing { full_duplex: true, ..Timing::NONE }
     }
 
-    fn remember(&mut self, frame: &[u8], offset: u64) -> bool {
-        let before = self.wheel();
+    fn remember(&mut self, frame: &[u8], offset: u64) {
         if frame.get(COMMAND_AT) == Some(&b'M')
             && let Ok(Message::WheelMode(setup)) = self.parse(frame)
         {
@@ -278,12 +277,9 @@ impl Grammar for St400 {
             }
             self.wheel_setups.push((offset, setup));
         }
-        self.wheel() != before
     }
 
-    fn forget(&mut self, refused: Option<u64>) -> bool {
-        let before = self.wheel();
+    fn forget(&mut self, refused: Option<u64>) {
         self.wheel_setups.retain(|(offset, _)| refused.is_some_and(|refused| refused != *offset));
-        self.wheel() != before
     }
 }

@@ -143,7 +143,10 @@ fn bad_setting(
 ) -> anyhow::Error {
     let info = protocol.info();
     if error != SettingError::UnknownKey {
-        return anyhow!("cannot set {key}={value} for {}: {error}", info.name);
+        let is_of_line =
+            matches!(error, SettingError::Unusable(why) if why.contains("line settings"));
+        let cure = if is_of_line { "; give them with --line" } else { "" };
+        return anyhow!("cannot set {key}={value} for {}: {error}{cure}", info.name);
     }
     let known: String =
         info.settings.iter().map(|it| format!("\n  {}: {}", it.key, it.values)).collect();

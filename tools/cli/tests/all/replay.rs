@@ -147,6 +147,7 @@ fn an_error_of_a_library_comes_with_the_flag_that_cures_it() {
         ("fuzz -p nd48 --emulated", "needs --allow-actuation"),
         ("fuzz -p gsc200 --emulated", "--set probe=COMMAND"),
         ("sniff no-such-port -p dp7b", "`linetap ports`"),
+        ("decode on -p nd48 --set fc02=9600", "--line"),
         ("sniff on -p dp7b", "`linetap decode`"),
         ("decode on --from pcap", "check --from"),
         ("decode on --from socat", "check --from"),
