@@ -1,6 +1,8 @@
 //! `linetap decode`
 
+use std::cell::{Cell, RefCell};
 use std::io::{self, IsTerminal};
+use std::rc::Rc;
 
 use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
@@ -8,13 +10,13 @@ use linetap_capture::{Content, Event, Recorder};
 use crate::commands::assemble;
 use crate::commands::recording_args::{Outputs, RecordArgs};
 use crate::config::setup::{Setup, SetupArgs};
-use crate::decode::pipeline::ViewArgs;
+use crate::decode::pipeline::{Pipeline, ViewArgs};
 use crate::decode::sink::{InputKind, Origin};
 use crate::input::source::{Source, SourceArgs};
 use crate::output::files::Plan;
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
-use crate::term::shutdown;
+use crate::term::{read_ahead, shutdown};
 
 const EXAMPLES: &str = "Examples:
   linetap decode line.pcapng --summary
@@ -54,7 +56,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         (true, true) => InputKind::Live,
     };
     let origin = Origin { name: source.name.clone(), kind };
-    let mut pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
+    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
     let mut recording = LazyRecorder {
         outputs: &outputs,
         setup: &setup,
@@ -68,11 +70,22 @@ pub fn run(args: &Args) -> Result<Outcome> {
             args.source.paths().iter().flat_map(|path| path.metadata()).map(|it| it.len()).sum(),
         );
     }
+    // A file is written to the end and a verdict covers all, whatever becomes of the printing.
+    let must_finish = has_files || args.view.strict && !may_block;
+    let pipeline = Rc::new(RefCell::new(pipeline));
+    let (waiting, failure) = (Rc::clone(&pipeline), Rc::new(Cell::new(None)));
+    let flush_failure = Rc::clone(&failure);
+    let flush = move || {
+        let mut pipeline = waiting.borrow_mut();
+        let flushed = pipeline.flush();
+        if let Err(error) = go_on_unread(&mut pipeline, flushed, must_finish) {
+            flush_failure.set(Some(error));
+            shutdown::request();
+        }
+    };
     let mut is_empty = true;
-    let mut read = || {
-        // A file is written to the end and a verdict covers all, whatever becomes of the printing.
-        let must_finish = has_files || args.view.strict && !may_block;
-        while (has_files || !pipeline.is_done())
+    let read = read_ahead::with_pauses(flush, || {
+        while (has_files || !pipeline.borrow().is_done())
             && !shutdown::is_due()
             && let Some(event) = source.next_event()?
         {
@@ -80,22 +93,37 @@ pub fn run(args: &Args) -> Result<Outcome> {
             if has_files {
                 recording.take(&event)?;
             }
-            match pipeline
-                .feed(&event)
-                .and_then(|()| if may_block { pipeline.flush() } else { Ok(()) })
-            {
-                Err(error) if must_finish && console::is_reader_gone(&error) => {
-                    pipeline.stop_printing()
-                }
-                fed => fed?,
-            }
+            let pipeline = &mut *pipeline.borrow_mut();
+            let fed = pipeline.feed(&event);
+            go_on_unread(pipeline, fed, must_finish)?;
         }
         if shutdown::was_signalled() && !(args.view.tui && kind == InputKind::File && !has_files) {
             anyhow::bail!("interrupted; the output covers only the input so far");
         }
         recording.finish()
-    };
-    let read = read();
+    });
+    let read = failure.take().map_or(read, Err);
+    conclude(&mut pipeline.borrow_mut(), &mut source, read, is_empty)
+}
+
+/// With `must_finish`, a reader that has gone away ends only the printing.
+#[inline]
+fn go_on_unread(pipeline: &mut Pipeline, printed: Result<()>, must_finish: bool) -> Result<()> {
+    match printed {
+        Err(error) if must_finish && console::is_reader_gone(&error) => {
+            pipeline.stop_printing();
+            Ok(())
+        }
+        other => other,
+    }
+}
+
+fn conclude(
+    pipeline: &mut Pipeline,
+    source: &mut Source,
+    read: Result<()>,
+    is_empty: bool,
+) -> Result<Outcome> {
     console::show_error_in_tui(&read);
     console::progress().finish_and_clear();
     let finished = pipeline.finish();

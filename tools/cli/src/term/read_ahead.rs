@@ -1,5 +1,6 @@
 //! An input that another thread reads, so that a pipe that has gone quiet cannot keep a run from ending.
 
+use std::cell::RefCell;
 use std::io::{self, Cursor, Read};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread;
@@ -8,6 +9,19 @@ use crate::term::shutdown;
 
 const READ_LEN: usize = 64 * 1024;
 const MAX_READS_AHEAD: usize = 4;
+
+thread_local! {
+    static BEFORE_WAITING: RefCell<Option<Box<dyn FnMut()>>> = const { RefCell::new(None) };
+}
+
+/// Runs `read`, and calls `before_waiting` each time that an input has nothing ready for it.
+/// That is the moment to flush the output: any sooner is slow, and any later shows frames late.
+pub fn with_pauses<T>(before_waiting: impl FnMut() + 'static, read: impl FnOnce() -> T) -> T {
+    BEFORE_WAITING.set(Some(Box::new(before_waiting)));
+    let result = read();
+    BEFORE_WAITING.set(None);
+    result
+}
 
 /// When the run is to end, so does this input.
 pub struct ReadAhead {
@@ -45,7 +59,11 @@ impl ReadAhead {
 impl Read for ReadAhead {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.position() == self.unread.get_ref().len() as u64 {
-            match self.reads.recv_timeout(shutdown::TICK) {
+            let read = self.reads.try_recv().or_else(|_| {
+                BEFORE_WAITING.with_borrow_mut(|call| call.iter_mut().for_each(|call| call()));
+                self.reads.recv_timeout(shutdown::TICK)
+            });
+            match read {
                 Ok(read) => self.unread = Cursor::new(read?),
                 Err(RecvTimeoutError::Timeout) if !shutdown::is_due() => {}
                 Err(_) => break,

@@ -100,10 +100,11 @@ fn reader(path: &Path) -> Result<(Box<dyn Read>, bool)> {
         .then(|| File::open(path))
         .transpose()?
         .filter(|file| !file.is_terminal());
-    Ok((
-        Box::new(file.context("it is a port, not a file; `linetap sniff` listens to ports")?),
-        !kind.is_file(),
-    ))
+    let file = file.context("it is a port, not a file; `linetap sniff` listens to ports")?;
+    Ok(match kind.is_file() {
+        true => (Box::new(file), false),
+        false => (Box::new(ReadAhead::new(|| Ok(file))), true),
+    })
 }
 
 fn is_mostly_frames(protocol: &AnyProtocol, mut bytes: &[u8]) -> bool {

@@ -141,3 +141,14 @@ fn the_children_of_an_observer_or_a_reset_end_with_the_run() {
         assert!(status.as_ref().map_or(true, |it| it.contains("State:\tZ")), "{status:?}");
     }
 }
+
+#[test]
+fn decode_shows_what_a_pipe_has_brought_before_it_waits_for_more() {
+    let scratch = Scratch::new();
+    let mut job = Job::start(&scratch, "decode", "decode - --from hex -p dp7b", "");
+    job.type_line("02 51 31 03 61");
+    job.await_out("status-query");
+    job.type_line("06 51 31 40 50 03 75");
+    job.await_out("status-reply");
+    job.signal(Signal::TERM).exits(2).says("interrupted");
+}
