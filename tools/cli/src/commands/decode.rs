@@ -133,9 +133,7 @@ fn conclude(
     if source.warn() {
         pipeline.note_damage();
     }
-    let failure =
-        [read, finished].into_iter().filter_map(Result::err).min_by_key(console::is_reader_gone);
-    pipeline.conclude(failure.map_or(Ok(()), Err))
+    pipeline.conclude(console::first_failure([read, finished]))
 }
 
 /// The recording that `-w` asks for. It is made at the first event, which shows if there are times.

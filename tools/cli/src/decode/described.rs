@@ -181,6 +181,41 @@ impl Descriptions {
         let _ = write!(self.text, "{text}");
         start..self.text.len()
     }
+
+    /// Kept out of line, so that the usual fields do not pay for it.
+    #[inline(never)]
+    fn store_slice(&mut self, value: linetap_parsers::Value<'_>) -> (Value<'static>, Range<usize>) {
+        use linetap_parsers::Value as Given;
+        let first_number = self.numbers.len();
+        match value {
+            Given::Text(text) => (Value::Text(""), self.store(text)),
+            Given::Bytes(bytes) => (Value::Bytes(&[]), append(&mut self.bytes, bytes)),
+            Given::List(list) => {
+                self.numbers.extend(list.iter().copied().map(u32::from));
+                (Value::List(&[]), first_number..self.numbers.len())
+            }
+            Given::Set(set) => {
+                self.numbers.extend(set);
+                (Value::Set(&[]), first_number..self.numbers.len())
+            }
+            _ => (Value::Absent, 0..0),
+        }
+    }
+
+    #[inline(never)]
+    fn store_field(&mut self, field: linetap_parsers::Field<'_>) {
+        use linetap_parsers::Value as Given;
+        let linetap_parsers::Field { name, span, value, is_envelope, .. } = field;
+        let (value, content) = match value {
+            Given::Flag(set) => (Value::Flag(set), 0..0),
+            Given::Number(number) => (Value::Number(number), 0..0),
+            Given::Code(code) => (Value::Code(code), 0..0),
+            Given::Word(word) => (Value::Word(word), 0..0),
+            other => self.store_slice(other),
+        };
+        let field = Field { name, span, value, is_envelope, item: self.item };
+        self.fields.push(StoredField { field, content });
+    }
 }
 
 impl Deref for Described<'_> {
@@ -240,43 +275,6 @@ impl<'a> Described<'a> {
 fn append(store: &mut Vec<u8>, bytes: &[u8]) -> Range<usize> {
     store.extend_from_slice(bytes);
     store.len() - bytes.len()..store.len()
-}
-
-impl Descriptions {
-    /// Kept out of line, so that the usual fields do not pay for it.
-    #[inline(never)]
-    fn store_slice(&mut self, value: linetap_parsers::Value<'_>) -> (Value<'static>, Range<usize>) {
-        use linetap_parsers::Value as Given;
-        let first_number = self.numbers.len();
-        match value {
-            Given::Text(text) => (Value::Text(""), self.store(text)),
-            Given::Bytes(bytes) => (Value::Bytes(&[]), append(&mut self.bytes, bytes)),
-            Given::List(list) => {
-                self.numbers.extend(list.iter().copied().map(u32::from));
-                (Value::List(&[]), first_number..self.numbers.len())
-            }
-            Given::Set(set) => {
-                self.numbers.extend(set);
-                (Value::Set(&[]), first_number..self.numbers.len())
-            }
-            _ => (Value::Absent, 0..0),
-        }
-    }
-
-    #[inline(never)]
-    fn store_field(&mut self, field: linetap_parsers::Field<'_>) {
-        use linetap_parsers::Value as Given;
-        let linetap_parsers::Field { name, span, value, is_envelope, .. } = field;
-        let (value, content) = match value {
-            Given::Flag(set) => (Value::Flag(set), 0..0),
-            Given::Number(number) => (Value::Number(number), 0..0),
-            Given::Code(code) => (Value::Code(code), 0..0),
-            Given::Word(word) => (Value::Word(word), 0..0),
-            other => self.store_slice(other),
-        };
-        let field = Field { name, span, value, is_envelope, item: self.item };
-        self.fields.push(StoredField { field, content });
-    }
 }
 
 impl Description for Descriptions {

@@ -7,16 +7,15 @@ use linetap_capture::{Content, Event, Fault, Wire};
 use linetap_conformance::Transfer;
 use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severity};
 
+use crate::config::setup::Setup;
 use crate::config::style::Style;
 use crate::decode::filter::Filter;
 use crate::decode::hints::Hints;
 use crate::decode::printing::Printing;
 use crate::decode::sink::{Printer, RecordSink};
+use crate::decode::summary::Summary;
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
-
-use crate::config::setup::Setup;
-use crate::decode::summary::Summary;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct ViewArgs {
@@ -60,7 +59,6 @@ struct View {
     sinks: Vec<Box<dyn RecordSink>>,
     /// Standard output is not taken by something else.
     prints: bool,
-
     summary: Option<Summary>,
     hints: Option<Hints>,
     sees_line_errors: bool,
@@ -130,7 +128,6 @@ impl Pipeline {
             printing,
             sinks: Vec::new(),
             prints: true,
-
             summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
             sees_line_errors: setup.sees_line_errors,
             hints: None,
@@ -194,15 +191,9 @@ impl Pipeline {
             None => printing.flush_with(|printer, out| printer.finish(out)),
         };
         let printed = printed.and(self.view.check()).and_then(|()| self.flush());
-        self.view
-            .sinks
-            .iter_mut()
-            .map(|sink| sink.finish())
-            .chain([printed])
-            // A reader that has gone must not hide a file that could not be written.
-            .filter_map(Result::err)
-            .min_by_key(console::is_reader_gone)
-            .map_or(Ok(()), Err)
+        console::first_failure(
+            self.view.sinks.iter_mut().map(|sink| sink.finish()).chain([printed]),
+        )
     }
 
     /// Goes on without printing, because standard output is taken or its reader has gone away.

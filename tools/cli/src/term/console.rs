@@ -167,6 +167,11 @@ pub fn is_reader_gone(error: &anyhow::Error) -> bool {
         .is_some_and(|error| matches!(error.kind(), BrokenPipe | TimedOut))
 }
 
+/// The first failure. A reader that has gone must not hide a file that could not be written, so it comes last.
+pub fn first_failure(results: impl IntoIterator<Item = anyhow::Result<()>>) -> anyhow::Result<()> {
+    results.into_iter().filter_map(Result::err).min_by_key(is_reader_gone).map_or(Ok(()), Err)
+}
+
 /// Writes the rest of standard output, and fails if any of it was lost.
 pub fn finish() -> anyhow::Result<()> {
     let _ = stderr().flush();
