@@ -4,7 +4,7 @@ use core::fmt::{self, Debug, Display};
 use core::ops::{Range, RangeInclusive};
 
 use crate::Damage;
-use crate::text::Hex;
+use crate::text::{Hex, Latin1};
 
 /// Receives the fields and findings of a frame. Spans are byte offsets within the frame.
 pub trait Description {
@@ -19,6 +19,22 @@ pub trait Description {
 
     /// Ends the item.
     fn end_item(&mut self) {}
+
+    /// Whether it is to be given the fields that are only framing.
+    fn wants_envelope(&self) -> bool {
+        true
+    }
+
+    /// A flag. It goes to [`field`](Self::field) unless this is overridden.
+    fn flag_field(&mut self, name: &'static str, span: Range<usize>, is_set: bool) {
+        self.field(Field { name, span, value: Value::Flag(is_set), is_envelope: false });
+    }
+
+    /// A text field with one character for each byte, as in Latin-1. It goes to
+    /// [`field`](Self::field) unless this is overridden, which spares the formatting.
+    fn text_field(&mut self, name: &'static str, span: Range<usize>, text: &[u8]) {
+        self.field(Field { name, span, value: Value::Text(&Latin1(text)), is_envelope: false });
+    }
 }
 
 /// A named value and the bytes that carry it.
@@ -161,25 +177,39 @@ rules! {
 }
 
 /// Shorthand for the protocols' `describe` functions.
-pub(crate) struct Describer<'d>(pub &'d mut dyn Description);
+pub(crate) struct Describer<'d> {
+    pub out: &'d mut dyn Description,
+    wants_envelope: bool,
+}
 
-impl Describer<'_> {
+impl<'d> Describer<'d> {
+    pub fn new(out: &'d mut dyn Description) -> Self {
+        Self { wants_envelope: out.wants_envelope(), out }
+    }
+
+    pub fn text(&mut self, name: &'static str, span: Range<usize>, text: &[u8]) {
+        self.out.text_field(name, span, text);
+    }
+
     pub fn field(&mut self, name: &'static str, span: Range<usize>, value: Value<'_>) {
-        self.0.field(Field { name, span, value, is_envelope: false });
+        self.out.field(Field { name, span, value, is_envelope: false });
     }
 
     /// Describes framing bytes, if the frame has them.
     pub fn envelope(&mut self, name: &'static str, frame: &[u8], span: Range<usize>) {
-        if let Some(bytes) = frame.get(span.clone()).filter(|bytes| !bytes.is_empty()) {
-            self.0.field(Field { name, span, value: Value::Bytes(bytes), is_envelope: true });
+        if self.wants_envelope
+            && let Some(bytes) = frame.get(span.clone()).filter(|bytes| !bytes.is_empty())
+        {
+            self.out.field(Field { name, span, value: Value::Bytes(bytes), is_envelope: true });
         }
     }
 
     pub fn flag(&mut self, name: &'static str, at: usize, set: bool) {
-        self.field(name, at..at + 1, Value::Flag(set));
+        self.out.flag_field(name, at..at + 1, set);
     }
 
     /// Describes a number, and reports `rule` if it lies outside `range`.
+    #[inline(always)]
     pub fn number<T: Into<i64> + Copy>(
         &mut self,
         name: &'static str,
@@ -203,7 +233,7 @@ impl Describer<'_> {
         expected: impl Display,
         actual: impl Display,
     ) {
-        self.0.finding(Finding {
+        self.out.finding(Finding {
             rule,
             span,
             expected: format_args!("{expected}"),

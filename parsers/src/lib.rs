@@ -99,6 +99,8 @@ pub mod nd48;
 pub mod raw;
 pub mod st400;
 
+#[doc(hidden)]
+pub use conversation::{Context, Violation};
 pub use conversation::{Decoder, LineEvent, Pace, Record, RecordKind, Request};
 pub use describe::{Description, Field, Finding, Rule, SHARED_RULES, Severity, Value};
 pub use emit::EncodeError;

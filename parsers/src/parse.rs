@@ -8,7 +8,7 @@ use nom::error::{ErrorKind, ParseError};
 use nom::{Err, Needed};
 
 use crate::Damage;
-use crate::text::number;
+use crate::text::digit_value;
 
 pub(crate) type Parsed<'a, T> = nom::IResult<&'a [u8], T, Mismatch>;
 
@@ -44,13 +44,13 @@ impl ParseError<&[u8]> for Mismatch {
     }
 }
 
-/// What a parser's failure says of `frame`. If the bytes ran out, `missing` should have come.
+/// What a parser's failure says, if its input ended `end` bytes into the frame. If the bytes ran out, `missing` should have come.
 #[inline]
-pub(crate) fn damage(error: Err<Mismatch>, frame: &[u8], missing: &'static str) -> Damage {
+pub(crate) fn damage(error: Err<Mismatch>, end: usize, missing: &'static str) -> Damage {
     match error {
         Err::Incomplete(_) => Damage::CutOff { missing },
         Err::Error(it) | Err::Failure(it) => {
-            Damage::Malformed { at: it.offset_in(frame), expected: it.expected }
+            Damage::Malformed { at: end - it.bytes_left, expected: it.expected }
         }
     }
 }
@@ -97,8 +97,9 @@ pub(crate) fn last_byte(end: u8) -> impl Fn(&[u8]) -> Option<usize> {
 /// One digit of a frame that is whole.
 #[inline]
 pub(crate) fn digit<'a>(radix: u8, expected: &'static str) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
-    move |input| match input.get(..1).and_then(|first| number(first, radix.into())) {
-        Some(value) => Ok((&input[1..], value as u8)),
+    #[inline(always)]
+    move |input| match input.first().and_then(|&first| digit_value(first, radix)) {
+        Some(value) => Ok((&input[1..], value)),
         None => Err(Mismatch::at(input, expected)),
     }
 }
@@ -109,6 +110,7 @@ pub(crate) fn two_digits<'a>(
     radix: u8,
     expected: &'static str,
 ) -> impl Fn(&'a [u8]) -> Parsed<'a, u8> {
+    #[inline(always)]
     move |input| {
         let (rest, high) = digit(radix, expected)(input)?;
         digit(radix, expected)(rest).map(|(rest, low)| (rest, high * radix + low))

@@ -152,9 +152,11 @@ pub trait Grammar {
         Timing::NONE
     }
 
-    /// Notes what a valid frame means for the reading of later ones.
+    /// Notes what a valid frame means for the reading of later ones. Gives whether that is news.
     #[doc(hidden)]
-    fn remember(&mut self, _frame: &[u8], _offset: u64) {}
+    fn remember(&mut self, _frame: &[u8], _offset: u64) -> bool {
+        false
+    }
 
     /// Forgets what it noted of the request at this offset, which was refused. With `None`, bytes were
     /// lost, so it forgets all that they may have changed.

@@ -5,8 +5,7 @@ use core::time::Duration;
 use crate::describe::Describer;
 use crate::protocol::{Expect, Grammar, Outline, Place, Role, Scan, Timing, Turn};
 use crate::settings::set_from;
-use crate::text::Latin1;
-use crate::{Description, Direction, Info, Protocol, Setting, SettingError, Value};
+use crate::{Description, Direction, Info, Protocol, Setting, SettingError};
 
 /// A longer burst is split.
 const MAX_BURST_LEN: usize = 256;
@@ -51,7 +50,7 @@ impl Protocol for Raw {
     }
 
     fn describe(&self, frame: &[u8], _sender: Direction, out: &mut dyn Description) {
-        Describer(out).field("text", 0..frame.len(), Value::Text(&Latin1(frame)));
+        Describer::new(out).text("text", 0..frame.len(), frame);
     }
 }
 

@@ -29,11 +29,26 @@ pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = u32> {
     })
 }
 
+/// The value of a digit, in a radix of up to 16.
+#[inline(always)]
+pub(crate) fn digit_value(digit: u8, radix: u8) -> Option<u8> {
+    static VALUES: [u8; 256] = {
+        let (mut values, mut value) = ([u8::MAX; 256], 0);
+        while value < 16 {
+            values[b"0123456789ABCDEF"[value] as usize] = value as u8;
+            values[b"0123456789abcdef"[value] as usize] = value as u8;
+            value += 1;
+        }
+        values
+    };
+    Some(VALUES[usize::from(digit)]).filter(|&value| value < radix)
+}
+
 /// The value of one or more digits with no sign.
 #[inline]
-pub(crate) fn number(digits: &[u8], radix: u32) -> Option<u32> {
+pub(crate) fn number(digits: &[u8], radix: u8) -> Option<u32> {
     let value = digits.iter().try_fold(0_u32, |value, &digit| {
-        value.checked_mul(radix)?.checked_add(char::from(digit).to_digit(radix)?)
+        value.checked_mul(radix.into())?.checked_add(digit_value(digit, radix)?.into())
     });
     value.filter(|_| !digits.is_empty())
 }

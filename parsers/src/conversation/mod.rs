@@ -7,7 +7,7 @@ mod requests;
 mod timing_rules;
 mod tracker;
 
-pub use record::{LineEvent, Record, RecordKind, Request};
+pub use record::{Context, LineEvent, Record, RecordKind, Request, Violation};
 
 use core::time::Duration;
 
@@ -205,7 +205,7 @@ impl Decoder {
             }
             self.release(Progress::Ended, sink);
             self.merger.lose_track();
-            self.tracker.lose_track(&mut *self.protocol);
+            self.tracker.lose_track(&mut self.protocol);
         }
         let offset = self.wires[wire as usize].end();
         if matches!(event, LineEvent::ParityError | LineEvent::FramingError) {
@@ -217,7 +217,7 @@ impl Decoder {
                 let stamp = Stamp::whole_read(self.chunks, time, 0);
                 let arrival =
                     Arrival { wire, stamp, content: Content::Event(event), offset, bytes: &[] };
-                self.merger.push(arrival, &mut self.tracker, &mut *self.protocol, sink);
+                self.merger.push(arrival, &mut self.tracker, &mut self.protocol, sink);
                 self.release(Progress::Until(time), sink);
             }
             None => sink(&Record::line_event(event, wire, time, offset)),
@@ -240,7 +240,7 @@ impl Decoder {
         self.flush_all(sink);
         self.release(Progress::Ended, sink);
         self.tracker.requests.give_up_overtaken(sink);
-        self.tracker.lose_track(&mut *self.protocol);
+        self.tracker.lose_track(&mut self.protocol);
     }
 
     fn is_idle(&self) -> bool {
@@ -257,12 +257,12 @@ impl Decoder {
         bytes: &[u8],
         sink: Sink<'_>,
     ) -> bool {
-        let protocol = &mut *self.protocol;
+        let protocol = &mut self.protocol;
         let state = &mut self.wires[wire as usize];
         if state.interrupted || !state.errors.is_empty() {
             return false;
         }
-        let Some(piece) = state.framer.take_whole(protocol, bytes) else { return false };
+        let Some(piece) = state.framer.take_whole(&**protocol, bytes) else { return false };
         self.chunks += 1;
         state.last_time = Some(now);
         state.last_chunk = self.chunks;
@@ -276,7 +276,7 @@ impl Decoder {
     }
 
     fn release(&mut self, progress: Progress, sink: Sink<'_>) {
-        self.merger.release(progress, &mut self.tracker, &mut *self.protocol, sink);
+        self.merger.release(progress, &mut self.tracker, &mut self.protocol, sink);
     }
 
     fn pause(&self) -> Duration {
@@ -324,8 +324,8 @@ impl Decoder {
         let Self { wires, merger, tracker, protocol, .. } = self;
         let Wire { framer, arrivals, interrupted, errors, .. } = &mut wires[index];
         let wire = WIRES[index];
-        let protocol = &mut **protocol;
-        while let Some(piece) = framer.next_piece(protocol, &mut bytes) {
+
+        while let Some(piece) = framer.next_piece(&**protocol, &mut bytes) {
             let line_error = take_first_error(errors, &piece);
             let interrupts = core::mem::replace(interrupted, piece.kind == PieceKind::Interrupted);
             match arrivals.take(piece.offset, piece.bytes.len()) {

@@ -1,13 +1,14 @@
 //! What a decoder gives out.
 
 use core::fmt::{self, Display};
+use core::ops::{Deref, DerefMut};
 use core::time::Duration;
 
 use arrayvec::ArrayVec;
 
 use crate::describe::{self as rules, Describer};
 use crate::text::Hex;
-use crate::{Description, Direction, Protocol};
+use crate::{AnyProtocol, Description, Direction};
 
 /// What a record stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,14 +94,43 @@ pub struct Record<'a> {
     pub reply_time: Option<Duration>,
     /// It is a reply that turns its request down.
     pub is_refusal: bool,
-    pub(super) protocol: Option<&'a dyn Protocol>,
+    pub(super) context: Context<'a>,
+}
 
-    pub(super) violations: ArrayVec<Violation, 6>,
+/// What a record needs, beyond its bytes, to describe itself.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Context<'a> {
+    /// As it stood before this frame. Noise and events have none.
+    pub protocol: Option<&'a AnyProtocol>,
+    /// Changes whenever the protocol has learnt or forgotten something.
+    pub protocol_version: u32,
+    pub violations: &'a [Violation],
+}
+
+/// A record that is still being checked.
+pub(super) struct Draft<'a, 'r> {
+    pub record: &'a mut Record<'r>,
+    pub violations: &'a mut ArrayVec<Violation, 6>,
+}
+
+impl<'r> Deref for Draft<'_, 'r> {
+    type Target = Record<'r>;
+    fn deref(&self) -> &Record<'r> {
+        self.record
+    }
+}
+
+impl DerefMut for Draft<'_, '_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.record
+    }
 }
 
 /// A broken rule that no single frame shows.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Violation {
+pub enum Violation {
     Missing { noise: usize },
     Unasked,
     Mismatched { request: &'static str, address: Option<u8> },
@@ -138,9 +168,7 @@ impl<'a> Record<'a> {
             request: None,
             reply_time: None,
             is_refusal: false,
-            protocol: None,
-
-            violations: ArrayVec::new(),
+            context: Context::default(),
         }
     }
 
@@ -153,17 +181,31 @@ impl<'a> Record<'a> {
         Self::new(RecordKind::Line(event), event.name(), wire, time, offset)
     }
 
+    #[doc(hidden)]
+    pub fn context(&self) -> Context<'a> {
+        self.context
+    }
+
+    /// The same record over copies of what it borrows, so that another thread can take it.
+    #[doc(hidden)]
+    #[inline]
+    pub fn with<'b>(&self, bytes: &'b [u8], context: Context<'b>) -> Record<'b> {
+        Record { bytes, context, ..*self }
+    }
+
     /// Reports its fields, and every rule that it breaks.
+    #[inline]
     pub fn describe(&self, out: &mut dyn Description) {
-        if let Some(protocol) = self.protocol {
+        if let Some(protocol) = self.context.protocol {
             protocol.describe(self.bytes, self.direction, out);
         }
-        let out = &mut Describer(out);
         if let RecordKind::Line(event) = self.kind {
             let rule = if event.loses_bytes() { &rules::GAP } else { &rules::LINE_ERROR };
-            out.finding(rule, 0..0, "a clean line", self.name);
+            Describer::new(out).finding(rule, 0..0, "a clean line", self.name);
         }
-        self.violations.iter().for_each(|&violation| self.violation(violation, out));
+        for &violation in self.context.violations {
+            self.violation(violation, &mut Describer::new(out));
+        }
     }
 
     fn violation(&self, violation: Violation, out: &mut Describer<'_>) {

@@ -233,7 +233,8 @@ fn report_missing(waiting: &Waiting, time: Option<Duration>, sink: Sink<'_>) {
         record.direction = Direction::Device;
         record.address = waiting.subject.address;
         record.request = Some(waiting.request);
-        record.violations.push(Violation::Missing { noise: waiting.since.noise_len });
+        let violations = [Violation::Missing { noise: waiting.since.noise_len }];
+        record.context.violations = &violations;
         sink(&record);
     }
 }

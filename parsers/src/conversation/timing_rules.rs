@@ -3,8 +3,8 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Violation;
-use super::{Pace, Record, RecordKind};
+use super::record::{Draft, Violation};
+use super::{Pace, RecordKind};
 use crate::protocol::{Outline, Timing};
 
 #[derive(Clone, Debug)]
@@ -27,7 +27,7 @@ impl TimingRules {
     #[inline]
     pub fn check_rest_before(
         &mut self,
-        request: &mut Record<'_>,
+        request: &mut Draft<'_, '_>,
         outline: &Outline,
         stamp: &Stamp,
     ) {
@@ -47,7 +47,7 @@ impl TimingRules {
 
     /// `work` is the time that the device is given for this request, beyond the usual limit.
     #[inline]
-    pub fn check_reply_time(&self, reply: &mut Record<'_>, work: Duration, stamp: &Stamp) {
+    pub fn check_reply_time(&self, reply: &mut Draft<'_, '_>, work: Duration, stamp: &Stamp) {
         if let Some((limit, waited)) = self.timing.reply_within.zip(reply.reply_time)
             && waited > limit
             && waited.saturating_sub(stamp.lead(&self.pace)).saturating_sub(self.pace.latency)
@@ -58,7 +58,7 @@ impl TimingRules {
     }
 
     #[inline]
-    pub fn check_byte_gap(&self, frame: &mut Record<'_>, stamp: &Stamp) {
+    pub fn check_byte_gap(&self, frame: &mut Draft<'_, '_>, stamp: &Stamp) {
         let (gap, at) = stamp.gap;
         if !gap.is_zero()
             && let Some((sender, limit)) = self.timing.byte_gap

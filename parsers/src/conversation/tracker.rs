@@ -13,12 +13,12 @@
 use core::time::Duration;
 
 use super::arrivals::Stamp;
-use super::record::Violation;
+use super::record::{Draft, Violation};
 use super::requests::{Requests, Since, Subject, Waiting, digest};
 use super::timing_rules::TimingRules;
-use super::{Pace, Record, RecordKind, Request, Sink};
+use super::{Context, Pace, Record, RecordKind, Request, Sink};
 use crate::protocol::{Expect, Outline, Role, Timing, Turn};
-use crate::{Direction, Piece, PieceKind, Protocol};
+use crate::{AnyProtocol, Direction, Piece, PieceKind};
 
 /// A piece, and what is known of it beyond its bytes.
 pub(super) struct PlacedPiece<'a> {
@@ -65,6 +65,7 @@ pub(super) struct Tracker {
     pub trusts_labels: bool,
     pub is_pairing: bool,
     last_heard: Duration,
+    protocol_version: u32,
 }
 
 impl Tracker {
@@ -78,19 +79,21 @@ impl Tracker {
             trusts_labels: true,
             is_pairing: true,
             last_heard: Duration::ZERO,
+            protocol_version: 0,
         }
     }
 
     #[inline]
     pub fn take_piece(
         &mut self,
-        protocol: &mut dyn Protocol,
+        protocol: &mut AnyProtocol,
         placed: &PlacedPiece<'_>,
         sink: Sink<'_>,
     ) {
         let PlacedPiece { piece, wire, stamp, .. } = *placed;
         self.last_heard = stamp.map_or(self.last_heard, |stamp| stamp.end.time);
         let time = stamp.map(|stamp| stamp.start.time);
+        let mut violations = Default::default();
         let mut record = Record::new(RecordKind::Noise, "noise", wire, time, piece.offset);
         record.bytes = piece.bytes;
         if !self.trusts_labels {
@@ -109,21 +112,28 @@ impl Tracker {
             Some(outline) if self.trusts_labels => outline,
             _ => &protocol.outline(piece.bytes, is_valid, turn),
         };
-        self.identify(outline, is_valid, turn, &mut record);
+        let draft = &mut Draft { record: &mut record, violations: &mut violations };
+        self.identify(outline, is_valid, turn, draft);
         if self.is_pairing {
-            self.take_frame(placed, outline, &mut record, sink);
+            self.take_frame(placed, outline, draft, sink);
         }
-        self.check_frame(placed, &mut record);
+        self.check_frame(placed, draft);
         let refused = record.request.filter(|_| record.is_refusal);
-        record.protocol = Some(protocol);
+        let protocol_version = self.protocol_version;
+        record.context =
+            Context { protocol: Some(protocol), protocol_version, violations: &violations };
         sink(&record);
-        drop(record);
-        if is_valid {
-            protocol.remember(piece.bytes, piece.offset);
+        if is_valid && protocol.remember(piece.bytes, piece.offset) {
+            self.protocol_version = protocol_version.wrapping_add(1);
         }
         if let Some(request) = refused {
-            protocol.forget(Some(request.offset));
+            self.forget(protocol, Some(request.offset));
         }
+    }
+
+    fn forget(&mut self, protocol: &mut AnyProtocol, refused: Option<u64>) {
+        protocol.forget(refused);
+        self.protocol_version = self.protocol_version.wrapping_add(1);
     }
 
     /// Reports the requests whose time ran out before `now`.
@@ -136,17 +146,23 @@ impl Tracker {
     }
 
     /// Forgets the conversation so far, after bytes were lost.
-    pub fn lose_track(&mut self, protocol: &mut dyn Protocol) {
+    pub fn lose_track(&mut self, protocol: &mut AnyProtocol) {
         self.requests.forget_all();
         self.rules.forget();
         self.attempts = None;
         self.turn = Direction::Unknown;
-        protocol.forget(None);
+        self.forget(protocol, None);
     }
 
     /// Fills in the frame's name, sender and address.
     #[inline]
-    fn identify(&mut self, outline: &Outline, is_valid: bool, turn: Turn, record: &mut Record<'_>) {
+    fn identify(
+        &mut self,
+        outline: &Outline,
+        is_valid: bool,
+        turn: Turn,
+        record: &mut Draft<'_, '_>,
+    ) {
         // A broken frame's label is better evidence than its content.
         if outline.direction != Direction::Unknown && (is_valid || turn == Turn::Due(self.turn)) {
             self.trusts_labels &= turn != Turn::Wire(opposite(outline.direction));
@@ -170,7 +186,7 @@ impl Tracker {
         &mut self,
         placed: &PlacedPiece<'_>,
         outline: &Outline,
-        record: &mut Record<'_>,
+        record: &mut Draft<'_, '_>,
         sink: Sink<'_>,
     ) {
         let is_valid = record.kind == RecordKind::Frame;
@@ -209,7 +225,7 @@ impl Tracker {
         &mut self,
         placed: &PlacedPiece<'_>,
         outline: &Outline,
-        record: &mut Record<'_>,
+        record: &mut Draft<'_, '_>,
         sink: Sink<'_>,
     ) {
         let is_from_host = record.direction == Direction::Host;
@@ -241,7 +257,7 @@ impl Tracker {
         placed: &PlacedPiece<'_>,
         subject: Subject,
         reply: Expect,
-        record: &mut Record<'_>,
+        record: &mut Draft<'_, '_>,
         sink: Sink<'_>,
     ) {
         let is_valid = record.kind == RecordKind::Frame;
@@ -286,7 +302,7 @@ impl Tracker {
         self.requests.add(waiting, record.time, sink);
     }
 
-    fn check_unasked(&self, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
+    fn check_unasked(&self, placed: &PlacedPiece<'_>, reply: &mut Draft<'_, '_>) {
         if self.has_heard_request
             && self.turn != Direction::Unknown
             && placed.placing != Placing::Unsure
@@ -302,7 +318,7 @@ impl Tracker {
     }
 
     #[inline]
-    fn pair(&mut self, request: &Waiting, placed: &PlacedPiece<'_>, reply: &mut Record<'_>) {
+    fn pair(&mut self, request: &Waiting, placed: &PlacedPiece<'_>, reply: &mut Draft<'_, '_>) {
         reply.request = Some(request.request);
         reply.address = reply.address.or(request.subject.address);
         if let Some((end, stamp)) = request.end.zip(placed.stamp) {
@@ -324,7 +340,7 @@ impl Tracker {
     }
 
     #[inline]
-    fn check_frame(&self, placed: &PlacedPiece<'_>, record: &mut Record<'_>) {
+    fn check_frame(&self, placed: &PlacedPiece<'_>, record: &mut Draft<'_, '_>) {
         if let Some(stamp) = placed.stamp {
             self.rules.check_byte_gap(record, stamp);
         }

@@ -42,7 +42,7 @@ const MODE_BYTE: Range<usize> = DATA_AT + 1..DATA_AT + 2;
 const ACTION: Range<usize> = DATA_AT..DATA_AT + 1;
 
 pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
-    let out = &mut Describer(out);
+    let out = &mut Describer::new(out);
     out.envelope("start", frame, 0..ADDRESS_AT);
     if let Some(&address) = frame.get(ADDRESS_AT) {
         out.field("address", ADDRESS_BYTE, Value::Code(address));
@@ -68,8 +68,8 @@ pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
     match body {
         Body::TypeQuery | Body::StatusQuery | Body::Nak { .. } => {}
         Body::TypeReply { device, revision: [major, minor] } => {
-            out.field("device", DEVICE, Value::Text(&Latin1(&device)));
-            out.field("revision", REVISION, Value::Text(&Latin1(&[major, b'.', minor])));
+            out.text("device", DEVICE, &device);
+            out.text("revision", REVISION, &[major, b'.', minor]);
             if device != PANEL_TYPE && address == protocol.address {
                 out.finding(&DEVICE_TYPE, DEVICE, Latin1(&PANEL_TYPE), Latin1(&device));
             }
@@ -77,7 +77,7 @@ pub(super) fn frame(protocol: &Dp7b, frame: &[u8], out: &mut dyn Description) {
         Body::Command(bits) => command(bits, out),
         Body::StatusReply(bits) | Body::CommandReply(bits) => status(bits, out),
         Body::Other { lead, command, data } => {
-            out.field("data", DATA_AT..etx, Value::Text(&Latin1(data)));
+            out.text("data", DATA_AT..etx, data);
             let expected = match (lead, command) {
                 (Lead::Stx, TYPE | STATUS) => Some(0),
                 (Lead::Stx, COMMAND) => Some(1),

@@ -87,9 +87,13 @@ impl Codec for Dp7b {
     #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (rest, Envelope { lead, address, command, data, lrc, expected_lrc }) =
-            envelope(frame, |text| memchr::memchr(ETX, text)).map_err(|error| match error {
-                nom::Err::Incomplete(Needed::Unknown) => Damage::CutOff { missing: "ETX and LRC" },
-                _ => damage(error, frame, "the LRC"),
+            envelope(frame, |text| text.iter().position(|&byte| byte == ETX)).map_err(|error| {
+                match error {
+                    nom::Err::Incomplete(Needed::Unknown) => {
+                        Damage::CutOff { missing: "ETX and LRC" }
+                    }
+                    _ => damage(error, frame.len(), "the LRC"),
+                }
             })?;
         let len = frame.len() - rest.len();
         if !rest.is_empty() {
@@ -198,7 +202,8 @@ impl Grammar for Dp7b {
         }
     }
 
-    fn remember(&mut self, frame: &[u8], _offset: u64) {
+    fn remember(&mut self, frame: &[u8], _offset: u64) -> bool {
+        let before = self.other_devices;
         if let &[lead, address, TYPE, ref data @ ..] = frame
             && lead == Lead::Ack as u8
             && PANEL_ADDRESSES.contains(&address)
@@ -207,5 +212,6 @@ impl Grammar for Dp7b {
             self.other_devices &= !(1 << address);
             self.other_devices |= u128::from(!data.starts_with(&PANEL_TYPE)) << address;
         }
+        self.other_devices != before
     }
 }

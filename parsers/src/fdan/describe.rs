@@ -8,7 +8,7 @@ use super::frame::lead_len;
 use super::message::{ADDRESS_LEN, AUX_LEN, RECORD_HEADER_LEN};
 use super::{Cell, Command, Fdan, Message, Nack, Packet, TextRecord};
 use crate::describe::{Describer, rules};
-use crate::text::{Hex, Latin1};
+use crate::text::Hex;
 use crate::{Codec, Description, Value};
 
 pub(super) const FIELDS: [&str; 4] =
@@ -30,7 +30,7 @@ rules! {
 }
 
 pub(super) fn frame(protocol: &Fdan, frame: &[u8], out: &mut dyn Description) {
-    let out = &mut Describer(out);
+    let out = &mut Describer::new(out);
     let lead = lead_len(frame);
     let command_at = lead + ADDRESS_LEN;
     let body = command_at + 1..frame.len().saturating_sub(1);
@@ -95,9 +95,9 @@ fn packet(protocol: &Fdan, frame: &[u8], packet: &Packet<'_>, out: &mut Describe
     }
     let mut at = records.start;
     for sent in packet.records.iter() {
-        out.0.begin_item("records");
+        out.out.begin_item("records");
         record(protocol, at, &sent, out);
-        out.0.end_item();
+        out.out.end_item();
         at += RECORD_HEADER_LEN + sent.text.len() + 1;
     }
 }
@@ -114,7 +114,7 @@ fn record(protocol: &Fdan, at: usize, record: &TextRecord<'_>, out: &mut Describ
     // Most text is ASCII with no quotes, where each byte is one plain cell.
     let is_plain = |&code: &u8| matches!(code, b' '..=b'~') && !protocol.is_bold_quote(code);
     let (width, last_width) = if record.text.iter().fold(true, |all, code| all & is_plain(code)) {
-        out.field("text", span.clone(), Value::Text(&Latin1(record.text)));
+        out.text("text", span.clone(), record.text);
         (record.text.len(), record.text.len().min(1))
     } else {
         styled_text(protocol, record, span.clone(), out);

@@ -55,10 +55,10 @@ impl Codec for Fdan {
             [ACK] => Ok(Message::Ack),
             [code] if is_reply(code) => Ok(Message::Nack(NACKS[usize::from(code - ACK - 1)])),
             _ => {
-                let (_, (lead, body)) =
-                    envelope(frame, last_byte(EOT)).map_err(|error| damage(error, frame, "EOT"))?;
+                let (_, (lead, body)) = envelope(frame, last_byte(EOT))
+                    .map_err(|error| damage(error, frame.len(), "EOT"))?;
                 Message::parse(lead.len() - 1, body)
-                    .map_err(|error| damage(error, &frame[..frame.len() - 1], "EOT"))
+                    .map_err(|error| damage(error, frame.len() - 1, "EOT"))
             }
         }
     }

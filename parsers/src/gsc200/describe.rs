@@ -28,7 +28,7 @@ rules! {
 }
 
 pub(super) fn frame(protocol: &Gsc200, frame: &[u8], sender: Direction, out: &mut dyn Description) {
-    let out = &mut Describer(out);
+    let out = &mut Describer::new(out);
     let text = match protocol.checksum.text_of(frame) {
         Ok(text) => text,
         Err(damage) => {
@@ -39,7 +39,7 @@ pub(super) fn frame(protocol: &Gsc200, frame: &[u8], sender: Direction, out: &mu
     let turn = if sender == Direction::Unknown { Turn::Due(sender) } else { Turn::Wire(sender) };
     match read(text, protocol.sender(text, turn)) {
         _ if sender == Direction::Unknown && matches!(text[0], b'R' | b'E') => {
-            out.field("text", 0..text.len(), Value::Text(&Latin1(text)));
+            out.text("text", 0..text.len(), text);
         }
         Message::Command { command: parsed, .. } => command(protocol, text, parsed, out),
         Message::Answer(parsed) => answer(protocol, text, parsed, out),
@@ -73,7 +73,7 @@ fn command(protocol: &Gsc200, text: &[u8], command: Command<'_>, out: &mut Descr
         (None, Some(_)) => out.finding(&ADDRESS_MISSING, 0..0, "1 to 7", "none"),
         (None, None) => {}
     }
-    out.field("command", letters_span.clone(), Value::Text(&Latin1(letters)));
+    out.text("command", letters_span.clone(), letters);
     let name = protocol.names.command(letters);
     if let Some(name) = name {
         out.field("name", letters_span.clone(), Value::Text(&name));
@@ -104,7 +104,7 @@ fn takes_number(letters: &[u8]) -> bool {
 
 fn other_argument(letters: &[u8], argument: &[u8], span: Range<usize>, out: &mut Describer<'_>) {
     if !argument.is_empty() {
-        out.field("argument", span.clone(), Value::Text(&Latin1(argument)));
+        out.text("argument", span.clone(), argument);
     }
     if argument.len() > MAX_ARGUMENT_LEN {
         out.finding(&ARGUMENT_LENGTH, span, "at most 7 characters", argument.len());
@@ -116,7 +116,7 @@ fn other_argument(letters: &[u8], argument: &[u8], span: Range<usize>, out: &mut
 fn answer(protocol: &Gsc200, text: &[u8], answer: Answer<'_>, out: &mut Describer<'_>) {
     let span = 1..text.len();
     if let Answer::Other(_) = answer {
-        out.field("text", 0..text.len(), Value::Text(&Latin1(text)));
+        out.text("text", 0..text.len(), text);
         let expected = "Y, B, R, or E or V and 1 to 7 characters";
         return out.finding(&ANSWER, 0..text.len(), expected, Latin1(text));
     }
@@ -128,7 +128,7 @@ fn answer(protocol: &Gsc200, text: &[u8], answer: Answer<'_>, out: &mut Describe
                 out.field("name", span, Value::Text(&name));
             }
         }
-        Answer::Value(value) => out.field("value", span, Value::Text(&Latin1(value))),
+        Answer::Value(value) => out.text("value", span, value),
         _ => {}
     }
 }

@@ -41,7 +41,8 @@ impl Checksum {
     /// The text of a whole frame.
     #[inline]
     pub(super) fn text_of(self, frame: &[u8]) -> Result<&[u8], Damage> {
-        let (_, line) = line(frame, last_byte(CR)).map_err(|error| damage(error, frame, "CR"))?;
+        let (_, line) =
+            line(frame, last_byte(CR)).map_err(|error| damage(error, frame.len(), "CR"))?;
         self.verify(line)
     }
 
@@ -285,10 +286,12 @@ impl Grammar for Gsc200 {
         }
     }
 
-    fn remember(&mut self, frame: &[u8], _offset: u64) {
-        if frame.first().is_some_and(|first| !b"YBVRE".contains(first)) {
+    fn remember(&mut self, frame: &[u8], _offset: u64) -> bool {
+        let before = self.saw_address;
+        if !matches!(frame, [] | [b'Y' | b'B' | b'V' | b'R' | b'E', ..]) {
             self.saw_address = frame[0].is_ascii_digit();
         }
+        self.saw_address != before
     }
 }
 

@@ -1,8 +1,9 @@
 //! Fields and findings.
 
-use super::{Attributes, MAX_DATA_LEN, Message, Nd48};
+use super::digits::TEXT_LEN;
+use super::{Attributes, Digits, MAX_DATA_LEN, Message, Nd48};
 use crate::describe::{Describer, rules};
-use crate::text::{Hex, Latin1, set_bits};
+use crate::text::{Hex, set_bits};
 use crate::{Codec, Description, Value};
 
 pub(super) const FIELDS: [&str; 4] =
@@ -19,7 +20,7 @@ rules! {
 const INACTIVE: u8 = 0xB8;
 
 pub(super) fn frame(protocol: &Nd48, frame: &[u8], out: &mut dyn Description) {
-    let out = &mut Describer(out);
+    let out = &mut Describer::new(out);
     out.envelope("start", frame, 0..protocol.start_len());
     match protocol.parse(frame) {
         Ok(message) => content(protocol, &message, out),
@@ -30,7 +31,7 @@ pub(super) fn frame(protocol: &Nd48, frame: &[u8], out: &mut dyn Description) {
             let end = rest.len().saturating_sub(ignored_after.into());
             let start = protocol.start_len() + protocol.header_len();
             let span = end.min(start + usize::from(protocol.ignored_before))..end;
-            out.field("data", span.clone(), Value::Text(&Latin1(&frame[span.clone()])));
+            out.text("data", span.clone(), &frame[span.clone()]);
             out.field("display", span, Value::Absent);
             return out.damage(frame, damage);
         }
@@ -68,21 +69,22 @@ fn content(protocol: &Nd48, message: &Message<'_>, out: &mut Describer<'_>) {
     let [before, data, after] =
         [message.before, message.data, message.after].map(|part| next(part.len()));
     if !before.is_empty() {
-        out.field("before", before, Value::Text(&Latin1(message.before)));
+        out.text("before", before, message.before);
     }
-    out.field("data", data.clone(), Value::Text(&Latin1(message.data)));
+    out.text("data", data.clone(), message.data);
     if !after.is_empty() {
-        out.field("after", after, Value::Text(&Latin1(message.after)));
+        out.text("after", after, message.after);
     }
 
-    let shown = if message.attributes.is_some_and(Attributes::blank) {
-        Some(protocol.blank_digits())
+    let mut show =
+        |digits: &Digits| out.text("display", data.clone(), digits.spell(&mut [0; TEXT_LEN]));
+    if message.attributes.is_some_and(Attributes::blank) {
+        show(&protocol.blank_digits());
+    } else if !data.is_empty() {
+        show(&protocol.digits_for(message.data, message.points.unwrap_or(0)));
     } else {
-        let points = message.points.unwrap_or(0);
-        (!data.is_empty()).then(|| protocol.digits_for(message.data, points))
-    };
-    out.field("display", data.clone(), shown.as_ref().map_or(Value::Absent, |d| Value::Text(d)));
-
+        out.field("display", data.clone(), Value::Absent);
+    }
     if data.len() > MAX_DATA_LEN.into() {
         out.finding(&DATA_LENGTH, data.clone(), "at most 32 bytes", data.len());
     }

@@ -2,13 +2,16 @@
 
 use core::fmt::{self, Display};
 
-use arrayvec::{ArrayString, ArrayVec};
+use arrayvec::ArrayVec;
 
 use super::{MAX_DATA_LEN, Nd48};
-use crate::text::set_bits;
+use crate::text::{Latin1, set_bits};
 
 /// One more than a display has: whether the last digit is a leading zero depends on the next.
 const CAPACITY: usize = MAX_DATA_LEN as usize + 1;
+
+/// The most text that a display makes: a character and a point for each digit.
+pub(super) const TEXT_LEN: usize = 2 * CAPACITY;
 
 /// One position of the display.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,19 +34,22 @@ impl Digits {
     pub fn as_slice(&self) -> &[Digit] {
         &self.0
     }
+
+    /// Spells it into `text`, and gives the part that it takes.
+    #[inline]
+    pub(super) fn spell<'t>(&self, text: &'t mut [u8; TEXT_LEN]) -> &'t [u8] {
+        let mut len = 0;
+        for digit in &self.0 {
+            text[len..len + 2].copy_from_slice(&[digit.character, b'.']);
+            len += 1 + usize::from(digit.point);
+        }
+        &text[..len]
+    }
 }
 
 impl Display for Digits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // One write, since each goes through a `dyn Write`.
-        let mut text = ArrayString::<{ 2 * CAPACITY }>::new();
-        for digit in &self.0 {
-            text.push(digit.character.into());
-            if digit.point {
-                text.push('.');
-            }
-        }
-        f.write_str(&text)
+        Latin1(self.spell(&mut [0; TEXT_LEN])).fmt(f)
     }
 }
 
@@ -55,17 +61,19 @@ impl Nd48 {
     /// assert_eq!(display.digits_for(b"-0012", 0).to_string(), "  -12");
     /// assert_eq!(display.digits_for(b"12345", 0x14).to_string(), "123.45.");
     /// ```
+    #[inline(always)]
     pub fn digits_for(&self, data: &[u8], points: u8) -> Digits {
         let width = self.width();
         let mut digits = place(data);
         while digits.len() <= width {
             digits.push(BLANK);
         }
+        let cells = &mut digits[..=width];
         for at in set_bits(points.into()).map(|bit| bit as usize).filter(|&at| at < width) {
-            digits[at].point = true;
+            cells[at].point = true;
         }
         if (1..width).contains(&self.decimals.into()) {
-            digits[width - 1 - usize::from(self.decimals)].point = true;
+            cells[width - 1 - usize::from(self.decimals)].point = true;
         }
         if self.suppresses_zeros {
             suppress_zeros(&mut digits);
@@ -85,6 +93,7 @@ impl Nd48 {
 }
 
 /// Joins each dot or comma to the character before it.
+#[inline(always)]
 fn place(data: &[u8]) -> ArrayVec<Digit, CAPACITY> {
     let mut digits = ArrayVec::<Digit, CAPACITY>::new();
     for &code in data {
@@ -102,18 +111,19 @@ fn place(data: &[u8]) -> ArrayVec<Digit, CAPACITY> {
     digits
 }
 
+#[inline(always)]
 fn suppress_zeros(digits: &mut [Digit]) {
-    let is =
-        |digit: &Digit, characters: &[u8]| !digit.point && characters.contains(&digit.character);
-    let mut first = digits.iter().take_while(|digit| is(digit, b" +-")).count();
+    let is_lead = |digit: &&Digit| !digit.point && matches!(digit.character, b' ' | b'+' | b'-');
+    let mut first = digits.iter().take_while(is_lead).count();
     while let [zero, next, ..] = &mut digits[first..]
-        && is(zero, b"0")
+        && *zero == (Digit { character: b'0', point: false })
         && next.character.is_ascii_digit()
     {
         *zero = BLANK;
         first += 1;
     }
-    if digits.get(first).is_some_and(|digit| digit.character.is_ascii_digit())
+    if first > 1
+        && digits.get(first).is_some_and(|digit| digit.character.is_ascii_digit())
         && let Some(sign) = digits[..first].iter().rposition(|digit| *digit != BLANK)
         && digits[sign].character == b'-'
     {

@@ -79,8 +79,9 @@ impl Codec for Nd48 {
 
     #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
-        let (rest, body) =
-            self.envelope(frame).map_err(|error| damage(error, frame, "the end character"))?;
+        let (rest, body) = self
+            .envelope(frame)
+            .map_err(|error| damage(error, frame.len(), "the end character"))?;
         let at = self.start_len();
         match rest {
             [] => self.read_body(body, at),

@@ -1,11 +1,8 @@
 //! The typed message, and the bytes between a frame's start and end.
 
-use nom::Parser;
-use nom::combinator::cond;
-
 use super::Nd48;
 use crate::emit::{Emitter, require};
-use crate::parse::two_digits;
+use crate::parse::{Parsed, damage, two_digits};
 use crate::{Damage, EncodeError};
 
 /// A frame's content. Each optional part is there exactly if the menu settings say so.
@@ -48,6 +45,14 @@ impl Attributes {
     }
 }
 
+#[inline(always)]
+fn hex_byte_if(is_sent: bool, input: &[u8]) -> Parsed<'_, Option<u8>> {
+    match is_sent {
+        true => two_digits(16, "a hex digit")(input).map(|(rest, byte)| (rest, Some(byte))),
+        false => Ok((input, None)),
+    }
+}
+
 impl Nd48 {
     /// Whether frames carry an address, a decimal point byte and a configuration byte.
     #[inline]
@@ -73,10 +78,7 @@ impl Nd48 {
             let expected = "more bytes for the fields that are set";
             return Err(Damage::Malformed { at: at + body.len(), expected });
         };
-        let (rest, header) = match self.header_len() {
-            0 => (body, Message::default()),
-            _ => self.read_header(body, at)?,
-        };
+        let (rest, header) = self.read_header(body, at)?;
         if let Some(expected) = self.data_len.map(usize::from)
             && data_len != expected
             && data_len != 0
@@ -88,20 +90,16 @@ impl Nd48 {
         Ok(Message { before, data, after, ..header })
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_header<'a>(
         &self,
         body: &'a [u8],
         at: usize,
     ) -> Result<(&'a [u8], Message<'a>), Damage> {
-        const EXPECTED: &str = "a hex digit";
-        let [address, points, attributes] =
-            self.header().map(|it| cond(it, two_digits(16, EXPECTED)));
-        let (rest, (address, points, attributes)) =
-            (address, points, attributes).parse(body).map_err(|_| Damage::Malformed {
-                at: at + body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
-                expected: EXPECTED,
-            })?;
+        let damage = |error| damage(error, at + body.len(), "");
+        let (rest, address) = hex_byte_if(self.address.is_some(), body).map_err(damage)?;
+        let (rest, points) = hex_byte_if(self.has_points, rest).map_err(damage)?;
+        let (rest, attributes) = hex_byte_if(self.has_attributes, rest).map_err(damage)?;
         let attributes = attributes.map(Attributes);
         Ok((rest, Message { address, points, attributes, ..Message::default() }))
     }

@@ -6,7 +6,7 @@ use super::frame::{COMMAND_AT, COUNT_AT, DATA_AT};
 use super::message::{KEY_BYTES, LED_BYTES};
 use super::{Area, Bitmap, COLUMNS, KEYS, LEDS, Message, ROWS, Revision, St400, Table, WheelSetup};
 use crate::describe::{Describer, rules};
-use crate::text::{Hex, Latin1};
+use crate::text::Hex;
 use crate::{Codec, Description, Rule, Value};
 
 pub(super) const FIELDS: [&str; 4] = [
@@ -53,7 +53,7 @@ const SIZES: [&str; 4] = ["normal", "wide", "high", "large"];
 const LINE_STYLES: [&str; 2] = ["single", "double"];
 
 pub(super) fn frame(protocol: &St400, frame: &[u8], out: &mut dyn Description) {
-    let out = &mut Describer(out);
+    let out = &mut Describer::new(out);
     out.envelope("start", frame, 0..COUNT_AT);
     out.envelope("count", frame, COUNT);
     let message = match protocol.parse(frame) {
@@ -109,7 +109,7 @@ fn content(protocol: &St400, message: &Message<'_>, out: &mut Describer<'_>) {
             out.number("row", data_byte(0), row, 0..=ROWS - 1, &ROW_RANGE);
             out.number("column", data_byte(1), column, 0..=COLUMNS - 1, &COLUMN_RANGE);
             style(size, Some(highlight), out);
-            out.field("text", span.clone(), Value::Text(&Latin1(text)));
+            out.text("text", span.clone(), text);
             if text.len() > MAX_TEXT_LEN {
                 let expected = format_args!("at most {MAX_TEXT_LEN} bytes");
                 out.finding(&TEXT_LENGTH, span.clone(), expected, text.len());

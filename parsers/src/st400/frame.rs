@@ -162,7 +162,7 @@ impl Codec for St400 {
     #[inline(always)]
     fn parse<'a>(&self, frame: &'a [u8]) -> Result<Message<'a>, Damage> {
         let (rest, header) =
-            header(frame).map_err(|error| damage(error, frame, "a count and a command"))?;
+            header(frame).map_err(|error| damage(error, frame.len(), "a count and a command"))?;
         let (len, other_len) = self.lengths(header.count, header.command);
         if other_len == Some(frame.len())
             && let Ok(message) = self.message(rest, header, frame.len())
@@ -268,7 +268,7 @@ impl Grammar for St400 {
         Timing { full_duplex: true, ..Timing::NONE }
     }
 
-    fn remember(&mut self, frame: &[u8], offset: u64) {
+    fn remember(&mut self, frame: &[u8], offset: u64) -> bool {
         if frame.get(COMMAND_AT) == Some(&b'M')
             && let Ok(Message::WheelMode(setup)) = self.parse(frame)
         {
@@ -276,7 +276,9 @@ impl Grammar for St400 {
                 self.wheel_setups.remove(0);
             }
             self.wheel_setups.push((offset, setup));
+            return true;
         }
+        false
     }
 
     fn forget(&mut self, refused: Option<u64>) {

@@ -28,6 +28,7 @@ pub fn print<'a>(
     let Flags { setup, view } = Flags::try_parse_from(["linetap"].iter().chain(flags))?;
     let setup = setup.require(&Metadata::default())?;
     let printer = print::printer(&view.style, setup.name(), false);
+    let out: Box<dyn Write + Send> = Box::new(out);
     let mut pipeline = Pipeline::new(&setup, &view, printer, Box::new(out))?;
     events.into_iter().try_for_each(|event| pipeline.feed(&event))?;
     pipeline.finish()

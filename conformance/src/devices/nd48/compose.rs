@@ -56,7 +56,7 @@ impl Compose for Nd48 {
             ("blank", "fc08=on"),
         ] {
             if fields.text(key)?.is_some() {
-                return Err(error!("frames carry the field {key} only with --set {setting}"));
+                return Err(error!("frames carry the field {key} only with the setting {setting}"));
             }
         }
         encode(self, &message)

@@ -23,7 +23,7 @@ use super::requests::Subject;
 use super::tracker::{PlacedPiece, Tracker, subject_of};
 use super::{Pace, Sink};
 use crate::protocol::{Expect, Outline, Role, Turn};
-use crate::{Direction, Piece, PieceKind, Protocol};
+use crate::{AnyProtocol, Direction, Piece, PieceKind};
 
 /// The misfit score says how badly the stamps agree with the pairing. One bad stamp may be a delay
 /// in the computer, but several in a row show that the pairing is off by one. Each adds this much,
@@ -114,7 +114,7 @@ impl Merger {
         &mut self,
         Arrival { wire, stamp, content, offset, bytes }: Arrival<'_>,
         tracker: &mut Tracker,
-        protocol: &mut dyn Protocol,
+        protocol: &mut AnyProtocol,
         sink: Sink<'_>,
     ) {
         let part = match content {
@@ -141,7 +141,7 @@ impl Merger {
         wire: Direction,
         stamp: &Stamp,
         tracker: &mut Tracker,
-        protocol: &mut dyn Protocol,
+        protocol: &mut AnyProtocol,
         sink: Sink<'_>,
     ) {
         let outline = protocol.outline(piece.bytes, true, Turn::Wire(wire));
@@ -173,7 +173,7 @@ impl Merger {
         &mut self,
         progress: Progress,
         tracker: &mut Tracker,
-        protocol: &mut dyn Protocol,
+        protocol: &mut AnyProtocol,
         sink: Sink<'_>,
     ) {
         self.wake_at = None;

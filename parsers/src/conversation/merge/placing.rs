@@ -8,7 +8,7 @@ use super::order::Step;
 use super::queue::{Content, Held, LatencyBound, Part};
 use super::reply_times::{delay_until, kind_of};
 use super::{MAX_TOLERATED_MISFIT, MISFIT_PENALTY, Merger, Progress};
-use crate::{Direction, Piece, Protocol};
+use crate::{AnyProtocol, Direction, Piece};
 
 impl Merger {
     #[inline]
@@ -31,7 +31,7 @@ impl Merger {
         step: Step,
         progress: Progress,
         tracker: &mut Tracker,
-        protocol: &mut dyn Protocol,
+        protocol: &mut AnyProtocol,
         sink: Sink<'_>,
     ) {
         let wire = step.wire();

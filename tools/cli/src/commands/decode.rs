@@ -56,7 +56,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         (true, true) => InputKind::Live,
     };
     let origin = Origin { name: source.name.clone(), kind };
-    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
+    let mut pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
     let mut recording = LazyRecorder {
         outputs: &outputs,
         setup: &setup,
@@ -71,51 +71,57 @@ pub fn run(args: &Args) -> Result<Outcome> {
         );
     }
     // A file is written to the end and a verdict covers all, whatever becomes of the printing.
-    let must_finish = has_files || args.view.strict && !may_block;
+    if has_files || args.view.strict && !may_block {
+        pipeline.outlast_reader();
+    }
+    let runs_in_parallel = !may_block && !has_files && pipeline.can_run_in_parallel();
     let pipeline = Rc::new(RefCell::new(pipeline));
-    let (waiting, failure) = (Rc::clone(&pipeline), Rc::new(Cell::new(None)));
-    let flush_failure = Rc::clone(&failure);
-    let flush = move || {
-        let mut pipeline = waiting.borrow_mut();
-        let flushed = pipeline.flush();
-        if let Err(error) = go_on_unread(&mut pipeline, flushed, must_finish) {
-            flush_failure.set(Some(error));
-            shutdown::request();
-        }
-    };
     let mut is_empty = true;
-    let read = read_ahead::with_pauses(flush, || {
-        while (has_files || !pipeline.borrow().is_done())
-            && !shutdown::is_due()
-            && let Some(event) = source.next_event()?
-        {
-            is_empty &= event.content == Content::Idle;
-            if has_files {
-                recording.take(&event)?;
+    let read = match runs_in_parallel {
+        true => pipeline.borrow_mut().feed_in_parallel(|feeder| {
+            let Some(event) = source.next_event()? else { return Ok(false) };
+            is_empty &= matches!(event.content, Content::Idle);
+            feeder.feed(&event);
+            Ok(true)
+        }),
+        false => flushing_at_pauses(&pipeline, || {
+            while (has_files || !pipeline.borrow().is_done())
+                && !shutdown::is_due()
+                && let Some(event) = source.next_event()?
+            {
+                is_empty &= event.content == Content::Idle;
+                if has_files {
+                    recording.take(&event)?;
+                }
+                pipeline.borrow_mut().feed(&event)?;
             }
-            let pipeline = &mut *pipeline.borrow_mut();
-            let fed = pipeline.feed(&event);
-            go_on_unread(pipeline, fed, must_finish)?;
-        }
+            Ok(())
+        }),
+    };
+    let read = read.and_then(|()| {
         if shutdown::was_signalled() && !(args.view.tui && kind == InputKind::File && !has_files) {
             anyhow::bail!("interrupted; the output covers only the input so far");
         }
         recording.finish()
     });
-    let read = failure.take().map_or(read, Err);
     conclude(&mut pipeline.borrow_mut(), &mut source, read, is_empty)
 }
 
-/// With `must_finish`, a reader that has gone away ends only the printing.
-#[inline]
-fn go_on_unread(pipeline: &mut Pipeline, printed: Result<()>, must_finish: bool) -> Result<()> {
-    match printed {
-        Err(error) if must_finish && console::is_reader_gone(&error) => {
-            pipeline.stop_printing();
-            Ok(())
+/// Runs `read`, and shows what has been decoded each time that the input has nothing ready.
+fn flushing_at_pauses(
+    pipeline: &Rc<RefCell<Pipeline>>,
+    read: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    let (pipeline, failure) = (Rc::clone(pipeline), Rc::new(Cell::new(None)));
+    let flush_failure = Rc::clone(&failure);
+    let flush = move || {
+        if let Err(error) = pipeline.borrow_mut().flush() {
+            flush_failure.set(Some(error));
+            shutdown::request();
         }
-        other => other,
-    }
+    };
+    let read = read_ahead::with_pauses(flush, read);
+    failure.take().map_or(read, Err)
 }
 
 fn conclude(

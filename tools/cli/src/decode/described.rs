@@ -1,50 +1,10 @@
-//! Records with their fields and findings, gathered once for the filter, the summary and the printers.
+//! A record's fields and findings as plain values: given out one by one to a printer, or kept for
+//! the views that look at them more than once.
 
-use std::fmt::{Display, Write};
-use std::ops::{Deref, Range};
-use std::time::Duration;
+use std::fmt::Write;
+use std::ops::Range;
 
-use linetap_parsers::{Description, Direction, Record, RecordKind, Request, Rule, Severity};
-
-/// Any number of records, in a few buffers that are reused, so that adding one allocates nothing.
-#[derive(Clone, Debug, Default)]
-pub struct Descriptions {
-    /// Start bytes, checksums and the like are left out, for views that do not show them.
-    pub skips_envelopes: bool,
-    heads: Vec<Head>,
-    fields: Vec<StoredField>,
-    findings: Vec<StoredFinding>,
-    text: String,
-    bytes: Vec<u8>,
-    numbers: Vec<u32>,
-    /// Of the record that is being added: its present list item, and how many it has had.
-    item: Option<Item>,
-    item_count: usize,
-}
-
-/// One record of a [`Descriptions`].
-#[derive(Clone, Copy, Debug)]
-pub struct Described<'a> {
-    head: &'a Head,
-    store: &'a Descriptions,
-}
-
-/// The plain values of a [`Record`], and where the rest of it lies in the buffers.
-#[derive(Clone, Debug)]
-pub struct Head {
-    pub kind: RecordKind,
-    pub name: &'static str,
-    pub time: Option<Duration>,
-    pub offset: u64,
-    pub direction: Direction,
-    pub address: Option<u8>,
-    pub request: Option<Request>,
-    pub reply_time: Option<Duration>,
-    pub is_refusal: bool,
-    bytes: Range<usize>,
-    fields: Range<usize>,
-    findings: Range<usize>,
-}
+use linetap_parsers::{Description, Record, Rule, Severity};
 
 /// A field's place in a list, such as an FDAN packet's records.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +29,8 @@ pub enum Value<'a> {
     Number(i64),
     Code(u8),
     Word(&'static str),
+    /// Text that needs no escaping anywhere: printable ASCII with no quote or backslash.
+    PlainText(&'a [u8]),
     Text(&'a str),
     Bytes(&'a [u8]),
     List(&'a [u32]),
@@ -76,231 +38,243 @@ pub enum Value<'a> {
 }
 
 #[derive(Clone, Debug)]
-pub struct Finding<'a> {
+pub struct Finding {
     pub rule: &'static Rule,
     pub span: Range<usize>,
-    pub text: &'a str,
-    pub expected: &'a str,
-    pub actual: &'a str,
+    pub text: String,
+    pub expected: String,
+    pub actual: String,
 }
 
-/// A field whose value, if it has a slice, is empty here and lies at `content` in the buffers.
-#[derive(Clone, Debug)]
-struct StoredField {
-    field: Field<'static>,
-    content: Range<usize>,
+#[inline]
+pub fn worst(findings: &[Finding]) -> Option<Severity> {
+    findings.iter().map(|finding| finding.rule.severity).max()
 }
 
-#[derive(Clone, Debug)]
-struct StoredFinding {
-    rule: &'static Rule,
-    span: Range<usize>,
-    text: Range<usize>,
-    expected: Range<usize>,
-    actual: Range<usize>,
+/// Reads records. Its buffers are reused, so a record with no findings allocates nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Describer {
+    /// Those of the last record.
+    pub findings: Vec<Finding>,
+    /// The last record had a [`Value::Text`], which may be other than ASCII.
+    pub had_unusual_text: bool,
+    text: String,
+    numbers: Vec<u32>,
 }
 
-impl Descriptions {
-    /// Just this record, in no more memory than it needs.
-    pub fn of(record: &Record<'_>) -> Self {
-        let mut roomy = Self::default();
-        roomy.add(record);
-        roomy.clone()
-    }
-
-    /// Drops all others, and describes this one.
-    pub fn only(&mut self, record: &Record<'_>) -> Described<'_> {
-        self.clear();
-        self.add(record)
-    }
-
+impl Describer {
+    /// Hands each field to `take`. Start bytes, checksums and the like come only `with_envelope`.
     #[inline]
-    pub fn add(&mut self, record: &Record<'_>) -> Described<'_> {
-        let (first_field, first_finding) = (self.fields.len(), self.findings.len());
-        self.item_count = 0;
-        record.describe(self);
-        self.heads.push(Head {
-            kind: record.kind,
-            name: record.name,
-            time: record.time,
-            offset: record.offset,
-            direction: record.direction,
-            address: record.address,
-            request: record.request,
-            reply_time: record.reply_time,
-            is_refusal: record.is_refusal,
-            bytes: append(&mut self.bytes, record.bytes),
-            fields: first_field..self.fields.len(),
-            findings: first_finding..self.findings.len(),
+    pub fn describe(
+        &mut self,
+        record: &Record<'_>,
+        with_envelope: bool,
+        take: impl FnMut(Field<'_>),
+    ) {
+        if !self.findings.is_empty() {
+            self.findings.clear();
+        }
+        self.had_unusual_text = false;
+        record.describe(&mut Reading {
+            describer: self,
+            with_envelope,
+            item: None,
+            items: 0,
+            take,
         });
-        Described { head: &self.heads[self.heads.len() - 1], store: self }
-    }
-
-    /// What it took in the buffers stays taken until they are cleared.
-    pub fn remove_last(&mut self) {
-        self.heads.pop();
-    }
-
-    pub fn clear(&mut self) {
-        self.heads.clear();
-        self.fields.clear();
-        self.findings.clear();
-        self.text.clear();
-        self.bytes.clear();
-        self.numbers.clear();
-    }
-
-    /// About how many bytes of memory are in use.
-    pub fn size(&self) -> usize {
-        size_of_val(&self.heads[..])
-            + size_of_val(&self.fields[..])
-            + size_of_val(&self.findings[..])
-            + size_of_val(&self.numbers[..])
-            + self.text.len()
-            + self.bytes.len()
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = Described<'_>> {
-        self.heads.iter().map(|head| Described { head, store: self })
-    }
-
-    #[inline(always)]
-    fn field(&self, StoredField { field, content }: &StoredField) -> Field<'_> {
-        let value = match field.value {
-            Value::Text(_) => Value::Text(&self.text[content.clone()]),
-            Value::Bytes(_) => Value::Bytes(&self.bytes[content.clone()]),
-            Value::List(_) => Value::List(&self.numbers[content.clone()]),
-            Value::Set(_) => Value::Set(&self.numbers[content.clone()]),
-            plain => plain,
-        };
-        Field { value, ..field.clone() }
-    }
-
-    fn store(&mut self, text: &dyn Display) -> Range<usize> {
-        let start = self.text.len();
-        let _ = write!(self.text, "{text}");
-        start..self.text.len()
     }
 
     /// Kept out of line, so that the usual fields do not pay for it.
     #[inline(never)]
-    fn store_slice(&mut self, value: linetap_parsers::Value<'_>) -> (Value<'static>, Range<usize>) {
+    fn convert<'a>(&'a mut self, value: linetap_parsers::Value<'a>) -> Value<'a> {
         use linetap_parsers::Value as Given;
-        let first_number = self.numbers.len();
+        self.text.clear();
+        self.numbers.clear();
         match value {
-            Given::Text(text) => (Value::Text(""), self.store(text)),
-            Given::Bytes(bytes) => (Value::Bytes(&[]), append(&mut self.bytes, bytes)),
+            Given::Text(text) => {
+                self.had_unusual_text = true;
+                let _ = write!(self.text, "{text}");
+                Value::Text(&self.text)
+            }
             Given::List(list) => {
                 self.numbers.extend(list.iter().copied().map(u32::from));
-                (Value::List(&[]), first_number..self.numbers.len())
+                Value::List(&self.numbers)
             }
             Given::Set(set) => {
                 self.numbers.extend(set);
-                (Value::Set(&[]), first_number..self.numbers.len())
+                Value::Set(&self.numbers)
             }
-            _ => (Value::Absent, 0..0),
+            _ => Value::Absent,
         }
     }
 
-    #[inline(never)]
-    fn store_field(&mut self, field: linetap_parsers::Field<'_>) {
+    #[cold]
+    fn convert_latin1(&mut self, text: &[u8]) -> Value<'_> {
+        self.had_unusual_text = true;
+        self.text.clear();
+        self.text.extend(text.iter().copied().map(char::from));
+        Value::Text(&self.text)
+    }
+}
+
+/// One record on its way through a [`Describer`].
+struct Reading<'d, F> {
+    describer: &'d mut Describer,
+    with_envelope: bool,
+    item: Option<Item>,
+    items: usize,
+    take: F,
+}
+
+#[inline]
+fn is_plain(text: &[u8]) -> bool {
+    static IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], b' ');
+        while byte <= b'~' {
+            table[byte as usize] = byte != b'"' && byte != b'\\';
+            byte += 1;
+        }
+        table
+    };
+    text.iter().all(|&byte| IS_PLAIN[usize::from(byte)])
+}
+
+impl<F: FnMut(Field<'_>)> Description for Reading<'_, F> {
+    fn field(&mut self, field: linetap_parsers::Field<'_>) {
         use linetap_parsers::Value as Given;
         let linetap_parsers::Field { name, span, value, is_envelope, .. } = field;
-        let (value, content) = match value {
-            Given::Flag(set) => (Value::Flag(set), 0..0),
-            Given::Number(number) => (Value::Number(number), 0..0),
-            Given::Code(code) => (Value::Code(code), 0..0),
-            Given::Word(word) => (Value::Word(word), 0..0),
-            other => self.store_slice(other),
+        let value = match value {
+            Given::Flag(set) => Value::Flag(set),
+            Given::Number(number) => Value::Number(number),
+            Given::Code(code) => Value::Code(code),
+            Given::Word(word) => Value::Word(word),
+            Given::Set(set) => self.describer.convert(Given::Set(set)),
+            Given::Text(text) => self.describer.convert(Given::Text(text)),
+            Given::List(list) => self.describer.convert(Given::List(list)),
+            Given::Bytes(bytes) => Value::Bytes(bytes),
+            _ => Value::Absent,
         };
-        let field = Field { name, span, value, is_envelope, item: self.item };
-        self.fields.push(StoredField { field, content });
-    }
-}
-
-impl Deref for Described<'_> {
-    type Target = Head;
-
-    fn deref(&self) -> &Head {
-        self.head
-    }
-}
-
-impl<'a> Described<'a> {
-    pub fn bytes(self) -> &'a [u8] {
-        &self.store.bytes[self.head.bytes.clone()]
+        (self.take)(Field { name, span, value, is_envelope, item: self.item });
     }
 
-    /// Every field, the envelope's too.
-    pub fn all_fields(self) -> impl Iterator<Item = Field<'a>> {
-        self.stored_fields().map(move |stored| self.store.field(stored))
+    fn flag_field(&mut self, name: &'static str, span: Range<usize>, is_set: bool) {
+        (self.take)(Field {
+            name,
+            span,
+            value: Value::Flag(is_set),
+            is_envelope: false,
+            item: self.item,
+        });
     }
 
-    /// The fields that say something.
-    #[inline]
-    pub fn fields(self) -> impl Iterator<Item = Field<'a>> {
-        let mut stored = self.stored_fields();
-        // An adapter such as `filter` would not be inlined into the printers' loops.
-        std::iter::from_fn(
-            #[inline(always)]
-            move || loop {
-                let next = stored.next()?;
-                if !next.field.is_envelope {
-                    return Some(self.store.field(next));
-                }
-            },
-        )
-    }
-
-    fn stored_fields(self) -> std::slice::Iter<'a, StoredField> {
-        self.store.fields[self.head.fields.clone()].iter()
-    }
-
-    pub fn findings(self) -> impl Iterator<Item = Finding<'a>> {
-        let text = |range: &Range<usize>| &self.store.text[range.clone()];
-        self.store.findings[self.head.findings.clone()].iter().map(move |stored| Finding {
-            rule: stored.rule,
-            span: stored.span.clone(),
-            text: text(&stored.text),
-            expected: text(&stored.expected),
-            actual: text(&stored.actual),
-        })
-    }
-
-    pub fn worst(self) -> Option<Severity> {
-        self.store.findings[self.head.findings.clone()].iter().map(|it| it.rule.severity).max()
-    }
-}
-
-fn append(store: &mut Vec<u8>, bytes: &[u8]) -> Range<usize> {
-    store.extend_from_slice(bytes);
-    store.len() - bytes.len()..store.len()
-}
-
-impl Description for Descriptions {
-    fn field(&mut self, field: linetap_parsers::Field<'_>) {
-        if !(field.is_envelope && self.skips_envelopes) {
-            self.store_field(field);
-        }
+    fn text_field(&mut self, name: &'static str, span: Range<usize>, text: &[u8]) {
+        let value = if is_plain(text) {
+            Value::PlainText(text)
+        } else {
+            self.describer.convert_latin1(text)
+        };
+        (self.take)(Field { name, span, value, is_envelope: false, item: self.item });
     }
 
     fn finding(&mut self, finding: linetap_parsers::Finding<'_>) {
-        let stored = StoredFinding {
+        self.describer.findings.push(Finding {
             rule: finding.rule,
             span: finding.span.clone(),
-            text: self.store(&finding),
-            expected: self.store(&finding.expected),
-            actual: self.store(&finding.actual),
-        };
-        self.findings.push(stored);
+            text: finding.to_string(),
+            expected: finding.expected.to_string(),
+            actual: finding.actual.to_string(),
+        });
     }
 
     fn begin_item(&mut self, list: &'static str) {
-        self.item = Some(Item { list, index: self.item_count });
-        self.item_count += 1;
+        self.item = Some(Item { list, index: self.items });
+        self.items += 1;
     }
 
     fn end_item(&mut self) {
         self.item = None;
+    }
+
+    fn wants_envelope(&self) -> bool {
+        self.with_envelope
+    }
+}
+
+/// The fields and findings of one record, kept.
+#[derive(Clone, Debug, Default)]
+pub struct Described {
+    describer: Describer,
+    /// A value that has a slice is empty here, and lies at the range in the buffer of its type.
+    fields: Vec<(Field<'static>, Range<usize>)>,
+    text: String,
+    bytes: Vec<u8>,
+    numbers: Vec<u32>,
+}
+
+fn append<T: Copy>(buffer: &mut Vec<T>, values: &[T]) -> Range<usize> {
+    buffer.extend_from_slice(values);
+    buffer.len() - values.len()..buffer.len()
+}
+
+impl Described {
+    /// Replaces what it holds.
+    pub fn read(&mut self, record: &Record<'_>, with_envelope: bool) -> &Self {
+        let Self { describer, fields, text, bytes, numbers } = self;
+        fields.clear();
+        text.clear();
+        bytes.clear();
+        numbers.clear();
+        describer.describe(record, with_envelope, |field| {
+            let (value, content) = match field.value {
+                Value::Absent => (Value::Absent, 0..0),
+                Value::Flag(set) => (Value::Flag(set), 0..0),
+                Value::Number(number) => (Value::Number(number), 0..0),
+                Value::Code(code) => (Value::Code(code), 0..0),
+                Value::Word(word) => (Value::Word(word), 0..0),
+                Value::PlainText(it) => (Value::PlainText(&[]), append(bytes, it)),
+                Value::Bytes(it) => (Value::Bytes(&[]), append(bytes, it)),
+                Value::List(it) => (Value::List(&[]), append(numbers, it)),
+                Value::Set(it) => (Value::Set(&[]), append(numbers, it)),
+                Value::Text(it) => {
+                    text.push_str(it);
+                    (Value::Text(""), text.len() - it.len()..text.len())
+                }
+            };
+            fields.push((Field { value, ..field }, content));
+        });
+        self
+    }
+
+    /// About how many bytes of memory its content takes.
+    pub fn size(&self) -> usize {
+        let findings = self.findings().iter().map(|it| size_of_val(it) + 2 * it.text.len());
+        size_of_val(&self.fields[..])
+            + 2 * (size_of_val(&self.numbers[..]) + self.text.len())
+            + self.bytes.len()
+            + findings.sum::<usize>()
+    }
+
+    /// Every field, the envelope's too.
+    pub fn all_fields(&self) -> impl Iterator<Item = Field<'_>> {
+        self.fields.iter().map(|(field, content)| {
+            let value = match field.value {
+                Value::PlainText(_) => Value::PlainText(&self.bytes[content.clone()]),
+                Value::Text(_) => Value::Text(&self.text[content.clone()]),
+                Value::Bytes(_) => Value::Bytes(&self.bytes[content.clone()]),
+                Value::List(_) => Value::List(&self.numbers[content.clone()]),
+                Value::Set(_) => Value::Set(&self.numbers[content.clone()]),
+                plain => plain,
+            };
+            Field { value, ..field.clone() }
+        })
+    }
+
+    /// The fields that say something.
+    pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
+        self.all_fields().filter(|field| !field.is_envelope)
+    }
+
+    pub fn findings(&self) -> &[Finding] {
+        &self.describer.findings
     }
 }

@@ -5,7 +5,7 @@ use clap::ValueEnum;
 use linetap_parsers::{Info, Record, RecordKind, Severity};
 
 use crate::config::address;
-use crate::decode::described::{Described, Value};
+use crate::decode::described::{Described, Value, worst};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Filters (a recording always keeps everything)")]
@@ -35,10 +35,10 @@ pub enum Side {
 }
 
 /// Whether a record shows that something is wrong.
-pub fn is_trouble(record: &Record<'_>, described: Described<'_>) -> bool {
+pub fn is_trouble(record: &Record<'_>, described: &Described) -> bool {
     record.kind != RecordKind::Frame
         || record.is_refusal
-        || described.worst() > Some(Severity::Info)
+        || worst(described.findings()) > Some(Severity::Info)
 }
 
 impl Filter {
@@ -58,7 +58,7 @@ impl Filter {
         }
     }
 
-    pub fn passes(&self, record: &Record<'_>, described: Described<'_>) -> bool {
+    pub fn passes(&self, record: &Record<'_>, described: &Described) -> bool {
         // A damaged request belongs to no device, but may well be meant for the one it names.
         let address = || {
             record.address.or_else(|| {

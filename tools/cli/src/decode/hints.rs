@@ -31,29 +31,34 @@ enum Pattern {
 /// Tells when each request on a single wire is heard twice, sooner than a host would retry.
 #[derive(Debug, Default)]
 struct Repeats {
+    /// The last request, and whether it came on the host's wire.
     request: Vec<u8>,
+    was_on_hosts_wire: bool,
     time: Option<Duration>,
+    /// How often it has been heard in a row, if nothing else has been since.
     copies: u32,
 }
 
 impl Repeats {
     /// When a run of one request ends, gives whether it was of just two.
+    #[inline]
     fn take(&mut self, frame: &Record<'_>) -> Option<bool> {
-        let is_prompt = self
-            .time
-            .zip(frame.time)
-            .is_none_or(|(last, now)| now.saturating_sub(last) < SHORTEST_RETRY);
-        if frame.direction == Direction::Host && frame.bytes == self.request && is_prompt {
+        let is_request = frame.direction == Direction::Host;
+        let is_prompt = || {
+            self.time
+                .zip(frame.time)
+                .is_none_or(|(last, now)| now.saturating_sub(last) < SHORTEST_RETRY)
+        };
+        if is_request && self.copies > 0 && is_prompt() && frame.bytes == self.request {
             self.copies += 1;
             return None;
         }
-        let copies =
-            std::mem::replace(&mut self.copies, u32::from(frame.direction == Direction::Host));
-        self.time = frame.time;
-        if frame.direction == Direction::Host {
-            frame.bytes.clone_into(&mut self.request);
-        } else {
+        let copies = std::mem::replace(&mut self.copies, u32::from(is_request));
+        if is_request {
+            self.time = frame.time;
+            self.was_on_hosts_wire = frame.wire == Direction::Host;
             self.request.clear();
+            self.request.extend_from_slice(frame.bytes);
         }
         (copies > 0).then_some(copies == 2)
     }
@@ -70,8 +75,7 @@ pub struct Hints {
     repeats: Repeats,
     heard_device: bool,
     after_frame: bool,
-    /// The last request on the host's wire.
-    request: Vec<u8>,
+
     /// The length of the valid frames that the sample starts with, and the rest of it.
     healthy_len: usize,
     sample: Vec<u8>,
@@ -87,6 +91,7 @@ impl Hints {
         Self { protocol: setup.name(), ..Self::default() }
     }
 
+    #[inline(always)]
     pub fn consider(&mut self, record: &Record<'_>) {
         let is_frame = record.kind == RecordKind::Frame;
         let is_turnaround = record.kind == RecordKind::Noise
@@ -94,9 +99,7 @@ impl Hints {
             && record.bytes.iter().all(|byte| matches!(byte, 0x00 | 0xFF));
         let after_frame = std::mem::replace(&mut self.after_frame, is_frame);
         self.heard_device |= is_frame && record.direction == Direction::Device;
-        if is_frame && record.wire == Direction::Host {
-            record.bytes.clone_into(&mut self.request);
-        }
+
         match (record.kind, record.wire, record.direction) {
             (RecordKind::Noise, ..) if is_turnaround && after_frame => {
                 self.count(Pattern::TurnaroundNoise, &Hint::MissingBias)
@@ -105,7 +108,7 @@ impl Hints {
                 self.count(Pattern::Unanswered, &ONE_SIDED)
             }
             (RecordKind::Frame, Direction::Device, Direction::Host)
-                if record.bytes == self.request =>
+                if self.repeats.was_on_hosts_wire && record.bytes == self.repeats.request =>
             {
                 self.count(Pattern::Echo, &Hint::Echo)
             }
@@ -158,6 +161,7 @@ impl Hints {
     }
 
     /// If most of the sample is noise, says what detection makes of it.
+    #[cold]
     fn diagnose(&mut self) {
         let len = std::mem::take(&mut self.healthy_len) + self.sample.len();
         let is_mostly_unread = 2 * self.unread > len;
@@ -178,6 +182,7 @@ impl Hints {
         self.faults = 0;
     }
 
+    #[cold]
     fn count(&mut self, pattern: Pattern, hint: &dyn Display) {
         let pattern = pattern as usize;
         self.counts[pattern] = self.counts[pattern].saturating_add(1);

@@ -4,6 +4,6 @@ pub mod described;
 pub mod filter;
 pub mod hints;
 pub mod pipeline;
-pub mod printing;
+mod relay;
 pub mod sink;
 pub mod summary;

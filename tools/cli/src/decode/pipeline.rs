@@ -1,6 +1,6 @@
 //! From events to output. Live and offline runs share it, so they cannot disagree.
 
-use std::io::{self, Write};
+use std::io;
 
 use anyhow::{Context, Result};
 use linetap_capture::{Content, Event, Fault, Wire};
@@ -9,13 +9,17 @@ use linetap_parsers::{Decoder, Direction, LineEvent, Record, RecordKind, Severit
 
 use crate::config::setup::Setup;
 use crate::config::style::Style;
+use crate::decode::described::{Described, Describer, worst};
 use crate::decode::filter::Filter;
 use crate::decode::hints::Hints;
-use crate::decode::printing::Printing;
-use crate::decode::sink::{Printer, RecordSink};
+use crate::decode::relay::{Sender, relay};
+use crate::decode::sink::{Output, Printer, RecordSink};
 use crate::decode::summary::Summary;
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
+
+/// Printed text is written when there is this much, or at a flush.
+const WRITE_LEN: usize = 128 * 1024;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct ViewArgs {
@@ -55,10 +59,17 @@ pub struct Pipeline {
 /// All that happens to a record.
 struct View {
     args: ViewArgs,
-    printing: Printing,
+    printer: Box<dyn Printer + Send>,
+    describer: Describer,
+    described: Described,
+    /// What has been printed and not yet written.
+    text: Vec<u8>,
+    out: Box<dyn Output>,
     sinks: Vec<Box<dyn RecordSink>>,
     /// Standard output is not taken by something else.
     prints: bool,
+    /// A reader that goes away ends only the printing.
+    outlasts_reader: bool,
     summary: Option<Summary>,
     hints: Option<Hints>,
     sees_line_errors: bool,
@@ -85,7 +96,7 @@ pub fn event_of(transfer: &Transfer) -> Event<'_> {
 }
 
 /// Hands one event to a decoder.
-#[inline]
+#[inline(always)]
 pub fn decode(
     decoder: &mut Decoder,
     event: &Event<'_>,
@@ -118,16 +129,20 @@ impl Pipeline {
         setup: &Setup,
         args: &ViewArgs,
         printer: Box<dyn Printer + Send>,
-        out: Box<dyn Write + Send>,
+        out: Box<dyn Output>,
     ) -> Result<Self> {
         args.filter.check(setup.protocol.info())?;
-        let mut printing = Printing::new(printer, out);
-        printing.batch.skips_envelopes = !args.style.verbose;
+
         let view = View {
             args: args.clone(),
-            printing,
+            printer,
+            describer: Describer::default(),
+            described: Described::default(),
+            text: Vec::new(),
+            out,
             sinks: Vec::new(),
             prints: true,
+            outlasts_reader: false,
             summary: args.summary.then(|| Summary::new(setup.sees_line_errors)),
             sees_line_errors: setup.sees_line_errors,
             hints: None,
@@ -148,7 +163,6 @@ impl Pipeline {
     }
 
     pub fn add_sink(&mut self, sink: impl RecordSink + 'static) {
-        self.view.printing.batch.skips_envelopes = false;
         self.view.sinks.push(Box::new(sink));
     }
 
@@ -168,13 +182,48 @@ impl Pipeline {
         self.view.check()
     }
 
+    /// Whether [`feed_in_parallel`](Self::feed_in_parallel) may be used. Other sinks need the events
+    /// too, and `--count` must not read past its last frame.
+    pub fn can_run_in_parallel(&self) -> bool {
+        self.view.sinks.is_empty() && self.view.args.count.is_none()
+    }
+
+    /// Decodes on this thread while another shows the records. `feed_next` is to feed one event,
+    /// or to give `false` at the end.
+    pub fn feed_in_parallel(
+        &mut self,
+        mut feed_next: impl FnMut(&mut Feeder<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let Self { decoder, view } = self;
+        let (sender, taker) = relay();
+        let mut feeder = Feeder { decoder, strips_parity: view.strips_parity, sender };
+        std::thread::scope(|scope| {
+            let shown = scope.spawn(|| {
+                taker.for_each(|record| {
+                    match record {
+                        Some(record) => view.take(record),
+                        None => view.advise(Hints::at_rest),
+                    }
+                    view.check()
+                })
+            });
+            let mut read = || {
+                while !feeder.sender.is_closed && feed_next(&mut feeder)? {}
+                Ok(())
+            };
+            let read = read();
+            drop(feeder);
+            shown.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(read)
+        })
+    }
+
     /// Whether `--count` has been reached, or the user has left the terminal view.
     pub fn is_done(&self) -> bool {
         self.view.frames_left == 0 || self.view.sinks.iter().any(|sink| sink.is_closed())
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.view.written = self.view.flush_printer();
+        self.view.flush_printer();
         self.view.pass_on(|sink| sink.flush());
         self.view.check()
     }
@@ -184,13 +233,13 @@ impl Pipeline {
         self.decoder.finish(&mut |record| self.view.take(record));
         self.view.advise(Hints::at_rest);
         let printed = self.view.check();
-        let View { args, printing, summary, written, prints, .. } = &mut self.view;
-        *written = match summary.as_ref().filter(|_| args.summary) {
-            _ if !*prints => Ok(()),
-            Some(summary) => printing.flush_with(|printer, out| printer.summary(summary, out)),
-            None => printing.flush_with(|printer, out| printer.finish(out)),
-        };
-        let printed = printed.and(self.view.check()).and_then(|()| self.flush());
+        let View { args, printer, text, summary, prints, .. } = &mut self.view;
+        match summary.as_ref().filter(|_| args.summary) {
+            _ if !*prints => {}
+            Some(summary) => printer.summary(summary, text),
+            None => printer.finish(text),
+        }
+        let printed = printed.and(self.flush());
         console::first_failure(
             self.view.sinks.iter_mut().map(|sink| sink.finish()).chain([printed]),
         )
@@ -199,6 +248,11 @@ impl Pipeline {
     /// Goes on without printing, because standard output is taken or its reader has gone away.
     pub fn stop_printing(&mut self) {
         self.view.prints = false;
+    }
+
+    /// From here on, a reader that goes away ends only the printing.
+    pub fn outlast_reader(&mut self) {
+        self.view.outlasts_reader = true;
     }
 
     /// The protocol's name and the summary, unless that has been printed already.
@@ -232,15 +286,54 @@ impl Pipeline {
     }
 }
 
+/// The decoding half of a pipeline that runs on two threads.
+pub struct Feeder<'a> {
+    decoder: &'a mut Decoder,
+    strips_parity: bool,
+    sender: Sender,
+}
+
+impl Feeder<'_> {
+    #[inline]
+    pub fn feed(&mut self, event: &Event<'_>) {
+        decode(self.decoder, event, self.strips_parity, &mut |record| self.sender.send(record));
+        if matches!(event.content, Content::Idle) {
+            self.sender.send_idle();
+        }
+    }
+}
+
 impl View {
+    #[inline(always)]
     fn take(&mut self, record: &Record<'_>) {
         if self.frames_left == 0 {
             return;
         }
-        let described = self.printing.batch.add(record);
-        self.saw_damage |=
-            record.kind == RecordKind::Noise || described.worst() == Some(Severity::Error);
+        let prints = self.prints && !self.args.summary;
+        let only_prints =
+            prints && !self.is_filtered && self.summary.is_none() && self.sinks.is_empty();
+        let is_shown = only_prints || self.examine(record);
+        if is_shown && prints {
+            self.printer.record(record, &mut self.describer, &mut self.text);
+            self.saw_damage |= worst(&self.describer.findings) == Some(Severity::Error);
+            if self.text.len() >= WRITE_LEN
+                && let Err(cause) = self.out.take(&mut self.text)
+            {
+                self.fail(cause);
+            }
+        }
+        self.saw_damage |= record.kind == RecordKind::Noise;
         self.saw_frame |= record.kind == RecordKind::Frame;
+        self.frames_left -=
+            u64::from(is_shown && matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
+        self.advise(|hints| hints.consider(record));
+    }
+
+    /// Gives a record to all but the printer, and tells whether it passes the filters.
+    #[inline(never)]
+    fn examine(&mut self, record: &Record<'_>) -> bool {
+        let described = self.described.read(record, !self.sinks.is_empty());
+        self.saw_damage |= worst(described.findings()) == Some(Severity::Error);
         let is_shown = !self.is_filtered || self.args.filter.passes(record, described);
         for sink in &mut self.sinks {
             let taken = sink.record(record, described, is_shown);
@@ -248,32 +341,31 @@ impl View {
                 self.written = taken;
             }
         }
-        if is_shown {
-            self.frames_left -=
-                u64::from(matches!(record.kind, RecordKind::Frame | RecordKind::Damaged));
-            if let Some(summary) = &mut self.summary {
-                summary.add(record, described);
-            }
+        if is_shown && let Some(summary) = &mut self.summary {
+            summary.add(record, described);
         }
-        if !is_shown || !self.prints || self.args.summary {
-            self.printing.batch.remove_last();
-        }
-        if let Err(cause) = self.printing.hand_over_if_full()
-            && self.prints
-        {
-            self.fail(cause);
-        }
-        self.advise(|hints| hints.consider(record));
+        is_shown
     }
 
+    /// Notes a failure to print.
     fn fail(&mut self, cause: io::Error) {
-        if self.written.is_ok() {
+        if self.outlasts_reader && console::shows_reader_gone(&cause) {
+            self.prints = false;
+        } else if self.written.is_ok() {
             self.written = Err(cause);
         }
     }
 
-    fn flush_printer(&mut self) -> io::Result<()> {
-        if self.prints { self.printing.flush() } else { Ok(()) }
+    fn flush_printer(&mut self) {
+        let mut flush = || {
+            if self.text.is_empty() { Ok(()) } else { self.out.take(&mut self.text) }
+                .and_then(|()| self.out.flush())
+        };
+        if self.prints
+            && let Err(cause) = flush()
+        {
+            self.fail(cause);
+        }
     }
 
     fn pass_on(&mut self, mut call: impl FnMut(&mut dyn RecordSink) -> io::Result<()>) {
@@ -282,18 +374,22 @@ impl View {
         }
     }
 
+    #[inline(always)]
     fn advise(&mut self, ask: impl FnOnce(&mut Hints)) {
         let Some(hints) = &mut self.hints else { return };
         ask(hints);
-        if hints.due.is_empty() {
-            return;
+        if !hints.due.is_empty() {
+            let due = std::mem::take(&mut hints.due);
+            self.say_hints(due);
         }
-        for hint in std::mem::take(&mut hints.due) {
-            match self.flush_printer() {
-                Err(cause) => self.fail(cause),
-                Ok(()) if self.written.is_ok() => console::say(Tone::Hint, hint),
-                Ok(()) => {}
-            }
+    }
+
+    /// They come after the records that led to them.
+    #[cold]
+    fn say_hints(&mut self, hints: Vec<String>) {
+        self.flush_printer();
+        if self.written.is_ok() {
+            hints.iter().for_each(|hint| console::say(Tone::Hint, hint));
         }
     }
 
@@ -303,5 +399,12 @@ impl View {
             return Ok(());
         }
         std::mem::replace(&mut self.written, Ok(())).context("cannot write the output")
+    }
+}
+
+impl Drop for View {
+    /// A run that ends in an error still shows what came before it. `console::finish` reports a failure.
+    fn drop(&mut self) {
+        self.flush_printer();
     }
 }

@@ -6,16 +6,36 @@ use anyhow::Result;
 use linetap_capture::Event;
 use linetap_parsers::Record;
 
-use super::described::Described;
+use super::described::{Described, Describer};
 use super::summary::Summary;
+use crate::term::write_behind::WriteBehind;
 
 /// Appends UTF-8 text.
 pub trait Printer {
-    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>);
+    /// Leaves the record's findings in `describer`.
+    fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>);
     /// Called after the last record.
     fn finish(&mut self, _out: &mut Vec<u8>) {}
     /// Called instead of the other two.
     fn summary(&mut self, summary: &Summary, out: &mut Vec<u8>);
+}
+
+/// Where a printer's text goes.
+pub trait Output: io::Write + Send {
+    /// Writes all of `text`, and leaves it empty.
+    fn take(&mut self, text: &mut Vec<u8>) -> io::Result<()> {
+        let written = self.write_all(text);
+        text.clear();
+        written
+    }
+}
+
+impl Output for Box<dyn io::Write + Send> {}
+
+impl Output for WriteBehind {
+    fn take(&mut self, text: &mut Vec<u8>) -> io::Result<()> {
+        self.write_by_swap(text)
+    }
 }
 
 pub trait RecordSink: Send {
@@ -28,7 +48,7 @@ pub trait RecordSink: Send {
     fn record(
         &mut self,
         record: &Record<'_>,
-        described: Described<'_>,
+        described: &Described,
         is_shown: bool,
     ) -> io::Result<()>;
 

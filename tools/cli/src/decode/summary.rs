@@ -74,7 +74,7 @@ impl Summary {
         }
     }
 
-    pub fn add(&mut self, record: &Record<'_>, described: Described<'_>) {
+    pub fn add(&mut self, record: &Record<'_>, described: &Described) {
         let len = record.bytes.len() as u64;
         self.totals.bytes += len;
         if let Some(time) = record.time.filter(|_| len > 0) {

@@ -161,10 +161,11 @@ pub fn print_and_go_on(
 /// The reader of our output went away, as `head` does, or stalled while the run was to end.
 /// Neither is a failure of the run.
 pub fn is_reader_gone(error: &anyhow::Error) -> bool {
-    use io::ErrorKind::{BrokenPipe, TimedOut};
-    error
-        .downcast_ref::<io::Error>()
-        .is_some_and(|error| matches!(error.kind(), BrokenPipe | TimedOut))
+    error.downcast_ref().is_some_and(shows_reader_gone)
+}
+
+pub fn shows_reader_gone(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::TimedOut)
 }
 
 /// The first failure. A reader that has gone must not hide a file that could not be written, so it comes last.

@@ -52,6 +52,18 @@ impl WriteBehind {
             .map(drop)
     }
 
+    /// Writes all of `text` without copying it, and leaves an empty buffer in its place.
+    pub fn write_by_swap(&self, text: &mut Vec<u8>) -> io::Result<()> {
+        let waited = self.hand_over(self.0.lock(), Duration::MAX, |state| state.buffer.is_empty());
+        let written = waited.map(|mut state| {
+            std::mem::swap(&mut state.buffer, text);
+            state.is_handed_over = true;
+            self.0.has_work.notify_one();
+        });
+        text.clear();
+        written
+    }
+
     fn hand_over<'s>(
         &self,
         mut state: MutexGuard<'s, State>,
@@ -105,9 +117,8 @@ impl Shared {
             state.is_handed_over = false;
             state.is_writing = true;
             drop(state);
-            if load.len() >= LOAD_LEN {
-                self.has_written.notify_all();
-            }
+            // A writer may be waiting for the buffer to be free.
+            self.has_written.notify_all();
             sink.write_all(&load).and_then(|()| sink.flush())?;
             load.clear();
             self.lock().is_writing = false;

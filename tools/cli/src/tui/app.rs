@@ -6,7 +6,7 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::history::{Entry, History};
 use crate::config::setup::Setup;
-use crate::decode::described::{Described, Descriptions};
+use crate::decode::described::Described;
 use crate::decode::sink::{InputKind, Origin};
 use crate::decode::summary::Summary;
 use crate::output::print::row::{Alarm, Row};
@@ -117,14 +117,15 @@ impl App {
             || self.selected.is_none_or(|selected| selected > held.start + held.len() / 2)
     }
 
-    pub fn take(&mut self, record: &Record<'_>, described: Described<'_>, is_shown: bool) {
+    pub fn take(&mut self, record: &Record<'_>, described: &Described, is_shown: bool) {
         if is_shown {
             self.summary.add(record, described);
         }
-        let (row, number) = (Row::of(described, &mut self.times), self.history.numbers().end);
+        let (row, number) =
+            (Row::of(record, described.findings(), &mut self.times), self.history.numbers().end);
         self.history.push(Entry {
             row,
-            description: Descriptions::of(record),
+            description: described.clone(),
             record: OwnedRecord::of(record),
             is_shown,
         });

@@ -6,7 +6,7 @@ use std::ops::Range;
 use linetap_conformance::{Mirror, OwnedRecord, Picture};
 use linetap_parsers::AnyProtocol;
 
-use crate::decode::described::Descriptions;
+use crate::decode::described::Described;
 use crate::output::print::row::Row;
 
 /// Roughly the memory that the records may take. Past it, the oldest go.
@@ -14,8 +14,8 @@ const BUDGET: usize = 12 << 20;
 
 pub struct Entry {
     pub row: Row,
-    /// It holds this one record.
-    pub description: Descriptions,
+
+    pub description: Described,
     pub record: OwnedRecord,
     /// It passed the filters of the command line. The others still count for the mirror.
     pub is_shown: bool,

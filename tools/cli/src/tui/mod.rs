@@ -129,7 +129,7 @@ impl RecordSink for Tui {
     fn record(
         &mut self,
         record: &Record<'_>,
-        described: Described<'_>,
+        described: &Described,
         is_shown: bool,
     ) -> io::Result<()> {
         while !self.is_closed() {

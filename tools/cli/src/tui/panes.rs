@@ -17,13 +17,13 @@ use crate::output::print::{columns, finding_rows, message_rows, totals_text};
 use crate::term::console::safe;
 
 /// Each line of the tree, with the bytes that it stands for. Findings come first.
-fn tree(described: Described<'_>) -> Vec<(Line<'static>, Range<usize>)> {
-    let findings = described.findings().map(|finding| {
-        let text = format!("{}: {}", finding.rule.id, safe(finding.text));
+fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
+    let findings = described.findings().iter().map(|finding| {
+        let text = format!("{}: {}", finding.rule.id, safe(&finding.text));
         (
             if finding.rule.severity == Severity::Error { text.red() } else { text.yellow() }
                 .into(),
-            finding.span,
+            finding.span.clone(),
         )
     });
     let (mut lines, mut fields): (Vec<_>, Vec<_>) =
@@ -47,8 +47,7 @@ fn tree(described: Described<'_>) -> Vec<(Line<'static>, Range<usize>)> {
 
 pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     let Some(entry) = app.selected.and_then(|number| app.history.get(number)) else { return };
-    let (mut lines, bytes) =
-        (entry.description.iter().flat_map(tree).collect::<Vec<_>>(), &entry.record.bytes);
+    let (mut lines, bytes) = (tree(&entry.description), &entry.record.bytes);
     let depth = if app.pane == Pane::Fields { &mut app.depth } else { &mut 0 };
     *depth = lines.len().saturating_sub(1).min(*depth);
     let chosen = lines.get_mut(*depth).map_or(0..0, |(line, span)| {

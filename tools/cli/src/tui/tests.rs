@@ -11,7 +11,7 @@ use ratatui::style::Modifier;
 
 use super::app::App;
 use crate::config::setup::{Setup, SetupArgs};
-use crate::decode::described::Descriptions;
+use crate::decode::described::Described;
 use crate::decode::sink::{InputKind, Origin};
 use crate::output::print::time::TimeStyle;
 
@@ -41,9 +41,9 @@ impl Screen {
     }
 
     fn hear(&mut self, reads: impl IntoIterator<Item = (Duration, Vec<u8>)>) {
-        let (mut decoder, mut described) = (self.setup.decoder(), Descriptions::default());
+        let (mut decoder, mut described) = (self.setup.decoder(), Described::default());
         let mut take = |record: &Record<'_>| {
-            self.app.take(record, described.only(record), true);
+            self.app.take(record, described.read(record, true), true);
         };
         reads.into_iter().for_each(|(time, bytes)| {
             decoder.feed(Direction::Unknown, Some(time), &bytes, &mut take)

@@ -26,9 +26,9 @@ pub fn script() -> String {
 
 /// A summary for people, and the same record for the plug-in: `linetap/1`, and then for each item
 /// `|NAME,START,LENGTH,VALUE`.
-pub fn comments(protocol: &str, record: &Record<'_>, described: Described<'_>) -> [String; 2] {
+pub fn comments(protocol: &str, record: &Record<'_>, described: &Described) -> [String; 2] {
     let parts =
-        [record.direction.name(), &hex(record.address.as_slice()), record.name, &words(described)];
+        [record.direction.name(), &hex(record.address.as_slice()), record.name, &words(record)];
     let summary = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
 
     let mut items = String::from("linetap/1");
@@ -54,6 +54,7 @@ pub fn comments(protocol: &str, record: &Record<'_>, described: Described<'_>) -
             Value::Number(number) => add(name, span, &number),
             Value::Code(code) => add(name, span, &code),
             Value::Word(text) => add(name, span, &text),
+            Value::PlainText(text) => add(name, span, &String::from_utf8_lossy(text)),
             Value::Text(text) => add(name, span, &text),
             Value::Bytes(bytes) => add(name, span, &text_of(|out| push_packed_hex(out, bytes))),
             Value::List(numbers) | Value::Set(numbers) => {

@@ -92,7 +92,7 @@ impl RecordSink for Stream {
     fn record(
         &mut self,
         record: &Record<'_>,
-        described: Described<'_>,
+        described: &Described,
         is_shown: bool,
     ) -> io::Result<()> {
         if self.packets == Packets::Reads || !is_shown {

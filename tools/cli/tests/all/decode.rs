@@ -251,3 +251,17 @@ fn a_filtered_export_is_named_as_one_and_blames_no_wiring() {
     let said = scratch.run("decode e").says("export").err;
     assert!(!said.contains("hint"), "{said}");
 }
+
+#[test]
+fn a_long_file_is_judged_by_the_limits_in_force_at_each_frame() {
+    // Wheel limits of 5, a position of 9, limits of 10, and 9 again. Each command gets its ACK.
+    let round = "02 05 4D 01 FB 05 02 57 02 01 04 07 02 02 57 09 64\n\
+                 02 05 4D 01 F6 0A 02 57 02 01 04 07 02 02 57 09 64\n";
+    let scratch = Scratch::new();
+    scratch.write("wheel.hex", round.repeat(700));
+    let from_file = scratch.run("decode wheel.hex -p st400 --format csv").exits(0).out;
+    let positions = from_file.lines().filter(|line| line.contains("wheel-position"));
+    let is_flagged: Vec<_> = positions.map(|line| line.contains("st400.wheel-range")).collect();
+    assert_eq!(is_flagged, [true, false].repeat(700));
+    assert_eq!(pipe("decode - -p st400 --format csv", round.repeat(700)).out, from_file);
+}

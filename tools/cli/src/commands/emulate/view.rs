@@ -6,7 +6,7 @@ use linetap_parsers::{Direction, Record};
 
 use super::server::Server;
 use crate::config::setup::Setup;
-use crate::decode::described::Descriptions;
+use crate::decode::described::Described;
 use crate::decode::sink::{Origin, RecordSink};
 use crate::output::print::time::TimeStyle;
 use crate::term::Outcome;
@@ -17,7 +17,7 @@ use crate::tui::Tui;
 pub fn serve(mut server: Server, setup: &Setup) -> Result<Outcome> {
     let mut tui = Tui::open(setup, &Origin::live(&server.place), TimeStyle::Clock)?;
     let (mut decoder, mut described, mut has_changed) =
-        (setup.in_order().decoder(), Descriptions::default(), true);
+        (setup.in_order().decoder(), Described::default(), true);
     while !tui.is_closed() {
         if has_changed {
             let pictures = Picture::of_states(&setup.protocol, server.emulator.states());
@@ -25,7 +25,7 @@ pub fn serve(mut server: Server, setup: &Setup) -> Result<Outcome> {
         }
         has_changed = server.step()?;
         let mut show = |record: &Record<'_>| {
-            let _ = tui.record(record, described.only(record), true);
+            let _ = tui.record(record, described.read(record, true), true);
         };
         let (now, [received, sent]) = std::mem::take(&mut server.traffic);
         decoder.advance(now, &mut show);

@@ -108,7 +108,7 @@ impl RecordSink for Traffic {
     fn record(
         &mut self,
         record: &Record<'_>,
-        described: Described<'_>,
+        described: &Described,
         is_shown: bool,
     ) -> io::Result<()> {
         self.mirror.observe(&OwnedRecord::of(record));
@@ -125,14 +125,14 @@ impl RecordSink for Traffic {
         let at = self.start.map_or(self.summary.totals.bytes, |start| {
             micros(record.time.unwrap_or(start).saturating_sub(start))
         });
-        let is_trouble = Alarm::of(described) != Alarm::None;
+        let is_trouble = Alarm::of(record, described.findings()) != Alarm::None;
         self.frames.add(at, matches!(record.kind, RecordKind::Frame | RecordKind::Damaged).into());
         self.troubles.add(at, is_trouble.into());
         record.reply_time.into_iter().for_each(|time| self.reply_times.add(micros(time), 1));
         self.summary.add(record, described);
         self.records += 1;
         if self.rows.len() < if is_trouble { 2 * MAX_ROWS } else { MAX_ROWS } {
-            let mut row = Row::of(described, &mut self.times);
+            let mut row = Row::of(record, described.findings(), &mut self.times);
             if row.hex.len() > MAX_HEX_LEN {
                 row.hex = format!("{}…", &row.hex[..MAX_HEX_LEN]);
             }

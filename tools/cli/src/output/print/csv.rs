@@ -2,14 +2,14 @@
 
 use std::io::{self, Write};
 
-use linetap_parsers::RecordKind;
+use linetap_parsers::{Record, RecordKind};
 
 use super::time::{TimeColumn, TimeStyle};
 use super::words::{
-    hex, push_fields, push_hex, push_millis, push_number, push_packed_hex, push_str,
+    hex, push_between, push_fields, push_hex, push_millis, push_number, push_packed_hex, push_str,
 };
-use super::{Printer, type_name};
-use crate::decode::described::Described;
+use super::{DIRECTIONS, Printer, type_name};
+use crate::decode::described::Describer;
 use crate::decode::summary::Summary;
 use crate::term::console::safe;
 
@@ -18,20 +18,18 @@ const SUMMARY_COLUMNS: &str =
     "address,message,direction,count,errors,missing_replies,retries,min_ms,mean_ms,max_ms";
 
 pub struct Csv {
-    protocol: &'static str,
+    /// The cells `direction` and `protocol`, for each direction.
+    senders: [String; 3],
     has_heading: bool,
     times: TimeColumn,
-    /// A cell, before it is quoted.
-    cell: Vec<u8>,
 }
 
 impl Csv {
     pub fn new(protocol: &'static str) -> Self {
         Self {
-            protocol,
+            senders: DIRECTIONS.map(|direction| format!(",{},{protocol},", direction.name())),
             has_heading: false,
             times: TimeColumn::new(TimeStyle::Utc),
-            cell: Vec::new(),
         }
     }
 
@@ -43,32 +41,15 @@ impl Csv {
 }
 
 /// Appends a cell and its comma, quoted as RFC 4180 says. The text must hold no line end.
-fn push_cell(out: &mut Vec<u8>, text: &[u8]) {
-    let is_quoted = memchr::memchr2(b',', b'"', text).is_some();
-    if is_quoted {
-        out.push(b'"');
-    }
+fn push_cell(out: &mut Vec<u8>, text: &str) {
+    let quote = if text.contains([',', '"']) { "\"" } else { "" };
     // A spreadsheet would run a cell that starts like a formula.
-    if matches!(text.first(), Some(b'=' | b'+' | b'-' | b'@')) {
-        out.push(b'\'');
-    }
-    // Each quote ends one piece and starts the next, which doubles it.
-    let mut start = 0;
-    if is_quoted {
-        for quote in memchr::memchr_iter(b'"', text) {
-            out.extend_from_slice(&text[start..=quote]);
-            start = quote;
-        }
-    }
-    out.extend_from_slice(&text[start..]);
-    if is_quoted {
-        out.push(b'"');
-    }
-    out.push(b',');
+    let guard = if text.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    let _ = write!(out, "{quote}{guard}{}{quote},", text.replace('"', "\"\""));
 }
 
 fn push_row(out: &mut Vec<u8>, cells: &[impl AsRef<str>]) {
-    cells.iter().for_each(|cell| push_cell(out, safe(cell.as_ref()).as_bytes()));
+    cells.iter().for_each(|cell| push_cell(out, &safe(cell.as_ref())));
     out.pop();
     out.push(b'\n');
 }
@@ -80,21 +61,19 @@ pub fn write_row(out: &mut dyn Write, cells: &[&str]) -> io::Result<()> {
 }
 
 impl Printer for Csv {
-    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+    fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
         self.heading(RECORD_COLUMNS, out);
         // Only the fields and findings can hold what needs quoting.
-        push_str(out, type_name(record));
-        out.push(b',');
+        match type_name(record) {
+            "frame" => push_str(out, "frame,"),
+            other => push_between(out, b"", other.as_bytes(), b","),
+        }
         if record.time.is_some() {
             self.times.push(out, record.time, 0);
         }
         out.push(b',');
         push_number(out, record.offset);
-        for name in [record.direction.name(), self.protocol] {
-            out.push(b',');
-            push_str(out, name);
-        }
-        out.push(b',');
+        push_str(out, &self.senders[record.direction as usize]);
         push_hex(out, record.address.as_slice());
         out.push(b',');
         push_str(out, record.name);
@@ -105,25 +84,25 @@ impl Printer for Csv {
         if let Some(time) = record.reply_time {
             push_millis(out, time);
         }
-        out.push(b',');
-
-        self.cell.clear();
-        push_fields(&mut self.cell, record);
-        push_cell(out, &self.cell);
-        self.cell.clear();
-        for finding in record.findings() {
-            let separator = if self.cell.is_empty() { "" } else { "; " };
-            let _ = write!(self.cell, "{separator}{}: {}", finding.rule.id, safe(finding.text));
-        }
-        if self.cell.is_empty() {
-            out.push(b',')
+        // The fields start with one of our names, so they are never a formula.
+        push_str(out, ",\"");
+        let quote_at = out.len() - 1;
+        if push_fields::<true>(out, record, describer) {
+            push_str(out, "\",");
         } else {
-            push_cell(out, &self.cell)
+            out.remove(quote_at);
+            out.push(b',');
         }
-
-        push_packed_hex(out, record.bytes());
+        match &describer.findings[..] {
+            [] => out.push(b','),
+            findings => {
+                let each = findings.iter().map(|it| format!("{}: {}", it.rule.id, safe(&it.text)));
+                push_cell(out, &each.collect::<Vec<_>>().join("; "));
+            }
+        }
+        push_packed_hex(out, record.bytes);
         out.push(b',');
-        push_hex(out, record.bytes());
+        push_hex(out, record.bytes);
         out.push(b'\n');
     }
 

@@ -2,25 +2,30 @@
 
 use std::io::{self, Write};
 
-use linetap_parsers::RecordKind;
+use linetap_parsers::{Record, RecordKind};
 use serde::Serialize;
 use serde_json::json;
 
 use super::time::{TimeColumn, TimeStyle};
-use super::words::{is_plain, push_millis, push_number, push_packed_hex, push_str};
-use super::{Printer, type_name};
-use crate::decode::described::{Described, Item, Value};
+use super::words::{push_between, push_millis, push_number, push_packed_hex, push_str};
+use super::{DIRECTIONS, Printer, type_name};
+use crate::decode::described::{Describer, Finding, Item, Value};
 use crate::decode::summary::Summary;
 use crate::term::console::is_unsafe;
 
 pub struct Jsonl {
     protocol: &'static str,
+    /// From the key `direction` up to the message's name, for each direction.
+    senders: [String; 3],
     times: TimeColumn,
 }
 
 impl Jsonl {
     pub fn new(protocol: &'static str) -> Self {
-        Self { protocol, times: TimeColumn::new(TimeStyle::Utc) }
+        let senders = DIRECTIONS.map(|it| {
+            format!(r#","direction":"{}","protocol":"{protocol}","message":""#, it.name())
+        });
+        Self { protocol, senders, times: TimeColumn::new(TimeStyle::Utc) }
     }
 }
 
@@ -50,9 +55,7 @@ pub fn write_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()>
 /// Appends one of our own names, which need no escaping, between two pieces of JSON.
 #[inline(always)]
 fn push_name(out: &mut Vec<u8>, before: &str, name: &str, after: &str) {
-    push_str(out, before);
-    push_str(out, name);
-    push_str(out, after);
+    push_between(out, before.as_bytes(), name.as_bytes(), after.as_bytes());
 }
 
 /// Ends an object or array, each of whose members has been followed by a comma.
@@ -66,12 +69,11 @@ fn close(out: &mut Vec<u8>, bracket: u8) {
 fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
     match value {
         Value::Absent => push_str(out, "null"),
-        Value::Flag(true) => push_str(out, "true"),
-        Value::Flag(false) => push_str(out, "false"),
+        Value::Flag(is_set) => push_json(out, &is_set),
         Value::Number(number) => push_number(out, number),
         Value::Code(code) => push_number(out, code),
         Value::Word(word) => push_name(out, "\"", word, "\""),
-        Value::Text(text) if is_plain(text) => push_name(out, "\"", text, "\""),
+        Value::PlainText(text) => push_between(out, b"\"", text, b"\""),
         Value::Text(text) => push_json(out, &text),
         Value::Bytes(bytes) => {
             out.push(b'"');
@@ -103,31 +105,46 @@ fn change_item(out: &mut Vec<u8>, from: Option<Item>, to: Option<Item>) {
     }
 }
 
-fn push_fields(out: &mut Vec<u8>, record: Described<'_>) {
-    let mut item = None;
-    for field in record.fields() {
-        if field.item.map(|it| it.index) != item.map(|it: Item| it.index) {
-            change_item(out, std::mem::replace(&mut item, field.item), field.item);
-        }
-        push_name(out, "\"", field.name, "\":");
-        push_value(out, field.value);
-        out.push(b',');
-    }
+fn push_fields(out: &mut Vec<u8>, record: &Record<'_>, describer: &mut Describer) {
+    let mut state = (out, None);
+    describer.describe(
+        record,
+        false,
+        #[inline(always)]
+        |field| {
+            let (out, item) = &mut state;
+            if (field.item.is_some() || item.is_some()) && field.item != *item {
+                change_item(out, std::mem::replace(item, field.item), field.item);
+            }
+            let name = field.name.as_bytes();
+            match field.value {
+                Value::Flag(true) => push_between(out, b"\"", name, b"\":true,"),
+                Value::Flag(false) => push_between(out, b"\"", name, b"\":false,"),
+                value => {
+                    push_between(out, b"\"", name, b"\":");
+                    push_value(out, value);
+                    out.push(b',');
+                }
+            }
+        },
+    );
+    let (out, item) = state;
     if item.is_some() {
         change_item(out, item, None);
     }
     close(out, b'}');
 }
 
-fn push_findings(out: &mut Vec<u8>, record: Described<'_>) {
-    for finding in record.findings() {
+#[cold]
+fn push_findings(out: &mut Vec<u8>, findings: &[Finding]) {
+    for finding in findings {
         let finding = JsonFinding {
             id: finding.rule.id,
             severity: finding.rule.severity.name(),
-            text: finding.text,
+            text: &finding.text,
             span: [finding.span.start, finding.span.end],
-            expected: finding.expected,
-            actual: finding.actual,
+            expected: &finding.expected,
+            actual: &finding.actual,
         };
         push_json(out, &finding);
         out.push(b',');
@@ -157,8 +174,11 @@ impl serde_json::ser::Formatter for TerminalSafe {
 }
 
 impl Printer for Jsonl {
-    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
-        push_name(out, r#"{"type":""#, type_name(record), r#"","time":"#);
+    fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
+        match type_name(record) {
+            "frame" => push_str(out, r#"{"type":"frame","time":"#),
+            other => push_name(out, r#"{"type":""#, other, r#"","time":"#),
+        }
         if record.time.is_some() {
             out.push(b'"');
             self.times.push(out, record.time, 0);
@@ -167,19 +187,22 @@ impl Printer for Jsonl {
             push_str(out, r#"null,"offset":"#);
         }
         push_number(out, record.offset);
-        push_name(out, r#","direction":""#, record.direction.name(), r#"","protocol":""#);
-        push_str(out, self.protocol);
-        push_name(out, r#"","message":""#, record.name, r#"","valid":"#);
+        push_str(out, &self.senders[record.direction as usize]);
+        push_str(out, record.name);
         match record.kind {
-            RecordKind::Frame => push_str(out, r#"true,"hex":""#),
-            _ => push_str(out, r#"false,"hex":""#),
+            RecordKind::Frame => push_str(out, r#"","valid":true,"hex":""#),
+            _ => push_str(out, r#"","valid":false,"hex":""#),
         }
-        push_packed_hex(out, record.bytes());
+        push_packed_hex(out, record.bytes);
         push_str(out, r#"","fields":{"#);
-        push_fields(out, record);
-        push_str(out, r#","findings":["#);
-        push_findings(out, record);
-        push_str(out, r#","address":"#);
+        push_fields(out, record, describer);
+        if describer.findings.is_empty() {
+            push_str(out, r#","findings":[],"address":"#);
+        } else {
+            push_str(out, r#","findings":["#);
+            push_findings(out, &describer.findings);
+            push_str(out, r#","address":"#);
+        }
         match record.address {
             Some(address) => push_number(out, address),
             None => push_str(out, "null"),

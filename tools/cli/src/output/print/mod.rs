@@ -10,12 +10,13 @@ pub mod words;
 
 pub use table::{columns, finding_rows, message_rows, summary_text, totals_text};
 
-use linetap_parsers::RecordKind;
-
-use crate::decode::described::Described;
+use linetap_parsers::{Direction, Record, RecordKind};
 
 pub use crate::config::style::{Format, Style};
 pub use crate::decode::sink::Printer;
+
+/// In the order of their numbers.
+const DIRECTIONS: [Direction; 3] = [Direction::Host, Direction::Device, Direction::Unknown];
 
 pub fn printer(style: &Style, protocol: &'static str, coloured: bool) -> Box<dyn Printer + Send> {
     match style.format {
@@ -26,7 +27,8 @@ pub fn printer(style: &Style, protocol: &'static str, coloured: bool) -> Box<dyn
 }
 
 /// The `type` of JSON and CSV records.
-fn type_name(record: Described<'_>) -> &'static str {
+#[inline(always)]
+fn type_name(record: &Record<'_>) -> &'static str {
     match record.kind {
         RecordKind::Frame | RecordKind::Damaged => "frame",
         RecordKind::Noise => "noise",

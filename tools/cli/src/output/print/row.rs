@@ -1,10 +1,10 @@
 //! A record as cells of safe text, for the views that lay it out themselves.
 
-use linetap_parsers::{Direction, RecordKind, Severity};
+use linetap_parsers::{Direction, Record, RecordKind, Severity};
 
 use super::time::TimeColumn;
 use super::words::{hex, push_content, text_of};
-use crate::decode::described::Described;
+use crate::decode::described::{Describer, Finding, worst};
 use crate::term::console::safe;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,8 +16,8 @@ pub enum Alarm {
 
 impl Alarm {
     #[inline]
-    pub fn of(record: Described<'_>) -> Self {
-        match record.worst() {
+    pub fn of(record: &Record<'_>, findings: &[Finding]) -> Self {
+        match worst(findings) {
             Some(Severity::Error) => Self::Error,
             Some(Severity::Warning) => Self::Warning,
             _ if record.kind == RecordKind::Noise || record.is_refusal => Self::Warning,
@@ -56,10 +56,10 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn of(record: Described<'_>, times: &mut TimeColumn) -> Self {
+    pub fn of(record: &Record<'_>, findings: &[Finding], times: &mut TimeColumn) -> Self {
         Self {
             time: text_of(|out| times.push(out, record.time, record.offset)),
-            alarm: Alarm::of(record),
+            alarm: Alarm::of(record, findings),
             direction: record.direction,
             address: hex(record.address.as_slice()),
             name: record.name,
@@ -68,7 +68,7 @@ impl Row {
                 .reply_time
                 .map(|time| format!("{:.1} ms", 1e3 * time.as_secs_f64()))
                 .unwrap_or_default(),
-            hex: hex(record.bytes()),
+            hex: hex(record.bytes),
         }
     }
 
@@ -77,10 +77,11 @@ impl Row {
     }
 }
 
-pub fn words(record: Described<'_>) -> String {
-    let mut words = text_of(|out| push_content(out, record));
-    for finding in record.findings() {
-        words.extend([if words.is_empty() { "[" } else { " [" }, &safe(finding.text), "]"]);
+pub fn words(record: &Record<'_>) -> String {
+    let mut describer = Describer::default();
+    let mut words = text_of(|out| push_content(out, record, &mut describer));
+    for finding in &describer.findings {
+        words.extend([if words.is_empty() { "[" } else { " [" }, &safe(&finding.text), "]"]);
     }
     words
 }

@@ -4,16 +4,21 @@ use std::io::Write;
 use std::ops::Range;
 
 use anstyle::AnsiColor;
-use linetap_parsers::{Direction, Severity};
+use linetap_parsers::{Direction, Record, Severity};
 
 use super::row::Alarm;
 use super::time::TimeColumn;
 use super::words::{hex_pair, push_content, push_hex, push_str, push_value, three_digits};
 use super::{Printer, Style, summary_text};
-use crate::decode::described::Described;
+use crate::decode::described::{Described, Describer, Finding};
 use crate::decode::summary::Summary;
 use crate::term::console::{BAD, DOUBTFUL, QUIET, STRONG, safe};
 
+/// Where the cells start, counted from the end of the time.
+const SIDE_AT: usize = 3;
+const ADDRESS_AT: usize = SIDE_AT + 6;
+const NAME_AT: usize = ADDRESS_AT + 6;
+const FIELDS_AT: usize = NAME_AT + NAME_WIDTH;
 const NAME_WIDTH: usize = 15;
 /// Longer fields push the rest of their line to the right; nothing is cut.
 const FIELDS_WIDTH: usize = 44;
@@ -24,6 +29,19 @@ pub struct Text {
     verbose: bool,
     coloured: bool,
     times: TimeColumn,
+    words: Words,
+}
+
+/// What the record in hand says.
+#[derive(Default)]
+struct Words {
+    text: Vec<u8>,
+    is_ascii: bool,
+}
+
+#[inline(never)]
+fn columns(text: &[u8]) -> usize {
+    if text.is_ascii() { text.len() } else { String::from_utf8_lossy(text).chars().count() }
 }
 
 struct Line<'a, const COLOURED: bool>(&'a mut Vec<u8>);
@@ -41,11 +59,7 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         }
         let start = self.0.len();
         write(self.0);
-        let written = &self.0[start..];
-        let columns = match WIDTH == 0 || written.is_ascii() {
-            true => written.len(),
-            false => String::from_utf8_lossy(written).chars().count(),
-        };
+        let columns = if WIDTH == 0 { 0 } else { columns(&self.0[start..]) };
         if COLOURED {
             let _ = write!(self.0, "{style:#}");
         }
@@ -70,8 +84,15 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         self.0.push(b'\n');
     }
 
-    fn headline(&mut self, record: Described<'_>, times: &mut TimeColumn, has_findings: bool) {
-        let (mark, alarm) = match Alarm::of(record) {
+    #[inline(always)]
+    fn headline(
+        &mut self,
+        record: &Record<'_>,
+        words: &Words,
+        findings: &[Finding],
+        times: &mut TimeColumn,
+    ) {
+        let (mark, alarm) = match Alarm::of(record, findings) {
             Alarm::Error => (b" ! ", Some(BAD)),
             Alarm::Warning => (b" ? ", Some(DOUBTFUL)),
             Alarm::None => (b"   ", None),
@@ -82,27 +103,48 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
             Direction::Unknown => (b"-     ", PLAIN),
         };
         self.cell::<0>(QUIET, |out| times.push(out, record.time, record.offset));
-        self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(mark));
-        self.cell::<0>(colour, |out| out.extend_from_slice(side));
         let [high, low] = record.address.map_or(*b"  ", hex_pair);
-        self.0.extend_from_slice(&[b' ', b' ', high, low, b' ', b' ']);
-        self.cell::<0>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
-        self.pad::<NAME_WIDTH>(record.name.len());
-        self.cell::<FIELDS_WIDTH>(alarm.unwrap_or(PLAIN), |out| push_content(out, record));
-        push_reply_time(self.0, record);
-        self.cell::<0>(alarm.unwrap_or(QUIET), |out| push_hex(out, record.bytes()));
-        for finding in record.findings().filter(|_| has_findings) {
-            let space = if record.bytes().is_empty() { "" } else { "  " };
-            self.cell::<0>(style_of(finding.rule.severity), |out| {
-                let _ = write!(out, "{space}[{}]", safe(finding.text));
+        let address = [b' ', b' ', high, low, b' ', b' '];
+        let len = words.text.len();
+        if !COLOURED && record.name.len() <= NAME_WIDTH && len <= FIELDS_WIDTH && words.is_ascii {
+            // The usual line: blanks, with each cell written over them in its place.
+            let start = self.0.len();
+            self.0.extend_from_slice(&[b' '; FIELDS_AT + FIELDS_WIDTH]);
+            let line = &mut self.0[start..start + FIELDS_AT + FIELDS_WIDTH];
+            line[..SIDE_AT].copy_from_slice(mark);
+            line[SIDE_AT..ADDRESS_AT].copy_from_slice(side);
+            line[ADDRESS_AT..NAME_AT].copy_from_slice(&address);
+            line[NAME_AT..NAME_AT + record.name.len()].copy_from_slice(record.name.as_bytes());
+            if len > 0 {
+                line[FIELDS_AT..FIELDS_AT + len].copy_from_slice(&words.text);
+            }
+        } else {
+            self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(mark));
+            self.cell::<0>(colour, |out| out.extend_from_slice(side));
+            self.0.extend_from_slice(&address);
+            self.cell::<NAME_WIDTH>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
+            self.cell::<FIELDS_WIDTH>(alarm.unwrap_or(PLAIN), |out| {
+                out.extend_from_slice(&words.text)
             });
         }
-        self.end();
+        push_reply_time(self.0, record);
+        self.cell::<0>(alarm.unwrap_or(QUIET), |out| push_hex(out, record.bytes));
+    }
+
+    #[cold]
+    fn findings(&mut self, record: &Record<'_>, findings: &[Finding]) {
+        for finding in findings {
+            let space = if record.bytes.is_empty() { "" } else { "  " };
+            self.cell::<0>(style_of(finding.rule.severity), |out| {
+                let _ = write!(out, "{space}[{}]", safe(&finding.text));
+            });
+        }
     }
 
     #[inline(never)]
-    fn details(&mut self, record: Described<'_>) {
-        let mut fields: Vec<_> = record.all_fields().collect();
+    fn details(&mut self, record: &Record<'_>) {
+        let mut described = Described::default();
+        let mut fields: Vec<_> = described.read(record, true).all_fields().collect();
         fields.sort_by_key(|field| field.span.start);
         for field in fields {
             self.span(&field.span);
@@ -118,15 +160,16 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
                 }
             });
             push_str(self.0, "  ");
-            let bytes = record.bytes().get(field.span).unwrap_or_default();
+            let bytes = record.bytes.get(field.span).unwrap_or_default();
             self.cell::<0>(QUIET, |out| push_hex(out, bytes));
             self.end();
         }
-        for finding in record.findings() {
+        for finding in described.findings() {
             let rule = finding.rule;
             self.span(&finding.span);
             self.cell::<0>(style_of(rule.severity), |out| {
-                let _ = write!(out, "{} {}: {}", rule.severity.name(), rule.id, safe(finding.text));
+                let _ =
+                    write!(out, "{} {}: {}", rule.severity.name(), rule.id, safe(&finding.text));
             });
             self.end();
         }
@@ -134,10 +177,11 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
 }
 
 /// With the spaces on both sides of it.
-fn push_reply_time(out: &mut Vec<u8>, record: Described<'_>) {
+#[inline(always)]
+fn push_reply_time(out: &mut Vec<u8>, record: &Record<'_>) {
     let Some(time) = record.reply_time else {
         let is_reply =
-            record.request.is_some() && record.time.is_some() && !record.bytes().is_empty();
+            record.request.is_some() && record.time.is_some() && !record.bytes.is_empty();
         return out.extend_from_slice(if is_reply { b"      ? ms  " } else { b"            " });
     };
     let rounded = (time.subsec_micros() + 50) / 100;
@@ -165,12 +209,27 @@ fn style_of(severity: Severity) -> anstyle::Style {
 
 impl Text {
     pub fn new(protocol: &'static str, style: &Style, coloured: bool) -> Self {
-        Self { protocol, verbose: style.verbose, coloured, times: TimeColumn::new(style.time) }
+        Self {
+            protocol,
+            verbose: style.verbose,
+            coloured,
+            times: TimeColumn::new(style.time),
+            words: Words::default(),
+        }
     }
 
-    fn print<const COLOURED: bool>(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
+    fn print<const COLOURED: bool>(
+        &mut self,
+        record: &Record<'_>,
+        findings: &[Finding],
+        out: &mut Vec<u8>,
+    ) {
         let mut line = Line::<COLOURED>(out);
-        line.headline(record, &mut self.times, !self.verbose);
+        line.headline(record, &self.words, findings, &mut self.times);
+        if !self.verbose && !findings.is_empty() {
+            line.findings(record, findings);
+        }
+        line.end();
         if self.verbose {
             line.details(record);
         }
@@ -178,11 +237,14 @@ impl Text {
 }
 
 impl Printer for Text {
-    fn record(&mut self, record: Described<'_>, out: &mut Vec<u8>) {
-        if self.coloured {
-            self.print::<true>(record, out)
-        } else {
-            self.print::<false>(record, out)
+    fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
+        // The fields come first, since their findings decide the mark at the start of the line.
+        self.words.text.clear();
+        push_content(&mut self.words.text, record, describer);
+        self.words.is_ascii = !describer.had_unusual_text;
+        match self.coloured {
+            true => self.print::<true>(record, &describer.findings, out),
+            false => self.print::<false>(record, &describer.findings, out),
         }
     }
 

@@ -19,6 +19,14 @@ pub fn utc(time: Duration) -> String {
     format!("{:.6}", timestamp(time))
 }
 
+#[inline(never)]
+fn push_offset(out: &mut Vec<u8>, offset: u64) {
+    let end = out.len() + 12;
+    out.push(b'@');
+    push_str(out, itoa::Buffer::new().format(offset));
+    out.resize(end.max(out.len()), b' ');
+}
+
 #[derive(Debug)]
 pub struct TimeColumn {
     style: TimeStyle,
@@ -41,31 +49,25 @@ impl TimeColumn {
     }
 
     /// Appends the time, or where the input has none, the byte offset.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, out: &mut Vec<u8>, time: Option<Duration>, offset: u64) {
-        match (time, self.style) {
-            (None, _) => {
-                let end = out.len() + 12;
-                out.push(b'@');
-                push_str(out, itoa::Buffer::new().format(offset));
-                out.resize(end.max(out.len()), b' ');
-            }
-            (Some(time), TimeStyle::Elapsed) => {
-                let first = *self.first.get_or_insert(time);
-                let seconds = time.abs_diff(first).as_secs_f64();
-                let _ = write!(out, "{:12.6}", if time < first { -seconds } else { seconds });
-            }
-            (Some(time), TimeStyle::Utc) => {
-                push_str(out, self.whole_second(time));
-                out.extend_from_slice(&three_digits(time.subsec_millis()));
-                out.extend_from_slice(&three_digits(time.subsec_micros()));
-                out.push(b'Z');
-            }
-            (Some(time), TimeStyle::Clock) => {
-                push_str(out, self.whole_second(time));
-                out.extend_from_slice(&three_digits(time.subsec_millis()));
-            }
+        let Some(time) = time else { return push_offset(out, offset) };
+        if matches!(self.style, TimeStyle::Elapsed) {
+            return self.push_elapsed(out, time);
         }
+        push_str(out, self.whole_second(time));
+        out.extend_from_slice(&three_digits(time.subsec_millis()));
+        if matches!(self.style, TimeStyle::Utc) {
+            let [hundreds, tens, units] = three_digits(time.subsec_micros());
+            out.extend_from_slice(&[hundreds, tens, units, b'Z']);
+        }
+    }
+
+    #[inline(never)]
+    fn push_elapsed(&mut self, out: &mut Vec<u8>, time: Duration) {
+        let first = *self.first.get_or_insert(time);
+        let seconds = time.abs_diff(first).as_secs_f64();
+        let _ = write!(out, "{:12.6}", if time < first { -seconds } else { seconds });
     }
 
     /// Up to the decimal point.

@@ -3,9 +3,9 @@
 
 use std::time::Duration;
 
-use linetap_parsers::RecordKind;
+use linetap_parsers::{Record, RecordKind};
 
-use crate::decode::described::{Described, Value};
+use crate::decode::described::{Describer, Field, Value};
 use crate::term::console::safe;
 
 /// What `push` appends, as a string.
@@ -20,18 +20,11 @@ pub fn push_str(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
 
-/// Whether every byte is printable ASCII other than a quote or backslash, so that none needs escaping.
-#[inline]
-pub fn is_plain(text: &str) -> bool {
-    static IS_PLAIN: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], b' ');
-        while byte <= b'~' {
-            table[byte as usize] = byte != b'"' && byte != b'\\';
-            byte += 1;
-        }
-        table
-    };
-    text.bytes().all(|byte| IS_PLAIN[usize::from(byte)])
+#[inline(always)]
+pub fn push_between(out: &mut Vec<u8>, before: &[u8], text: &[u8], after: &[u8]) {
+    out.extend_from_slice(before);
+    out.extend_from_slice(text);
+    out.extend_from_slice(after);
 }
 
 const fn hex_pairs(digits: &[u8; 16]) -> [[u8; 2]; 256] {
@@ -55,37 +48,55 @@ pub fn push_hex(out: &mut Vec<u8>, bytes: &[u8]) {
         [] => {}
         [byte] => out.extend_from_slice(&hex_pair(*byte)),
         _ => {
-            let start = out.len();
-            out.resize(start + 3 * bytes.len(), b' ');
-            for (place, &byte) in out[start..].as_chunks_mut::<3>().0.iter_mut().zip(bytes) {
-                place[..2].copy_from_slice(&hex_pair(byte));
-            }
+            let spaced = |&byte: &u8| {
+                let [high, low] = hex_pair(byte);
+                [high, low, b' ']
+            };
+            push_each(out, bytes, spaced);
             out.pop();
         }
     }
 }
 
+/// Appends the `N` characters that `spell` makes of each byte.
+#[inline(always)]
+fn push_each<const N: usize>(out: &mut Vec<u8>, bytes: &[u8], spell: impl Fn(&u8) -> [u8; N]) {
+    let (start, len) = (out.len(), N * bytes.len());
+    // Most frames are short, and room of a fixed size is quicker to make.
+    if len <= 64 {
+        out.extend_from_slice(&[0; 64])
+    } else {
+        out.resize(start + len, 0)
+    }
+    for (place, byte) in out[start..start + len].as_chunks_mut().0.iter_mut().zip(bytes) {
+        *place = spell(byte);
+    }
+    out.truncate(start + len);
+}
+
 /// Lower case with no spaces, as in JSON.
 pub fn push_packed_hex(out: &mut Vec<u8>, bytes: &[u8]) {
     static PAIRS: [[u8; 2]; 256] = hex_pairs(b"0123456789abcdef");
-    let start = out.len();
-    out.resize(start + 2 * bytes.len(), 0);
-    for (place, &byte) in out[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
-        *place = PAIRS[usize::from(byte)];
-    }
+    push_each(out, bytes, |&byte| PAIRS[usize::from(byte)]);
 }
 
 pub fn hex(bytes: &[u8]) -> String {
     text_of(|out| push_hex(out, bytes))
 }
 
-#[inline]
+#[inline(always)]
 pub fn push_number(out: &mut Vec<u8>, number: impl itoa::Integer + TryInto<u8>) {
     match number.try_into() {
         Ok(units @ ..10) => out.push(b'0' + units),
         Ok(number @ ..100) => out.extend_from_slice(&[b'0' + number / 10, b'0' + number % 10]),
-        _ => push_str(out, itoa::Buffer::new().format(number)),
+        Ok(number) => out.extend_from_slice(&three_digits(number.into())),
+        _ => push_long_number(out, number),
     }
+}
+
+#[inline(never)]
+fn push_long_number(out: &mut Vec<u8>, number: impl itoa::Integer) {
+    push_str(out, itoa::Buffer::new().format(number));
 }
 
 /// The last three decimal digits of `number`.
@@ -126,14 +137,8 @@ pub fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
         Value::Code(code) => push_hex(out, &[code]),
         Value::Word(word) => push_str(out, word),
         Value::Bytes(bytes) => push_hex(out, bytes),
-        Value::Text(text) => {
-            out.push(b'"');
-            match is_plain(text) {
-                true => push_str(out, text),
-                false => push_escaped(out, text),
-            }
-            out.push(b'"');
-        }
+        Value::PlainText(text) => push_between(out, b"\"", text, b"\""),
+        Value::Text(text) => push_escaped(out, text),
         Value::List(numbers) => push_runs(out, numbers.chunks(1)),
         Value::Set(numbers) => push_runs(out, numbers.chunk_by(|one, next| one + 1 == *next)),
     }
@@ -141,7 +146,8 @@ pub fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
 
 #[cold]
 fn push_escaped(out: &mut Vec<u8>, text: &str) {
-    push_str(out, &safe(&text.replace('\\', "\\\\").replace('"', "\\\"")));
+    let escaped = safe(&text.replace('\\', "\\\\").replace('"', "\\\""));
+    push_between(out, b"\"", escaped.as_bytes(), b"\"");
 }
 
 /// There must be at least one.
@@ -158,35 +164,95 @@ fn push_runs<'a>(out: &mut Vec<u8>, runs: impl Iterator<Item = &'a [u32]>) {
     out.pop();
 }
 
-/// Appends `mode auto, deice on`: clear flags are left out, and so is the address, which has a
-/// column of its own.
-pub fn push_fields(out: &mut Vec<u8>, record: Described<'_>) {
-    let mut previous_item = None;
-    for field in record.fields() {
+/// Appends a record's fields as `mode auto, deice on`, and leaves its findings in `describer`. Clear
+/// flags are left out, and so is the address, which has a column of its own.
+///
+/// Gives whether that took a comma or a quote. `IN_CSV` doubles each quote.
+#[inline]
+pub fn push_fields<const IN_CSV: bool>(
+    out: &mut Vec<u8>,
+    record: &Record<'_>,
+    describer: &mut Describer,
+) -> bool {
+    let mut phrase = Phrase::<IN_CSV> { out, last_item: None, is_punctuated: false };
+    describer.describe(
+        record,
+        false,
+        #[inline(always)]
+        |field| phrase.push(&field),
+    );
+    phrase.is_punctuated
+}
+
+struct Phrase<'a, const IN_CSV: bool> {
+    out: &'a mut Vec<u8>,
+    /// The list item of the last field that was written.
+    last_item: Option<Option<usize>>,
+    is_punctuated: bool,
+}
+
+impl<const IN_CSV: bool> Phrase<'_, IN_CSV> {
+    #[inline(always)]
+    fn push(&mut self, field: &Field<'_>) {
         if matches!(field.value, Value::Flag(false) | Value::Absent) || field.name == "address" {
-            continue;
+            return;
         }
+        let out = &mut *self.out;
         let item = field.item.map(|item| item.index);
-        if let Some(previous) = previous_item.replace(item) {
-            out.extend_from_slice(if previous == item { b", " } else { b"; " });
+        if let Some(last) = self.last_item.replace(item) {
+            out.extend_from_slice(if last == item { b", " } else { b"; " });
+            self.is_punctuated = true;
         }
-        out.extend(field.name.bytes().map(|letter| if letter == b'_' { b' ' } else { letter }));
-        if !matches!(field.value, Value::Flag(true)) {
-            out.push(b' ');
-            push_value(out, field.value);
+        push_name(out, field.name);
+        self.is_punctuated |= matches!(field.value, Value::PlainText(_) | Value::Text(_));
+        match field.value {
+            Value::Flag(_) => {}
+            Value::PlainText(text) if IN_CSV => push_between(out, b" \"\"", text, b"\"\""),
+            Value::PlainText(text) => push_between(out, b" \"", text, b"\""),
+            Value::Text(text) if IN_CSV => push_for_csv(out, text),
+            value => {
+                out.push(b' ');
+                push_value(out, value);
+            }
         }
     }
 }
 
-/// What a record says, beyond its name.
-pub fn push_content(out: &mut Vec<u8>, record: Described<'_>) {
+/// Appends a field's name, with blanks for its underscores.
+#[inline(always)]
+fn push_name(out: &mut Vec<u8>, name: &str) {
+    const ROOM: usize = 16;
+    if name.len() > ROOM {
+        return push_str(out, &name.replace('_', " "));
+    }
+    // With a fixed size, all the letters are looked at in one step.
+    let mut letters = [0; ROOM];
+    letters[..name.len()].copy_from_slice(name.as_bytes());
+    let end = out.len() + name.len();
+    out.extend_from_slice(&letters.map(|letter| if letter == b'_' { b' ' } else { letter }));
+    out.truncate(end);
+}
+
+#[cold]
+fn push_for_csv(out: &mut Vec<u8>, text: &str) {
+    out.push(b' ');
+    push_str(out, &text_of(|out| push_escaped(out, text)).replace('"', "\"\""));
+}
+
+/// Like [`push_fields`], but says what is the matter with a record that has none to show.
+#[inline]
+pub fn push_content(out: &mut Vec<u8>, record: &Record<'_>, describer: &mut Describer) {
+    let start = out.len();
+    push_fields::<false>(out, record, describer);
     match (record.kind, record.request) {
-        (RecordKind::Damaged, _) => push_str(out, "DAMAGED"),
-        (RecordKind::MissingReply, Some(request)) => {
-            push_str(out, "to ");
-            push_str(out, request.name);
+        (RecordKind::Damaged, _) => {
+            out.truncate(start);
+            push_str(out, "DAMAGED");
         }
-        _ => push_fields(out, record),
+        (RecordKind::MissingReply, Some(request)) => {
+            push_between(out, b"to ", request.name.as_bytes(), b"")
+        }
+        _ => {}
     }
 }
 

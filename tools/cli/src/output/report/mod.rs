@@ -10,7 +10,7 @@ use linetap_conformance::{CaseResult, Report, Transfer, Untestable, Verdict};
 use linetap_parsers::Record;
 
 use crate::config::setup::Setup;
-use crate::decode::described::Descriptions;
+use crate::decode::described::Describer;
 use crate::decode::pipeline;
 use crate::output::print::time::TimeStyle;
 use crate::output::print::{self, Printer, Style};
@@ -72,8 +72,8 @@ pub fn print_transcript(
     printer: &mut dyn Printer,
 ) -> Vec<u8> {
     let mut decoder = setup.in_order().decoder();
-    let (mut descriptions, mut printed) = (Descriptions::default(), Vec::new());
-    let mut sink = |record: &Record<'_>| printer.record(descriptions.only(record), &mut printed);
+    let (mut describer, mut printed) = (Describer::default(), Vec::new());
+    let mut sink = |record: &Record<'_>| printer.record(record, &mut describer, &mut printed);
     for transfer in transcript {
         pipeline::decode(&mut decoder, &pipeline::event_of(transfer), false, &mut sink);
     }
