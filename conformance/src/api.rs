@@ -10,8 +10,9 @@ use crate::analysis::mirror::{DeviceView, Mirror, Picture};
 use crate::devices::support;
 use crate::emulator::{Emulate, Emulator, Quirk, State, all_quirks};
 use crate::error::{Error, error};
-use crate::fuzz::{FuzzEvent, FuzzPlan, FuzzReport};
+use crate::fuzz::{FuzzEvent, FuzzPlan, FuzzReport, Subject};
 use crate::scenario::{Recording, Replay, Scenario};
+use crate::sequence::{generated_cases, soak};
 use crate::session::{Bench, Exchange, Options};
 use crate::suite::Suite;
 
@@ -82,8 +83,10 @@ pub fn fuzz(
     plan: &FuzzPlan,
     on_event: &mut dyn FnMut(FuzzEvent<'_>),
 ) -> Result<FuzzReport, Error> {
-    let target = support(protocol)?.fuzz.ok_or_else(|| lacks(protocol, "fuzzer"))?;
-    crate::fuzz::fuzz(bench, target, options, plan, on_event)
+    let device = support(protocol)?;
+    let target = device.fuzz.ok_or_else(|| lacks(protocol, "fuzzer"))?;
+    let subject = Subject { target, messages: device.messages, sequences: device.sequences };
+    crate::fuzz::fuzz(bench, subject, options, plan, on_event)
 }
 
 /// Looks at the first 4096 bytes. `faults` is how many had a parity or framing error.
@@ -128,7 +131,22 @@ impl Suite {
     /// Every case for a device with these settings.
     pub fn new(protocol: &AnyProtocol) -> Result<Self, Error> {
         let device = support(protocol)?;
-        Self::of(device.link, device.cases)
+        let mut suite = Self::of(device.link, device.cases)?;
+        suite.extend(device.sequences.map(generated_cases).unwrap_or_default())?;
+        Ok(suite)
+    }
+
+    /// Adds the case `sequence.soak`: random sequences for `time`. They are of queries alone unless
+    /// `may_actuate`, and their effects are judged too if `is_observed`.
+    pub fn add_soak(
+        &mut self,
+        time: Duration,
+        may_actuate: bool,
+        is_observed: bool,
+    ) -> Result<(), Error> {
+        let protocol = self.link.protocol();
+        let device = support(&protocol)?.sequences.ok_or_else(|| lacks(&protocol, "sequences"))?;
+        self.extend(vec![soak(device, time, may_actuate, is_observed)])
     }
 
     /// Adds a scenario's cases. Their ids start with `name`.

@@ -25,6 +25,7 @@ mod error;
 mod fuzz;
 mod message;
 mod scenario;
+mod sequence;
 mod session;
 mod suite;
 #[cfg(test)]
@@ -35,10 +36,10 @@ pub use analysis::detect::{Detection, Guess, Hint};
 pub use api::{compose, detect, fuzz, quirks};
 pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench};
 pub use error::{Error, ErrorKind};
-pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
+pub use fuzz::{Coverage, Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
 pub use scenario::{Difference, Recording, Replay, Scenario};
-pub use session::{Answer, Bench, Options, Question, Transfer};
-pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
+pub use session::{Answer, Bench, ObserverKind, Options, Question, Transfer};
+pub use suite::{CaseInfo, CaseResult, Document, Level, Report, Suite, Untestable, Verdict};
 
 // What only linetap's own program uses.
 #[doc(hidden)]

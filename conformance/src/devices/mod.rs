@@ -14,6 +14,7 @@ use crate::emulator::Emulate;
 use crate::error::{Error, error};
 use crate::fuzz::FuzzTarget;
 use crate::message::Compose;
+use crate::sequence::Sequenced;
 use crate::session::Link;
 use crate::suite::CaseList;
 
@@ -44,6 +45,7 @@ pub(crate) struct DeviceSupport<'d> {
     pub messages: &'d dyn Compose,
     pub model: Option<&'d dyn Emulate>,
     pub cases: Option<&'d dyn CaseList>,
+    pub sequences: Option<&'d (dyn Sequenced + 'static)>,
     pub fuzz: Option<&'d dyn FuzzTarget>,
     pub signature: Option<&'d dyn Signature>,
     pub view: Option<&'d dyn DeviceView>,
@@ -57,6 +59,7 @@ impl<'d> DeviceSupport<'d> {
             messages: device,
             model: None,
             cases: None,
+            sequences: None,
             fuzz: None,
             signature: None,
             view: None,
@@ -64,11 +67,12 @@ impl<'d> DeviceSupport<'d> {
     }
 
     fn full(
-        device: &'d (impl Compose + Emulate + CaseList + FuzzTarget + Signature + DeviceView),
+        device: &'d (impl Sequenced + Emulate + CaseList + FuzzTarget + Signature + DeviceView),
     ) -> Self {
         Self {
             model: Some(device),
             cases: Some(device),
+            sequences: Some(device),
             fuzz: Some(device),
             signature: Some(device),
             view: Some(device),

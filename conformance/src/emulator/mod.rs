@@ -103,6 +103,14 @@ struct Device {
     is_hung: bool,
 }
 
+impl Device {
+    fn state(&self) -> State {
+        let mut state = self.model.state();
+        state.insert("hung".into(), if self.is_hung { "yes" } else { "" }.into());
+        state
+    }
+}
+
 /// Devices on one bus. It does no I/O: give it bytes and the time, and take what it sends.
 ///
 /// ```
@@ -223,12 +231,17 @@ impl Emulator {
     /// Each device's address and state.
     pub fn states(&self) -> Vec<(Option<u8>, State)> {
         let of = |device: &Device| {
-            let mut state = device.model.state();
-            state.insert("hung".into(), if device.is_hung { "yes" } else { "" }.into());
+            let mut state = device.state();
             state.retain(|_, value| !value.is_empty());
             (device.address, state)
         };
         self.devices.iter().map(of).collect()
+    }
+
+    /// The first device's state, with the keys whose value is empty.
+    pub(crate) fn whole_state(&mut self, now: Duration) -> State {
+        self.wake_until(now);
+        self.devices.first().map(Device::state).unwrap_or_default()
     }
 
     /// Acts as the observer of the first device.

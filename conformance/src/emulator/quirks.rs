@@ -43,7 +43,7 @@ pub struct Quirk {
 
 /// A set of rows of one table of quirks.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Quirks(u64);
+pub(crate) struct Quirks(u128);
 
 impl Quirks {
     pub fn has(self, row: impl Into<u8>) -> bool {
@@ -72,7 +72,7 @@ macro_rules! quirk_table {
 
         pub(super) const QUIRKS: &[$crate::emulator::Quirk] =
             &[$($crate::emulator::Quirk { name: $name, kind: $crate::emulator::QuirkKind::$kind, about: $about }),+];
-        const _: () = assert!(QUIRKS.len() <= 64);
+        const _: () = assert!(QUIRKS.len() <= 128);
     };
 }
 pub(crate) use quirk_table;

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use linetap_parsers::Pace;
 
-use super::Emulator;
+use super::{Emulator, State};
 use crate::error::Error;
-use crate::session::{Answer, Bench, Question};
+use crate::session::{Answer, Bench, ObserverKind, Question};
 
 /// An emulator on a simulated line with a virtual clock. Its observer reads the model.
 #[derive(Debug)]
@@ -56,6 +56,14 @@ impl Bench for VirtualBench {
 
     fn has_observer(&self) -> bool {
         true
+    }
+
+    fn observer_kind(&self) -> ObserverKind {
+        ObserverKind::State
+    }
+
+    fn look(&mut self, _question: &Question) -> Result<State, String> {
+        Ok(self.emulator.whole_state(self.now))
     }
 
     fn ask(&mut self, question: &Question) -> Answer {

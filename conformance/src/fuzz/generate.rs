@@ -20,7 +20,7 @@ fn raw(family: &'static str, bytes: Vec<u8>) -> Case {
     Case::of(family, [Part::Raw(bytes)])
 }
 
-fn changed(bytes: &[u8], at: usize, change: impl Fn(u8) -> u8) -> Vec<u8> {
+pub(super) fn changed(bytes: &[u8], at: usize, change: impl Fn(u8) -> u8) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     bytes[at] = change(bytes[at]);
     bytes
@@ -86,16 +86,19 @@ pub(super) fn boundaries(target: &dyn FuzzTarget, seeds: &[Vec<u8>]) -> Vec<Case
 
 /// The families take turns, so that even a short run tries some of each. Repeats are dropped.
 fn interleave(families: &[Vec<Case>]) -> Vec<Case> {
-    let longest = families.iter().map(Vec::len).max().unwrap_or(0);
     let mut cases = Vec::<Case>::new();
-    for case in
-        (0..longest).flat_map(|turn| families.iter().filter_map(move |family| family.get(turn)))
-    {
+    for case in in_turns(families) {
         if !cases.iter().any(|earlier| earlier.parts == case.parts) {
             cases.push(case.clone());
         }
     }
     cases
+}
+
+/// The first of each list, then the second of each, and so on.
+pub(super) fn in_turns<T>(lists: &[Vec<T>]) -> impl Iterator<Item = &T> {
+    let longest = lists.iter().map(Vec::len).max().unwrap_or(0);
+    (0..longest).flat_map(|turn| lists.iter().filter_map(move |list| list.get(turn)))
 }
 
 pub(super) fn random(target: &dyn FuzzTarget, seeds: &[Vec<u8>], rng: &mut Rng) -> Case {

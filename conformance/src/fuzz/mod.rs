@@ -2,15 +2,29 @@
 
 mod campaign;
 mod case;
+mod coverage;
+mod finding;
 mod generate;
+mod memory;
 mod shrink;
 mod trial;
 
 pub(crate) use campaign::fuzz;
+pub use coverage::Coverage;
 
 use std::time::Duration;
 
+use crate::message::Compose;
+use crate::sequence::Sequenced;
 use crate::session::{Check, Link, Session, Transfer};
+
+/// The parts of a protocol that the fuzzer draws on.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'s> {
+    pub target: &'s dyn FuzzTarget,
+    pub messages: &'s dyn Compose,
+    pub sequences: Option<&'s (dyn Sequenced + 'static)>,
+}
 
 /// What the fuzzer must know of a protocol. A body is a frame without its envelope.
 pub(crate) trait FuzzTarget: Link {
@@ -31,6 +45,11 @@ pub(crate) trait FuzzTarget: Link {
 
     /// Frames whose envelope is wrong, such as by its count, which `wrap` cannot make.
     fn bad_envelopes(&self) -> Vec<Vec<u8>> {
+        Vec::new()
+    }
+
+    /// Odd sequences of whole frames. Each is safe as it stands, even if its frames are harmful alone.
+    fn sequences(&self) -> Vec<Vec<Vec<u8>>> {
         Vec::new()
     }
 
@@ -117,7 +136,7 @@ pub struct Finding {
     pub kind: FindingKind,
     /// The same in words.
     pub observed: String,
-    /// It happened again when tried, and the input was then shrunk.
+    /// Its `steps` have been replayed on a device that was just reset, and it happened again.
     pub is_confirmed: bool,
     /// A scenario's case that fails for as long as the defect is there.
     pub steps: String,
@@ -133,8 +152,10 @@ pub struct Finding {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FuzzReport {
-    /// The cases sent, not counting those for confirming and shrinking.
+    /// The cases sent, not counting those for confirming and shrinking. A sequence counts as one.
     pub cases: u64,
+    /// What its sequences have covered.
+    pub coverage: Coverage,
     /// The time taken, on the bench's clock.
     pub elapsed: Duration,
     /// The distinct findings.

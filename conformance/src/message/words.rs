@@ -74,3 +74,16 @@ pub(crate) fn split(line: &str) -> Result<Vec<String>, Error> {
     words.extend(word);
     Ok(words)
 }
+
+/// A value as one word of a line.
+pub(crate) fn quoted(value: &str) -> String {
+    if value.chars().all(|it| it.is_ascii_graphic() && !"\"\\#".contains(it)) {
+        return value.into();
+    }
+    let spelt = value.chars().map(|character| match character {
+        '"' | '\\' => format!("\\{character}"),
+        _ if character.is_control() => format!("\\x{:02X}", u32::from(character)),
+        _ => character.into(),
+    });
+    format!("\"{}\"", String::from_iter(spelt))
+}

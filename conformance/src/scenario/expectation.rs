@@ -44,10 +44,20 @@ fn matches(pattern: &str, text: &str) -> bool {
         || pattern.split('|').any(|choice| wildmatch::WildMatch::new(choice).matches(text))
 }
 
+/// The key that stands for all that a frame gets wrong by its document.
+pub(super) const FINDINGS: &str = "findings";
+
+/// Whether `value` lies in a range such as `-5..9`, which includes its ends.
+fn is_in_range(range: &str, value: &str) -> Option<bool> {
+    let (low, high) = range.split_once("..")?;
+    Some((low.parse::<i64>().ok()?..=high.parse().ok()?).contains(&value.parse().ok()?))
+}
+
 /// Lets `1,2,3` be written `1-3`, `true` be `on`, and `6F` be `6f`.
 fn means(written: &str, value: &str) -> bool {
     use crate::message::{numbers, switch};
     matches(written, value)
+        || written.split('|').any(|range| is_in_range(range, value) == Some(true))
         || numbers(written).is_some_and(|written| Some(written) == numbers(value))
         || ["true", "false"].contains(&value) && switch(written) == switch(value)
         || value.len() == 2
@@ -60,39 +70,42 @@ impl Expectation {
         Self::Frame(DecodedFrame::of(protocol, Direction::Device, bytes))
     }
 
-    /// Waits for the reply. Reports that are not the one expected may come first.
+    /// Waits for the reply, and gives how it differs and what it was. Reports that are not the one expected may come first.
     pub fn await_reply(
         &self,
         s: &mut Session<'_>,
         time: Duration,
         ignored: &[String],
-    ) -> Check<Vec<Difference>> {
+    ) -> Check<(Vec<Difference>, Option<Heard>)> {
         let compare = |s: &Session<'_>, heard: &Heard| self.differences(&s.read(heard), ignored);
         // A stimulus makes the device report before this step begins.
         if let Some(at) = s.reports.iter().position(|report| compare(s, report).is_empty()) {
             s.reports.drain(..=at);
-            return Ok(Vec::new());
+            return Ok((Vec::new(), None));
         }
         let mut nearest =
             vec![Difference::new("reply", self, format_args!("nothing within {time:?}"))];
+        let mut excused = None;
         let deadline = s.now() + time;
         while s.now() <= deadline
             && let Some(heard) = s.next_piece(deadline.saturating_sub(s.now()))?
         {
+            let heard = s.unless_a_late_refusal(heard)?;
             let differences = compare(s, &heard);
             if !differences.is_empty() && s.excuse(&heard) {
                 nearest = differences;
+                excused = Some(heard);
             } else if differences.is_empty() || !heard.is_valid() || !s.link.is_report(&heard.bytes)
             {
-                return Ok(differences);
+                return Ok((differences, Some(heard)));
             } else if differences[0].field != "message" {
                 nearest = differences;
             }
         }
-        Ok(nearest)
+        Ok((nearest, excused))
     }
 
-    fn differences(&self, seen: &DecodedFrame, ignored: &[String]) -> Vec<Difference> {
+    pub fn differences(&self, seen: &DecodedFrame, ignored: &[String]) -> Vec<Difference> {
         let other_message = || vec![Difference::new("message", self, seen)];
         let (fields, is_same): (_, fn(&str, &str) -> bool) = match self {
             Self::Bytes(pattern) => {
@@ -114,7 +127,10 @@ impl Expectation {
         };
         let compared =
             fields.iter().filter(|(key, _)| !ignored.iter().any(|pattern| matches(pattern, key)));
-        let differing = compared.filter_map(|(key, expected)| match seen.field(key) {
+        let findings = if seen.errors.is_empty() { "none".into() } else { seen.errors.join("; ") };
+        let field =
+            |key: &str| if key == FINDINGS { Some(findings.as_str()) } else { seen.field(key) };
+        let differing = compared.filter_map(|(key, expected)| match field(key) {
             Some(value) if is_same(expected, value) => None,
             value => Some(Difference::new(key, expected, value.unwrap_or("no such field"))),
         });

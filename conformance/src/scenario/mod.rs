@@ -3,15 +3,17 @@
 mod expectation;
 mod parse;
 mod recording;
+mod step;
 
 pub use expectation::Difference;
 pub use parse::Scenario;
+pub(crate) use parse::steps;
 pub use recording::Recording;
+use step::Action;
+pub(crate) use step::Step;
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
-use expectation::Expectation;
 use linetap_parsers::{Decoder, Direction, Pace, Record, RecordKind};
 
 use crate::error::{Error, error};
@@ -21,38 +23,6 @@ use crate::session::{
 };
 
 const MAX_UNANSWERED: usize = 3;
-
-#[derive(Clone, Debug)]
-enum Action {
-    Send(Vec<u8>),
-    /// More of the same request: what came meanwhile stays to be read.
-    SendMore(Vec<u8>),
-    /// With the time that it may take, if that is not the usual.
-    Expect(Expectation, Option<Duration>),
-    Silence(Option<Duration>),
-    /// Only a refusal may come.
-    Refused,
-    /// Any valid frames may come.
-    Drain,
-    /// The device must answer, once a half-received frame has drained.
-    Alive,
-    Wait(Duration),
-    Do(String),
-    See(Vec<(String, String)>),
-}
-
-impl Action {
-    fn is_check(&self) -> bool {
-        !matches!(self, Self::Send(_) | Self::SendMore(_) | Self::Wait(_) | Self::Do(_))
-    }
-}
-
-#[derive(Clone, Debug)]
-struct Step {
-    /// Where it comes from, such as `line 4`.
-    place: String,
-    action: Action,
-}
 
 /// Each write, with its place.
 fn writes(steps: &[Step]) -> impl Iterator<Item = (&str, &[u8])> {
@@ -83,57 +53,6 @@ fn actuated_devices(link: &dyn Link, steps: &[Step]) -> Vec<Box<dyn Link>> {
         None => Some(dyn_clone::clone_box(link)),
     };
     addresses.into_iter().filter_map(device).collect()
-}
-
-impl Step {
-    /// Carries the step out, and gives the ways in which the device differed from it.
-    fn run(&self, s: &mut Session<'_>, ignored: &[String]) -> Check<Vec<Difference>> {
-        let unexpected = |s: &Session<'_>, expected: &str, heard| {
-            vec![Difference::new("reply", expected, s.read(&heard))]
-        };
-        let checked = match &self.action {
-            Action::Send(bytes) => s.send(bytes),
-            Action::SendMore(bytes) => s.send_more(bytes),
-            Action::Expect(expectation, time) => {
-                return expectation.await_reply(s, time.unwrap_or(s.options.timeout), ignored);
-            }
-            Action::Silence(time) => {
-                let heard = s.next_unexcused(time.unwrap_or(s.quiet_time()))?;
-                return Ok(heard.map(|heard| unexpected(s, "silence", heard)).unwrap_or_default());
-            }
-            Action::Refused | Action::Drain => {
-                let link = s.link;
-                let takes_any = matches!(self.action, Action::Drain);
-                let expected = if takes_any { "only valid frames" } else { "a refusal or silence" };
-                let mut replies = s.drain()?;
-                if replies.is_empty() && !takes_any {
-                    replies.extend(s.next_reply(s.options.timeout)?);
-                }
-                let mut replies = replies.into_iter();
-                let wrong = replies
-                    .find(|it| s.is_malformed(it) || !takes_any && !link.is_refusal(&it.bytes));
-                return Ok(wrong.map(|heard| unexpected(s, expected, heard)).unwrap_or_default());
-            }
-            Action::Alive => s.expect_recovery("this"),
-            Action::Wait(time) => s.hold(*time),
-            Action::Do(stimulus) => {
-                s.act_mid_exchange(&format!("Do this to the device: {stimulus}"), stimulus)
-            }
-            Action::See(state) => {
-                let words: Vec<_> =
-                    state.iter().map(|(key, value)| format!("{key} is {value:?}")).collect();
-                let state: Vec<_> =
-                    state.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect();
-                s.see(&words.join(", "), &state)
-            }
-        };
-        match checked {
-            Err(CheckError::Fail { expected, observed }) => {
-                Ok(vec![Difference::new("device", expected, observed)])
-            }
-            other => other.map(|()| Vec::new()),
-        }
-    }
 }
 
 /// Runs steps as a case, which ends at the first difference.
@@ -238,7 +157,7 @@ impl Replay {
                 Err(CheckError::Skip(_)) if matches!(step.action, Action::Alive) => Vec::new(),
                 other => other?,
             };
-            if let Action::Expect(..) = step.action {
+            if let Action::Expect { .. } = step.action {
                 let is_unanswered = differences.first().is_some_and(|it| it.field == "reply");
                 unanswered = if is_unanswered { unanswered + 1 } else { 0 };
             }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::expectation::Expectation;
+use super::expectation::{Expectation, FINDINGS};
+use super::step::Retry;
 use super::{Action, Replay, Step, actuated_devices, actuates, check};
 use crate::error::{Error, error};
 use crate::message::words::{frame, hex_words, pairs, split};
@@ -10,9 +11,11 @@ use crate::message::{Compose, unhex};
 use crate::session::Link;
 use crate::suite::{Case, CaseInfo, Level, Needs};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// With all its repeats.
+const MAX_STEPS: usize = 300_000;
 const MAX_WAIT: Duration = Duration::from_secs(3600);
-const KEYWORDS: [&str; 15] = [
+const KEYWORDS: [&str; 20] = [
     "version",
     "protocol",
     "line",
@@ -21,13 +24,18 @@ const KEYWORDS: [&str; 15] = [
     "send",
     "send-more",
     "expect",
+    "never",
+    "forget",
     "silence",
     "refused",
     "drain",
+    "await",
     "alive",
     "wait",
     "do",
     "see",
+    "repeat",
+    "end",
 ];
 
 /// A conversation written by hand: what to send, and what must come back.
@@ -58,6 +66,76 @@ struct Part {
     level: Level,
     title: String,
     steps: Vec<Step>,
+}
+
+/// Collects the steps of one case.
+#[derive(Default)]
+struct Steps {
+    all: Vec<Step>,
+    /// Where the `repeat` that is open starts, and its count.
+    repeat: Option<(usize, usize)>,
+}
+
+impl Steps {
+    /// `room` is how many steps it may have in all.
+    fn add(
+        &mut self,
+        device: &dyn Compose,
+        number: usize,
+        words: &[String],
+        room: usize,
+    ) -> Result<(), Error> {
+        let place = format!("line {number}");
+        let at_place = |why| error!("{place}: {why}");
+        match (words[0].as_str(), &words[1..], self.repeat) {
+            ("repeat", [count], None) => {
+                let count = count.parse().ok().filter(|&count| count > 0);
+                self.repeat = Some((
+                    self.all.len(),
+                    count.ok_or_else(|| error!("{place}: repeat takes a number from 1"))?,
+                ));
+            }
+            ("repeat", ..) => {
+                return Err(error!(
+                    "{place}: write repeat and a number, and not inside another repeat"
+                ));
+            }
+            ("end", [], Some((start, count))) => {
+                let len = self.all.len() - start;
+                if len == 0 || len.saturating_mul(count).saturating_add(start) > room {
+                    return Err(error!(
+                        "{place}: a repeat needs a step, and a file may make at most {MAX_STEPS}"
+                    ));
+                }
+                (1..count).for_each(|_| self.all.extend_from_within(start..start + len));
+                self.repeat = None;
+            }
+            ("end", ..) => {
+                return Err(error!("{place}: end stands alone, after a repeat and its steps"));
+            }
+            (keyword, rest, _) => {
+                let action = action(device, keyword, rest, &self.all).map_err(at_place)?;
+                self.all.push(Step { place, action });
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Vec<Step>, Error> {
+        match self.repeat {
+            Some(_) => Err(error!("a repeat has no end; add one before the next case")),
+            None => Ok(self.all),
+        }
+    }
+}
+
+/// The steps of some lines, as they are written.
+pub(crate) fn steps(device: &dyn Compose, text: &str) -> Result<Vec<Step>, Error> {
+    let mut steps = Steps::default();
+    for (number, words) in Scenario::parse(text)?.body {
+        steps.add(device, number, &words, MAX_STEPS)?;
+    }
+    steps.finish()
 }
 
 impl Scenario {
@@ -147,30 +225,30 @@ impl Scenario {
         };
         let mut parts = Vec::new();
         let mut part = new("main", Level::Must, &[]);
+        let (mut steps, mut room) = (Steps::default(), MAX_STEPS);
         for (number, words) in &self.body {
-            let place = format!("line {number}");
             let next = match (words[0].as_str(), &words[1..]) {
                 ("case", [id, level, title @ ..]) if level == "should" => {
                     new(id, Level::Should, title)
                 }
                 ("case", [id, level, title @ ..]) if level == "must" => new(id, Level::Must, title),
                 ("case", [id, title @ ..]) => new(id, Level::Must, title),
-                (keyword, rest) => {
-                    let action =
-                        action(device, keyword, rest).map_err(|why| error!("{place}: {why}"))?;
-                    part.steps.push(Step { place, action });
+                _ => {
+                    steps.add(device, *number, words, room)?;
                     continue;
                 }
             };
+            part.steps = std::mem::take(&mut steps).finish()?;
+            room = room.saturating_sub(part.steps.len());
             parts.push(std::mem::replace(&mut part, next));
         }
-        parts.push(part);
+        parts.push(Part { steps: steps.finish()?, ..part });
         parts.retain(|part| !part.steps.is_empty() || part.id != "main");
         for Part { steps, .. } in &mut parts {
             // A dead device is silent too, so silence counts only if something is heard after it.
             let listens = |it: &&Step| it.action.is_check() && !matches!(it.action, Action::See(_));
             if let Some(last) = steps.iter().rfind(listens)
-                && !matches!(last.action, Action::Expect(..) | Action::Alive)
+                && !matches!(last.action, Action::Expect { .. } | Action::Alive)
             {
                 steps.push(Step { place: format!("after {}", last.place), action: Action::Alive });
             }
@@ -183,18 +261,24 @@ impl Scenario {
     }
 }
 
-fn action(device: &dyn Compose, keyword: &str, words: &[String]) -> Result<Action, Error> {
+fn action(
+    device: &dyn Compose,
+    keyword: &str,
+    words: &[String],
+    earlier: &[Step],
+) -> Result<Action, Error> {
     Ok(match (keyword, words) {
         ("send", [_, ..]) => Action::Send(frame(device, words)?),
         ("send-more", [_, ..]) => Action::SendMore(frame(device, words)?),
-        ("expect", [what @ .., within, limit]) if within == "within" && !what.is_empty() => {
-            Action::Expect(expectation(device, what)?, Some(time(limit)?))
-        }
-        ("expect", [_, ..]) => Action::Expect(expectation(device, words)?, None),
+        ("expect", [_, ..]) => expect(device, words, earlier)?,
+        ("never", [_, ..]) => Action::Never(expectation(device, words)?),
+        ("forget", []) => Action::Forget,
+        ("await", [_, ..]) => Action::Await(time(&words.concat())?),
         ("silence", []) => Action::Silence(None),
         ("silence", [_, ..]) => Action::Silence(Some(time(&words.concat())?)),
         ("wait", [_, ..]) => Action::Wait(time(&words.concat())?),
-        ("refused", []) => Action::Refused,
+        ("refused", []) => Action::Refused(None),
+        ("refused", [_, ..]) => Action::Refused(Some(time(&words.concat())?)),
         ("drain", []) => Action::Drain,
         ("alive", []) => Action::Alive,
         ("do", [_, ..]) => Action::Do(words.join(" ")),
@@ -202,6 +286,27 @@ fn action(device: &dyn Compose, keyword: &str, words: &[String]) -> Result<Actio
         (_, []) => return Err(error!("{keyword} needs more after it")),
         _ => return Err(error!("{keyword} takes nothing after it")),
     })
+}
+
+/// `REPLY [retry-on MESSAGE] [within TIME]`
+fn expect(device: &dyn Compose, mut words: &[String], earlier: &[Step]) -> Result<Action, Error> {
+    let mut last_option = |name: &str| match words {
+        [_, .., option, value] if option == name => {
+            words = &words[..words.len() - 2];
+            Some(value)
+        }
+        _ => None,
+    };
+    let within = last_option("within").map(|limit| time(limit)).transpose()?;
+    let retry = match (last_option("retry-on"), earlier.last().map(|step| &step.action)) {
+        (None, _) => None,
+        (Some(name), Some(Action::Send(request))) => Some(Retry {
+            request: request.clone(),
+            after: expectation(device, std::slice::from_ref(name))?,
+        }),
+        (Some(_), _) => return Err(error!("retry-on needs a send on the line before")),
+    };
+    Ok(Action::Expect { reply: expectation(device, words)?, within, retry })
 }
 
 fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Error> {
@@ -215,8 +320,9 @@ fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Er
         // A misspelt field would be blamed on the device.
         let fields = pairs(&words[1..])?;
         let known = device.protocol().info().fields.join(" ");
-        if let Some((key, _)) =
-            fields.iter().find(|(key, _)| !known.split_whitespace().any(|it| it == key))
+        if let Some((key, _)) = fields
+            .iter()
+            .find(|(key, _)| key != FINDINGS && !known.split_whitespace().any(|it| it == key))
         {
             return Err(error!(
                 "there is no field {key:?}; there are {}",

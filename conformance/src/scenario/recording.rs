@@ -55,7 +55,7 @@ impl Recording {
             (RecordKind::Frame, Direction::Device) if record.request.is_some() => {
                 let addresses = &mut self.addresses;
                 addresses.extend(record.address.filter(|address| !addresses.contains(address)));
-                let expect = Action::Expect(Expectation::Frame(DecodedFrame::from(record)), None);
+                let expect = Action::expect(Expectation::Frame(DecodedFrame::from(record)));
                 self.push(record.name, expect);
             }
             // The device did answer, though what it said is lost.

@@ -1,5 +1,6 @@
 //! The line, the clock, and an observer, who checks what the wire cannot show.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::error::Error;
@@ -20,6 +21,17 @@ pub trait Bench {
         false
     }
 
+    /// What sort of observer it is, if there is one.
+    fn observer_kind(&self) -> ObserverKind {
+        ObserverKind::YesOrNo
+    }
+
+    /// What an observer of the kind [`ObserverKind::State`] sees now, or why it cannot tell.
+    /// The question gives the keys that are wanted, with empty values. One that is left out cannot be seen.
+    fn look(&mut self, _question: &Question) -> Result<BTreeMap<String, String>, String> {
+        Err("the observer does not tell what it sees".into())
+    }
+
     /// Puts a question to the observer.
     fn ask(&mut self, _question: &Question) -> Answer {
         Answer::Unknown("there is no observer".into())
@@ -29,6 +41,18 @@ pub trait Bench {
     fn is_interrupted(&self) -> bool {
         false
     }
+}
+
+/// How an observer is asked what the device shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ObserverKind {
+    /// A person, who gets few questions and is asked each once.
+    Person,
+    /// A program that says whether the device is as expected.
+    YesOrNo,
+    /// A program that tells what it sees, through [`Bench::look`].
+    State,
 }
 
 /// Something to do to the device, or to look at on it.

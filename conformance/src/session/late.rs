@@ -57,6 +57,19 @@ impl Session<'_> {
         is_excused
     }
 
+    /// A refusal may be an earlier request's. It was if another reply follows, and that one is given.
+    pub fn unless_a_late_refusal(&mut self, mut heard: Heard) -> Check<Heard> {
+        while heard.is_valid() && self.link.is_refusal(&heard.bytes) && self.excuse(&heard) {
+            let Some(next) = self.next_piece(self.quiet_time())? else {
+                // If it was the late one all the same, this request's own reply is still to come.
+                self.allow_late(LateReply::Refusal);
+                break;
+            };
+            heard = next;
+        }
+        Ok(heard)
+    }
+
     /// Runs a case so that no late reply can decide its verdict.
     pub fn run_case(&mut self, case: impl Fn(&mut Self) -> Check) -> Check {
         self.late.hid_a_failure = false;

@@ -54,8 +54,8 @@ pub(super) struct Line {
     written_at: Duration,
     /// When the last byte sent will have left the port.
     sent_until: Duration,
-    /// When the host may send again.
-    rest_until: Duration,
+    /// The silence that the host owes after the last write.
+    rest: Duration,
     echo: EchoFilter,
     /// The device has answered with no echo before it.
     is_echo_free: bool,
@@ -65,7 +65,13 @@ pub(super) struct Line {
 impl Session<'_> {
     /// Starts a new request, after any silence that the host owes. What came unasked is set aside.
     pub fn send(&mut self, bytes: &[u8]) -> Check {
-        self.set_aside_until(self.line.rest_until.max(self.late_replies_due()))?;
+        // A reply shows that the request has gone, and a pty is faster than any line.
+        let gone = if self.was_answered() {
+            self.line.sent_until.min(self.line.last_byte)
+        } else {
+            self.line.sent_until
+        };
+        self.set_aside_until((gone + self.line.rest).max(self.late_replies_due()))?;
         self.send_more(bytes)
     }
 
@@ -84,15 +90,14 @@ impl Session<'_> {
         if !self.line.is_echo_free {
             self.line.echo.sent(bytes);
         }
-        // A pty is faster than any line, and a reply shows that the request has gone.
-        let is_answered = self.line.last_byte >= self.line.last_write;
-        let start = if is_answered { self.now() } else { self.now().max(self.line.sent_until) };
+        let start =
+            if self.was_answered() { self.now() } else { self.now().max(self.line.sent_until) };
         self.line.last_write = self.now();
         self.bench.send(bytes)?;
         self.line.written_at = self.now();
         self.log(Direction::Host, bytes);
         self.line.sent_until = start + self.options.pace.character * bytes.len() as u32;
-        self.line.rest_until = self.line.sent_until + self.link.rest_after(bytes);
+        self.line.rest = self.link.rest_after(bytes);
         Ok(())
     }
 
@@ -155,6 +160,11 @@ impl Session<'_> {
                 other => return Ok(other),
             }
         }
+    }
+
+    /// Whether anything has come since the last write.
+    pub(super) fn was_answered(&self) -> bool {
+        self.line.last_byte >= self.line.last_write
     }
 
     /// Whether the adapter has been seen to echo.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{AllowList, Check, Session};
+use super::{AllowList, Check, Format, Session};
 use crate::error::{Error, error};
 use crate::message::DeviceSettings;
 
@@ -72,6 +72,11 @@ pub(crate) trait Link: DeviceSettings {
     /// A request that makes the device safe after a case that actuates.
     fn safe_state_request(&self) -> Option<Vec<u8>> {
         None
+    }
+
+    /// What kind of value this key of the device's state has.
+    fn state_format(&self, _key: &str) -> Format {
+        Format::Word
     }
 
     /// The section of the document that says that the device answers. `None` if it never does.

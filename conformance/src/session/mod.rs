@@ -16,9 +16,11 @@ mod late;
 mod line;
 mod link;
 mod neighbours;
+mod observing;
 mod restore;
+mod sight;
 
-pub use bench::{Answer, Bench, Question};
+pub use bench::{Answer, Bench, ObserverKind, Question};
 pub use echo::EchoFilter;
 pub use exchange::Exchange;
 pub(crate) use exchange::exchange;
@@ -28,9 +30,11 @@ pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
 pub(crate) use late::LateReply;
 pub(crate) use line::Heard;
 pub(crate) use link::{Link, at_address};
+pub(crate) use observing::{SETTLE_TIME, state_in_words};
 pub(crate) use restore::Restorer;
+pub(crate) use sight::{ANY, Format};
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -60,13 +64,15 @@ pub struct Options {
     pub pace: Pace,
     /// Addresses of other devices on the bus, to which nothing is sent.
     pub neighbours: Vec<u8>,
+    /// The same seed gives the same sequences of commands.
+    pub seed: u64,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let timeout = Duration::from_secs(2);
         let pace = Pace::default();
-        Self { allow_actuation: false, echo: false, timeout, pace, neighbours: Vec::new() }
+        Self { allow_actuation: false, echo: false, timeout, pace, neighbours: Vec::new(), seed: 0 }
     }
 }
 
@@ -113,7 +119,7 @@ impl From<CheckError> for Error {
     fn from(error: CheckError) -> Self {
         match error {
             CheckError::Fatal(error) => error,
-            // An error names no flags: its kind tells the caller what to advise.
+            // The kind tells the caller what to advise.
             CheckError::Skip(why) if why == NEEDS_ACTUATION => {
                 error!(NeedsActuation, "it can actuate the device")
             }
@@ -138,15 +144,29 @@ pub(crate) fn only_with(applies: bool, settings: &str) -> Check {
     if applies { Ok(()) } else { Err(CheckError::Skip(format!("applies only with {settings}"))) }
 }
 
-// Reasons to skip a case. They are output, so they may name flags.
-pub(crate) const NEEDS_PROBE: &str = "no command is known to be harmless; name one with --set probe=COMMAND, or add --allow-actuation";
-pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, so it needs --allow-actuation";
+// Reasons not to judge a case. A customer reads them in the report.
+pub(crate) const NEEDS_PROBE: &str =
+    "no command is known to be harmless, and the settings name no probe";
+pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, and this run was read-only";
+pub(crate) const NEEDS_OBSERVER: &str =
+    "the wire cannot show it, and no one was observing the device";
 
 /// Something from the device that no request accounts for, or that is no valid frame.
 #[derive(Clone, Debug)]
 pub(crate) struct Stray {
     pub heard: Heard,
     pub context: Vec<Transfer>,
+}
+
+/// What a case has to report beyond its verdict.
+#[derive(Debug, Default)]
+pub(crate) struct Evidence {
+    /// The section and the statement that were broken, where the case covers many.
+    pub broken: Option<(String, String)>,
+    /// Steps that bring the failure about.
+    pub scenario: Option<String>,
+    /// How much was tried.
+    pub extent: Option<String>,
 }
 
 pub(crate) struct Session<'s> {
@@ -159,10 +179,20 @@ pub(crate) struct Session<'s> {
     /// The id of the case that is running.
     pub case: String,
     pub transcript: VecDeque<Transfer>,
+    /// The firmware's revision, once the device has given it.
+    pub revision: Option<String>,
     /// The latest frames that the device may send unasked.
     pub reports: VecDeque<Heard>,
     pub strays: Vec<Stray>,
-    is_cleaning_up: bool,
+    /// What the device sends is not being judged, so no stray is kept.
+    pub takes_any_reply: bool,
+    /// How long what is seen must differ before that counts.
+    pub settle_time: Duration,
+    /// What the observer saw at its last look.
+    last_seen: BTreeMap<String, String>,
+    /// An interruption does not stop what is being done.
+    pub is_cleaning_up: bool,
+    pub evidence: Evidence,
     /// A probe has only ever been refused, so a refusal counts as its answer.
     probe_is_refused: bool,
     slowest_reply: Duration,
@@ -180,9 +210,14 @@ impl<'s> Session<'s> {
             guard: Guard::new(link, options),
             case: String::new(),
             transcript: VecDeque::new(),
+            revision: None,
             reports: VecDeque::new(),
             strays: Vec::new(),
+            takes_any_reply: false,
+            settle_time: SETTLE_TIME,
+            last_seen: BTreeMap::new(),
             is_cleaning_up: false,
+            evidence: Evidence::default(),
             probe_is_refused: false,
             slowest_reply: Duration::ZERO,
             late: late::LateReplies::default(),
@@ -227,57 +262,6 @@ impl<'s> Session<'s> {
         std::mem::take(&mut self.transcript).into()
     }
 
-    /// Has the observer do something to the device.
-    pub fn act(&mut self, text: &str, stimulus: &str) -> Check {
-        self.act_mid_exchange(text, stimulus)?;
-        self.pause(Duration::ZERO)
-    }
-
-    pub fn power_cycle(&mut self) -> Check {
-        self.act("Switch the device off and on, and wait until it has started", "power-cycle")?;
-        // A transmitter may glitch as its power goes.
-        self.strays.retain(|stray| stray.heard.is_valid());
-        Ok(())
-    }
-
-    /// Like `act`, but a reply that comes meanwhile is left to be read.
-    pub fn act_mid_exchange(&mut self, text: &str, stimulus: &str) -> Check {
-        match self.ask(text, Some(stimulus), &[])? {
-            Answer::Yes => self.hold(self.quiet_time()),
-            Answer::No(why) | Answer::Unknown(why) => {
-                Err(CheckError::Unverified(format!("not done: {text} ({why})")))
-            }
-        }
-    }
-
-    /// Has the observer confirm `statement`, which is `expected` in the terms of a model's state.
-    pub fn see(&mut self, statement: &str, expected: &[(&str, &str)]) -> Check {
-        // A device that never answers may still be receiving.
-        self.hold(millis(20))?;
-        match self.ask(statement, None, expected)? {
-            Answer::Yes => Ok(()),
-            Answer::No(seen) => fail(statement, seen),
-            Answer::Unknown(why) => {
-                Err(CheckError::Unverified(format!("not seen: {statement} ({why})")))
-            }
-        }
-    }
-
-    pub fn ask(
-        &mut self,
-        text: &str,
-        stimulus: Option<&str>,
-        expected: &[(&str, &str)],
-    ) -> Check<Answer> {
-        let answer = self.bench.ask(&Question {
-            case: self.case.clone(),
-            text: text.into(),
-            stimulus: stimulus.map(String::from),
-            expected: expected.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
-        });
-        self.check_interrupt().map(|()| answer)
-    }
-
     /// Runs what makes the device safe, which an interruption must not cut short.
     pub fn clean_up<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         self.is_cleaning_up = true;
@@ -300,7 +284,7 @@ impl<'s> Session<'s> {
         result
     }
 
-    fn check_interrupt(&self) -> Check {
+    pub fn check_interrupt(&self) -> Check {
         if self.bench.is_interrupted() && !self.is_cleaning_up {
             return Err(CheckError::Fatal(error!(Interrupted, "interrupted")));
         }
@@ -325,7 +309,7 @@ impl<'s> Session<'s> {
         // Glitches must not crowd out the other strays.
         let alike =
             self.strays.iter().filter(|it| it.heard.is_glitch() == heard.is_glitch()).count();
-        if alike < MAX_KEPT_FRAMES {
+        if alike < MAX_KEPT_FRAMES && !self.takes_any_reply {
             let context = self.transcript.iter().rev().take(STRAY_CONTEXT).rev().cloned().collect();
             self.strays.push(Stray { heard, context });
         }

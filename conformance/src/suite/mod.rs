@@ -89,6 +89,18 @@ pub struct Untestable {
     pub reason: &'static str,
 }
 
+/// The document that a device is judged by.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Document {
+    /// Its maker and name.
+    pub title: &'static str,
+    /// Its revision or date.
+    pub revision: &'static str,
+    /// Each section that a case names, and its title.
+    pub sections: &'static [(&'static str, &'static str)],
+}
+
 macro_rules! untestable {
     ($($section:literal $statement:literal $reason:literal;)+) => {
         &[$($crate::suite::Untestable { section: $section, statement: $statement, reason: $reason }),+]
@@ -112,6 +124,8 @@ pub struct CaseResult {
     pub transcript: Vec<Transfer>,
     /// How long it took.
     pub duration: Duration,
+    /// For a failure that a generated sequence found, a short scenario's case that shows it.
+    pub scenario: Option<String>,
 }
 
 /// The outcome of a run.
@@ -122,6 +136,10 @@ pub struct Report {
     pub results: Vec<CaseResult>,
     /// The device never gave a valid answer, so only that is reported as failed.
     pub never_answered: bool,
+    /// The device stopped answering, so the cases after that were not run.
+    pub stopped_answering: bool,
+    /// The revision of its firmware, if the device gave one.
+    pub revision: Option<String>,
     /// The adapter echoed what was sent, and the echo was dropped.
     pub saw_echo: bool,
     /// Why the run ended early: a lost port, or an interruption.
@@ -145,6 +163,8 @@ pub(crate) trait CaseList {
     fn actuation(&self) -> &'static str;
 
     fn untestable(&self) -> &'static [Untestable];
+
+    fn document(&self) -> &'static Document;
 }
 
 /// What a case needs beyond the wire.
@@ -242,8 +262,10 @@ pub struct Suite {
     closing: Vec<Case>,
     actuation: &'static str,
     untestable: &'static [Untestable],
+    document: Option<&'static Document>,
+    /// The ids of the cases that are not to be run, each with the reason.
+    skipped: Vec<(String, String)>,
 }
-
 impl fmt::Debug for Suite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.cases().map(|case| &case.id)).finish()
@@ -264,6 +286,8 @@ impl Suite {
             closing: section.map(|section| shared::closing(name, section)).unwrap_or_default(),
             actuation: list.map_or("does only what your scenarios say", CaseList::actuation),
             untestable: list.map(CaseList::untestable).unwrap_or_default(),
+            document: list.map(CaseList::document),
+            skipped: Vec::new(),
         })
     }
 
@@ -282,6 +306,20 @@ impl Suite {
         self.contact_is_chosen &= self.contact.as_ref().is_some_and(&is_chosen);
         self.cases.retain(|case| is_chosen(&case.info));
         self.closing.retain(|case| is_chosen(&case.info));
+    }
+
+    /// Reports the cases that `is_skipped` picks as skipped for this reason, without running them.
+    /// The device is still asked whether it answers at all.
+    pub fn skip(&mut self, is_skipped: impl Fn(&CaseInfo) -> bool, reason: &str) {
+        let picked = Vec::from_iter(
+            self.cases().filter(|case| is_skipped(case)).map(|case| case.id.clone()),
+        );
+        self.skipped.extend(picked.into_iter().map(|id| (id, reason.into())));
+    }
+
+    /// The document that its own cases come from.
+    pub fn document(&self) -> Option<&'static Document> {
+        self.document
     }
 
     /// The cases, in the order that they run.

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::{Case, CaseInfo, CaseResult, Level, Report, Suite, Verdict};
 use crate::error::Error;
 use crate::session::{
-    Bench, Check, CheckError, LateReply, NEEDS_ACTUATION, Options, Restorer, Session,
+    Bench, Check, CheckError, Evidence, LateReply, NEEDS_ACTUATION, NEEDS_OBSERVER, Options,
+    Restorer, Session,
 };
 
 struct Runner<'r> {
@@ -15,6 +16,7 @@ struct Runner<'r> {
     /// Why no more cases can run.
     halted: Option<String>,
     restorer: Restorer<'r>,
+    skipped: &'r [(String, String)],
 }
 
 impl Suite {
@@ -28,7 +30,8 @@ impl Suite {
         let session = Session::new(bench, &*self.link, options);
         let report = Report::default();
         let restorer = Restorer::default();
-        let mut runner = Runner { session, report, progress, halted: None, restorer };
+        let mut runner =
+            Runner { session, report, progress, halted: None, restorer, skipped: &self.skipped };
         if let Some(info) = &self.contact {
             runner.contact(info, self.contact_is_chosen);
         }
@@ -36,6 +39,7 @@ impl Suite {
         let Runner { mut session, mut report, restorer, .. } = runner;
         report.not_restored = restorer.restore(&mut session).err();
         report.saw_echo = session.saw_echo();
+        report.revision = session.revision;
         report
     }
 }
@@ -43,7 +47,7 @@ impl Suite {
 impl<'r> Runner<'r> {
     fn contact(&mut self, info: &CaseInfo, is_chosen: bool) {
         let started = self.session.now();
-        let outcome = self.session.make_contact();
+        let outcome = self.session.make_contact().and_then(|()| self.skip_if_asked(info));
         self.report.never_answered = matches!(outcome, Err(CheckError::Fail { .. }));
         if is_chosen || self.report.never_answered || matches!(outcome, Err(CheckError::Fatal(_))) {
             let result = self.judge(info, outcome, started);
@@ -54,19 +58,26 @@ impl<'r> Runner<'r> {
         }
     }
 
+    fn skip_if_asked(&self, info: &CaseInfo) -> Check {
+        let skipped = self.skipped.iter().find(|(id, _)| *id == info.id);
+        skipped.map_or(Ok(()), |(_, reason)| Err(CheckError::Skip(reason.clone())))
+    }
+
     fn case(&mut self, Case { info, body, actuated }: &'r Case) {
+        let is_wanted = self.skip_if_asked(info);
         let session = &mut self.session;
         let started = session.now();
         session.case.clone_from(&info.id);
         session.transcript.clear();
-        let outcome = if info.actuates && !session.options.allow_actuation {
+        session.takes_any_reply = false;
+        let outcome = if is_wanted.is_err() {
+            is_wanted
+        } else if info.actuates && !session.options.allow_actuation {
             Err(CheckError::Skip(NEEDS_ACTUATION.into()))
         } else if let Some(why) = &self.halted {
             Err(CheckError::Unverified(format!("not run: {why}")))
         } else if info.needs_observer && !session.bench.has_observer() {
-            Err(CheckError::Unverified(
-                "the wire cannot show it; run on a terminal, or give --observer".into(),
-            ))
+            Err(CheckError::Unverified(NEEDS_OBSERVER.into()))
         } else if info.actuates {
             // A scenario may command addresses at which it expects no device.
             actuated.iter().for_each(|device| _ = self.restorer.remember(session, &**device));
@@ -97,6 +108,7 @@ impl<'r> Runner<'r> {
             Ok(true) => {}
             Ok(false) => {
                 result.verdict = Verdict::Fail;
+                self.report.stopped_answering = true;
                 result.observed += "; the device then stopped answering altogether";
                 self.halted = Some(format!("the device stopped answering in {}", result.info.id));
             }
@@ -110,9 +122,17 @@ impl<'r> Runner<'r> {
     }
 
     fn judge(&mut self, info: &CaseInfo, outcome: Check, started: Duration) -> CaseResult {
+        let Evidence { broken, scenario, extent } = std::mem::take(&mut self.session.evidence);
+        let mut info = info.clone();
+        if let Some(broken) = broken {
+            (info.section, info.requirement) = broken;
+        }
         let mut expected = info.requirement.clone();
         let (verdict, observed) = match outcome {
-            Ok(()) => (Verdict::Pass, "as expected".into()),
+            Ok(()) => (
+                Verdict::Pass,
+                extent.map_or("as expected".into(), |it| format!("as expected, in {it}")),
+            ),
             Err(CheckError::Fail { expected: exactly, observed }) => {
                 expected = exactly;
                 (if info.level == Level::Must { Verdict::Fail } else { Verdict::Warn }, observed)
@@ -126,7 +146,7 @@ impl<'r> Runner<'r> {
         };
         let transcript = self.session.take_transcript();
         let duration = self.session.now() - started;
-        CaseResult { info: info.clone(), verdict, expected, observed, transcript, duration }
+        CaseResult { info, verdict, expected, observed, transcript, duration, scenario }
     }
 
     fn publish(&mut self, result: CaseResult) {

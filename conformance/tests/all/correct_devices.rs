@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use linetap_conformance::{Answer, Bench, Error, Question, Report, Suite, Verdict, VirtualBench};
 
-use crate::support::{bench, options, protocol};
+use crate::support::{bench, options, protocol, written_cases};
 
 fn run_on(bench: &mut dyn Bench, setup: &str, allow_actuation: bool) -> Report {
     Suite::new(&protocol(setup)).unwrap().run(bench, &options(setup, allow_actuation), &mut |_| {})
@@ -38,9 +38,16 @@ fn many_setups() -> Vec<String> {
 
 #[test]
 fn the_correct_model_passes_under_every_setting_and_the_guard_stops_no_read_only_case() {
-    for setup in many_setups() {
+    for (index, setup) in many_setups().into_iter().enumerate() {
         for allow_actuation in [true, false] {
-            let report = run_on(&mut bench(&setup, &[]), &setup, allow_actuation);
+            // The generated sequences take long, so they run under every seventh.
+            let suite = if index % 7 == 0 {
+                Suite::new(&protocol(&setup)).unwrap()
+            } else {
+                written_cases(&setup)
+            };
+            let report =
+                suite.run(&mut bench(&setup, &[]), &options(&setup, allow_actuation), &mut |_| {});
             assert_eq!(complaints(&report), [""; 0], "{setup}");
             for result in report.results.iter().filter(|it| !it.info.actuates) {
                 assert!(!result.observed.contains("can actuate"), "{setup}: {}", result.info.id);

@@ -4,13 +4,21 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use linetap_conformance::{
-    Answer, Bench, Error, ErrorKind, FindingKind, FuzzPlan, FuzzReport, QuirkKind, Scenario,
-    VirtualBench, fuzz, quirks,
+    Answer, Bench, Error, ErrorKind, FindingKind, FuzzPlan, FuzzReport, QuirkKind, VirtualBench,
+    fuzz, quirks,
 };
 
-use crate::support::{bench, modelled, options, protocol};
+use crate::support::{bench, differences, modelled, options, protocol};
 
 const TWO_MINUTES: Duration = Duration::from_secs(120);
+
+const NEED_A_SEQUENCE: [&str; 5] = [
+    "hang-table-when-off",
+    "hang-after-bad-lrcs",
+    "hang-after-256-writes",
+    "hang-reload-after-stop",
+    "hang-after-same-frames",
+];
 
 fn setups() -> impl Iterator<Item = &'static str> {
     modelled().map(|name| if name == "gsc200" { "gsc200 probe=F" } else { name })
@@ -37,17 +45,10 @@ fn named(setup: &str, kind: QuirkKind) -> impl Iterator<Item = &'static str> {
         .map(|it| it.name)
 }
 
-fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
-    let replay = Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap();
-    let mut count = 0;
-    replay.run(&mut bench(setup, quirks), &options(setup, true), &[], &mut |_| count += 1).unwrap();
-    count
-}
-
 #[test]
 fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
     for setup in setups() {
-        assert_eq!(named(setup, QuirkKind::Hang).count(), 3);
+        assert_eq!(named(setup, QuirkKind::Hang).count(), 4);
         for hang in named(setup, QuirkKind::Hang) {
             // A run finishes the finding in hand, which takes up to 40 s more.
             let report =
@@ -67,7 +68,9 @@ fn each_hidden_hang_is_found_and_shrunk_within_two_minutes_of_line_time() {
                 .iter()
                 .find(|it| setup.starts_with(it.0) && hang == "hang-overrun")
                 .map_or(0, |it| it.1);
-            assert!(finding.len <= buffer + 12, "{setup} {hang}: {}", finding.steps);
+            let is_short = finding.len <= buffer + 12
+                || NEED_A_SEQUENCE.contains(&hang) && finding.steps.lines().count() < 60;
+            assert!(is_short, "{setup} {hang}: {}", finding.steps);
             assert!(
                 differences(setup, &[hang], &finding.steps) > 0,
                 "{setup} {hang}: {}",
@@ -99,7 +102,11 @@ fn correct_models_yield_no_finding() {
             let found: Vec<_> =
                 report.findings.iter().map(|it| format!("{}\n{}", it.observed, it.steps)).collect();
             assert_eq!((found, report.notes), (vec![], vec![]), "{setup} {variation:?}");
-            assert!(report.cases > 200, "{setup} {variation:?}: {}", report.cases);
+            assert!(
+                report.cases > 100 && report.coverage.valid_requests > 200,
+                "{setup} {variation:?}: {}",
+                report.coverage
+            );
         }
     }
 }
@@ -183,7 +190,7 @@ fn with_no_reset_what_led_up_to_a_hang_is_kept_and_the_run_stops() {
         TWO_MINUTES,
     );
     let [finding] = &report.findings[..] else { panic!("{report:?}") };
-    assert!(!finding.is_confirmed && report.notes[0].contains("--reset"), "{report:?}");
+    assert!(!finding.is_confirmed && report.notes[0].contains("was not reset"), "{report:?}");
     assert!(differences("dp7b", &["hang-overrun"], &finding.steps) > 0);
 }
 
@@ -243,4 +250,58 @@ fn a_refusal_to_start_has_a_kind_and_names_no_flag() {
             fuzz(bench, &protocol(setup), &options(setup, false), &plan, &mut |_| {}).unwrap_err();
         assert!(error.kind() == kind && !error.to_string().contains("--"), "{error:?}");
     }
+}
+
+#[test]
+fn a_short_run_covers_every_valid_message_with_its_pairs_and_runs_past_eight_bits() {
+    for setup in setups() {
+        let report = fuzz_on(&mut bench(setup, &[]), setup, true, 0, Duration::from_secs(90));
+        let coverage = &report.coverage;
+        println!("{setup}: {coverage}");
+        assert_eq!(coverage.sent, coverage.known, "{setup}");
+        assert!(coverage.longest_run > 256 && coverage.longest_burst >= 20, "{setup}: {coverage}");
+        if setup == "st400" {
+            assert!(
+                coverage.pairs.contains(&("display-off", "text"))
+                    && coverage.pairs.len() == 12 * 12,
+                "{coverage}"
+            );
+        }
+    }
+}
+
+/// A device whose hang comes only once, as a loose cable's might.
+struct HangsOnce(VirtualBench);
+
+impl Bench for HangsOnce {
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.0.send(bytes)
+    }
+
+    fn receive(&mut self, deadline: Duration) -> Result<Vec<u8>, Error> {
+        self.0.receive(deadline)
+    }
+
+    fn ask(&mut self, _: &linetap_conformance::Question) -> Answer {
+        *self.0.emulator() = linetap_conformance::Emulator::new(&[protocol("dp7b")], &[]).unwrap();
+        Answer::Yes
+    }
+}
+
+#[test]
+fn a_finding_that_does_not_replay_is_kept_whole_and_not_confirmed() {
+    let report = fuzz_on(
+        &mut HangsOnce(bench("dp7b", &["hang-after-bad-lrcs"])),
+        "dp7b",
+        true,
+        0,
+        TWO_MINUTES,
+    );
+    let [finding] = &report.findings[..] else { panic!("{report:?}") };
+    assert!(!finding.is_confirmed && finding.steps.starts_with("# Not confirmed"));
+    assert!(differences("dp7b", &["hang-after-bad-lrcs"], &finding.steps) > 0);
 }

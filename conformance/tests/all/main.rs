@@ -5,6 +5,7 @@ mod detect;
 mod fuzz;
 mod layers;
 mod mirror;
+mod sequences;
 mod suite;
 mod support;
 mod traffic;

@@ -8,7 +8,7 @@ use linetap_conformance::{
     Verdict, VirtualBench, fuzz, quirks,
 };
 
-use crate::support::{bench, modelled, options, protocol, run};
+use crate::support::{bench, modelled, options, protocol, run, written_cases};
 
 /// Between them, these settings make every case apply.
 const SETUPS: &[&[&str]] = &[
@@ -112,10 +112,18 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
         assert!(faults.len() >= 15, "{}", setups[0]);
         // A hang counts as caught, but need not be found: that is the fuzzer's job.
         for &fault in faults.iter().chain(&named(setups[0], QuirkKind::Hang)) {
-            let failed: Vec<_> = setups
-                .iter()
-                .flat_map(|setup| ids(&run(setup, &[fault]), Verdict::Fail).collect::<Vec<_>>())
-                .collect();
+            let failures = |setup: &&str| {
+                let report = written_cases(setup).run(
+                    &mut bench(setup, &[fault]),
+                    &options(setup, true),
+                    &mut |_| {},
+                );
+                ids(&report, Verdict::Fail).collect::<Vec<_>>()
+            };
+            let mut failed: Vec<_> = setups.iter().flat_map(failures).collect();
+            if failed.is_empty() && faults.contains(&fault) {
+                failed.extend(ids(&run(setups[0], &[fault]), Verdict::Fail));
+            }
             missed.extend((failed.is_empty() && faults.contains(&fault)).then_some(fault));
             // These spoil every exchange, so they prove nothing about any one case.
             if !["replies-twice", "late-byte", "skips-at-256"].contains(&fault) {
@@ -128,7 +136,7 @@ fn each_fault_fails_a_case_and_each_must_case_catches_a_fault() {
                 );
             }
         }
-        let suite = Suite::new(&protocol(setups[0])).unwrap();
+        let suite = written_cases(setups[0]);
         never_failed.extend(
             suite
                 .cases()
@@ -227,12 +235,12 @@ fn without_consent_nothing_changes_even_in_lax_firmware() {
 }
 
 #[test]
-fn a_wire_run_takes_under_30_seconds_of_line_time_and_passes_nothing_unseen() {
+fn a_wire_run_takes_under_two_minutes_of_line_time_and_passes_nothing_unseen() {
     for setup in modelled().map(|name| if name == "gsc200" { "gsc200 address=2" } else { name }) {
         let mut wire = Wire::new(setup, if setup == "nd48" { &[] } else { &["unhurried"] });
         let report = wire.run(setup, true);
         println!("{setup}: {:.1?}", wire.now());
-        assert!(wire.now() < Duration::from_secs(30), "{setup}: {:?}", wire.now());
+        assert!(wire.now() < Duration::from_secs(120), "{setup}: {:?}", wire.now());
         assert!(
             report
                 .results
@@ -261,7 +269,7 @@ fn a_silent_device_and_a_bare_echo_get_one_early_failure() {
 
 #[test]
 fn the_de_ice_command_is_put_back_wherever_the_run_is_interrupted() {
-    for interrupt_after in (100..400).step_by(7).chain([usize::MAX]) {
+    for interrupt_after in (100..900).step_by(13).chain([usize::MAX]) {
         let mut wire = Wire { interrupt_after, ..Wire::new("dp7b", &["starts-commanded"]) };
         let report = wire.run("dp7b", true);
         assert_eq!(
@@ -277,7 +285,8 @@ fn the_de_ice_command_is_put_back_wherever_the_run_is_interrupted() {
 fn the_motor_is_stopped_and_the_program_put_back_wherever_the_run_is_interrupted() {
     let mut whole = Wire::new("gsc200", &[]);
     whole.run("gsc200", true);
-    for interrupt_after in 0..whole.writes.len() {
+    // Every place in the written cases and the first sequences, and a sample of the rest.
+    for interrupt_after in (0..300).chain((300..whole.writes.len()).step_by(101)) {
         let mut wire = Wire { interrupt_after, ..Wire::new("gsc200", &[]) };
         wire.run("gsc200", true);
         let state = &wire.bench.emulator().states()[0].1;
@@ -299,6 +308,7 @@ fn a_neighbour_is_left_as_it_was_by_the_suite_and_the_fuzzer() {
         let mut plan = FuzzPlan::default();
         options.neighbours = vec![addresses[1]];
         plan.cases = Some(500);
+        plan.duration = None;
         let bus = Emulator::at_addresses(&protocol, &addresses, &[]).unwrap();
         let mut wire =
             Wire { bench: VirtualBench::new(bus, options.pace), ..Wire::new(setup, &[]) };

@@ -1,6 +1,8 @@
 use std::time::Duration;
 
-use linetap_conformance::{Emulator, Options, Report, Suite, VirtualBench, quirks};
+use linetap_conformance::{
+    CaseInfo, Emulator, Options, Report, Scenario, Suite, VirtualBench, quirks,
+};
 use linetap_parsers::AnyProtocol;
 
 /// A protocol from words such as `nd48 fc09=none`.
@@ -37,4 +39,23 @@ pub fn run(setup: &str, quirks: &[&str]) -> Report {
         &options(setup, true),
         &mut |_| {},
     )
+}
+
+pub fn is_generated(case: &CaseInfo) -> bool {
+    case.id.contains(".sequence.") || case.id.contains(".effect.")
+}
+
+/// The suite without its generated sequences, which take most of its time.
+pub fn written_cases(setup: &str) -> Suite {
+    let mut suite = Suite::new(&protocol(setup)).unwrap();
+    suite.retain(|case| !is_generated(case));
+    suite
+}
+
+/// How many differences a scenario's steps show on a fresh model.
+pub fn differences(setup: &str, quirks: &[&str], steps: &str) -> usize {
+    let replay = Scenario::parse(steps).unwrap().replay(&protocol(setup)).unwrap();
+    let mut count = 0;
+    replay.run(&mut bench(setup, quirks), &options(setup, true), &[], &mut |_| count += 1).unwrap();
+    count
 }

@@ -8,6 +8,7 @@ mod fuzz;
 mod mirror;
 mod model;
 mod quirks;
+mod sequences;
 
 use linetap_parsers::dp7b::{Command, Dp7b, Status};
 

@@ -49,6 +49,8 @@ pub(super) struct Panel {
     ignores_stx: bool,
     type_queries: u8,
     polls_in_a_row: u8,
+    bad_lrcs_in_a_row: u8,
+    heard_others_command: bool,
     switch: Mode,
     remote: bool,
     snow: bool,
@@ -144,6 +146,16 @@ impl Panel {
         let address_mask = if self.has(Q::AddressMask) { !0x08 } else { 0xFF };
         let is_mine = body.first().is_some_and(|to| (to ^ self.address) & address_mask == 0)
             || self.has(Q::AnyAddress);
+        self.bad_lrcs_in_a_row =
+            if is_intact { 0 } else { self.bad_lrcs_in_a_row.saturating_add(1) };
+        io.hang_if(self.bad_lrcs_in_a_row >= 12 && self.has(Q::HangAfterBadLrcs));
+        let follows_others_command = std::mem::replace(
+            &mut self.heard_others_command,
+            !is_mine && body.get(1) == Some(&COMMAND),
+        );
+        if follows_others_command && body.get(1) == Some(&TYPE) && self.has(Q::DeafAfterNeighbour) {
+            return;
+        }
         let misses_next = !is_intact && self.has(Q::DeafAfterBadLrc)
             || body.len() > 100 && self.has(Q::DeafAfterLongFrame);
         if std::mem::replace(&mut self.misses_next, misses_next) {
@@ -266,6 +278,7 @@ impl Model for Panel {
                 self.switch =
                     if (side == "manual") != swapped { Mode::Manual } else { Mode::Standby };
             }
+            ["remote", "off"] if self.command == STANDBY && self.has(Q::RemoteLatches) => {}
             ["remote", word] => self.remote = switch(word)? && !self.has(Q::RemoteIgnored),
             ["snow", word] => self.snow = switch(word)? && !self.has(Q::SnowIgnored),
             ["heater", word] => self.heater = switch(word)?,

@@ -39,6 +39,8 @@ crate::emulator::quirk_table! {
     RemoteIgnored = Fault "remote-ignored" "does not read the remote contact";
     SnowIgnored = Fault "snow-ignored" "does not read the sensor";
     SteadyLamps = Fault "steady-lamps" "never flashes a lamp";
+    RemoteLatches = Fault "remote-latches" "does not see the remote contact open while M&C commands standby";
+    DeafAfterNeighbour = Fault "deaf-after-neighbour" "misses a type query that follows a command to another address";
     NoRestart = Lapse "no-restart" "does not start afresh at an STX inside a frame";
     SilentOnUnknown = Lapse "silent-on-unknown" "does not NAK an unknown command";
     AnyLength = Lapse "any-length" "does not check a frame's length";
@@ -55,4 +57,5 @@ crate::emulator::quirk_table! {
     HangOverrun = Hang "hang-overrun" "overruns a 64-byte receive buffer";
     HangEmpty = Hang "hang-empty" "counts down from a length of zero in a frame with no command";
     HangIndex = Hang "hang-index" "indexes a table with the command byte's unused bits";
+    HangAfterBadLrcs = Hang "hang-after-bad-lrcs" "overruns its log of errors after twelve bad LRCs in a row";
 }

@@ -8,6 +8,7 @@ mod fuzz;
 mod mirror;
 mod model;
 mod quirks;
+mod sequences;
 mod sign;
 
 use std::time::Duration;
@@ -16,7 +17,7 @@ use linetap_parsers::fdan::Fdan;
 
 use crate::emulator::DemoStep::*;
 use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
-use crate::session::{AllowList, Link};
+use crate::session::{AllowList, Format, Link};
 use crate::time::millis;
 
 const SOT: u8 = 0x01;
@@ -79,6 +80,15 @@ impl Link for Fdan {
             (false, _) => Duration::ZERO,
             (true, true) => millis(MARGIN + if sent.contains(&CLEAR_WRITE) { 15 } else { 5 }),
             (true, false) => millis(MARGIN + 50 + sent.len() as u64),
+        }
+    }
+
+    fn state_format(&self, key: &str) -> Format {
+        match key.split('.').next() {
+            Some("text") => Format::Text,
+            Some("style") => Format::Style,
+            Some("aux") => Format::Hex,
+            _ => Format::Word,
         }
     }
 

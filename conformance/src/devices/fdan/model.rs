@@ -38,6 +38,7 @@ pub(super) struct Board {
     /// From the last SOT on.
     packet: Vec<u8>,
     sync: usize,
+    records_since_clear: usize,
     /// The packet is to be shown, and to be answered.
     is_taken: bool,
     is_answered: bool,
@@ -54,6 +55,7 @@ impl Board {
             next: Next::Start,
             packet: Vec::new(),
             sync: 0,
+            records_since_clear: 0,
             is_taken: false,
             is_answered: false,
             deadline: Duration::ZERO,
@@ -141,6 +143,10 @@ impl Board {
             (self.is_taken, self.settings.parse(&self.packet))
         {
             self.sign.apply(&packet);
+            let kept =
+                if packet.command as u8 == CLEAR_WRITE { 0 } else { self.records_since_clear };
+            self.records_since_clear = kept + packet.records.iter().count();
+            io.hang_if(self.records_since_clear >= 256 && self.has(Q::HangAfterWrites));
         }
         if self.is_answered {
             let has_tail = self.has(Q::NulAfterWrite) && self.packet.contains(&STX);

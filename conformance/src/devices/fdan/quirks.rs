@@ -41,6 +41,8 @@ crate::emulator::quirk_table! {
     IgnoresSw6 = Fault "ignores-sw6" "does the opposite of sw6 at a reset";
     FlashSticks = Fault "flash-sticks" "ignores the quote that ends flashing";
     InquiryClears = Fault "inquiry-clears" "clears the screen at an inquiry";
+    BoldEndsFlash = Fault "bold-ends-flash" "does not flash a bold character late in a record";
+    AuxSevenBits = Fault "aux-clears-bit-7" "drops bit 7 of the AUX byte in a packet that clears the screen";
     InquiryTakesText = Lapse "inquiry-takes-text" "acknowledges an inquiry that carries text";
     NackAfterEot = Variation "nack-after-eot" "sends its NACK only after EOT";
     NacksBadAddress = Variation "nacks-bad-address" "sends NACK2 for an address that it cannot read";
@@ -48,4 +50,5 @@ crate::emulator::quirk_table! {
     HangOverrun = Hang "hang-overrun" "overruns a buffer of 256 sync bytes";
     HangEmpty = Hang "hang-empty" "counts down from zero in a packet with no command";
     HangIndex = Hang "hang-index" "writes outside its screen for line 9";
+    HangAfterWrites = Hang "hang-after-256-writes" "runs out of memory after 256 records with no clear between";
 }

@@ -5,6 +5,7 @@ use linetap_parsers::fdan::{Command, Fdan, Packet, TextRecord};
 use super::FLASH_OFF;
 use super::quirks::Q;
 use crate::emulator::{Quirks, State};
+use crate::session::ANY;
 
 const CHANNELS: usize = 8;
 const MAX_LINES: usize = 3;
@@ -17,12 +18,19 @@ struct Cell {
     character: char,
     bold: bool,
     flash: bool,
+    is_right_half: bool,
+}
+
+impl Cell {
+    const fn plain(character: char) -> Self {
+        Self { character, bold: false, flash: false, is_right_half: false }
+    }
 }
 
 type Screen = [[[Cell; MAX_POSITIONS]; MAX_LINES]; CHANNELS];
 
 fn screen_of(character: char) -> Screen {
-    [[[Cell { character, bold: false, flash: false }; MAX_POSITIONS]; MAX_LINES]; CHANNELS]
+    [[[Cell::plain(character); MAX_POSITIONS]; MAX_LINES]; CHANNELS]
 }
 
 #[derive(Clone)]
@@ -31,16 +39,35 @@ pub(super) struct Sign {
     quirks: Quirks,
     screen: Box<Screen>,
     aux: Option<u8>,
+    /// Where the manual leaves the outcome open, a cell becomes [`ANY`].
+    marks_doubts: bool,
 }
 
 impl Sign {
+    /// One to judge a board by, of which nothing is known yet.
+    pub fn for_judging(settings: Fdan) -> Self {
+        Self { marks_doubts: true, ..Self::filled_with(ANY, settings, Quirks::default()) }
+    }
+
+    /// Leaves a channel open from this line on. Both count from 1.
+    pub fn doubt_from(&mut self, channel: u8, line: u8) {
+        let lines = self.screen[usize::from(channel) - 1].iter_mut().skip(usize::from(line) - 1);
+        lines.for_each(|cells| cells.fill(Cell::plain(ANY)));
+    }
+
     pub fn filled_with(character: char, settings: Fdan, quirks: Quirks) -> Self {
-        Self { settings, quirks, screen: Box::new(screen_of(character)), aux: None }
+        Self {
+            settings,
+            quirks,
+            screen: Box::new(screen_of(character)),
+            aux: None,
+            marks_doubts: false,
+        }
     }
 
     /// The sign as it comes back from a reset.
     pub fn after_reset(&self) -> Self {
-        let mut sign = Self::filled_with(' ', self.settings.clone(), self.quirks);
+        let mut sign = Self { screen: Box::new(screen_of(' ')), aux: None, ..self.clone() };
         if self.settings.clears_on_reset == self.quirks.has(Q::IgnoresSw6) {
             sign.screen.clone_from(&self.screen);
         }
@@ -56,7 +83,9 @@ impl Sign {
         if clears {
             *self.screen = screen_of(' ');
         }
-        self.aux = packet.aux.filter(|_| !self.quirks.has(Q::AuxIgnored)).or(self.aux);
+        let mask = if clears && self.quirks.has(Q::AuxSevenBits) { 0x7F } else { 0xFF };
+        self.aux =
+            packet.aux.filter(|_| !self.quirks.has(Q::AuxIgnored)).map(|it| it & mask).or(self.aux);
         packet.records.iter().for_each(|record| self.write(&record));
     }
 
@@ -94,23 +123,35 @@ impl Sign {
         let text: Vec<_> = record.text.iter().copied().filter(is_kept).collect();
         let cells = self.settings.cells(&text).flat_map(|cell| {
             let width = 1 + usize::from(cell.bold && !self.quirks.has(Q::BoldOneCell));
-            let shown = Cell {
-                character: cell.character.unwrap_or('·'),
+            let character = cell.character.unwrap_or('·');
+            let flash =
+                cell.flash && !(cell.bold && cell.at > 5 && self.quirks.has(Q::BoldEndsFlash));
+            (0..width).map(move |half| Cell {
+                character,
                 bold: cell.bold,
-                flash: cell.flash,
-            };
-            std::iter::repeat_n(shown, width)
+                flash,
+                is_right_half: half == 1,
+            })
         });
         let start =
             usize::from(record.position) + usize::from(self.quirks.has(Q::PositionFromZero));
         let board_width = usize::from(self.settings.board_width());
-        let mut is_right_half = false;
-        for ((position, place), cell) in row.iter_mut().enumerate().skip(start).zip(cells) {
-            let crosses_border = is_right_half && position > 1 && position % board_width == 1;
+        let mut end = start;
+        for (position, cell) in (start..MAX_POSITIONS).zip(cells) {
+            let crosses_border = cell.is_right_half && position > 1 && position % board_width == 1;
             if !(crosses_border && self.quirks.has(Q::BoldStopsAtBorder)) {
-                *place = cell;
+                if self.marks_doubts && position == start && row[position].is_right_half {
+                    row[position - 1] = Cell::plain(ANY);
+                }
+                row[position] = cell;
             }
-            is_right_half = cell.bold && !is_right_half;
+            end = position + 1;
+        }
+        // The other half of a bold character that is half overwritten may stay or go.
+        if let Some(next) =
+            row.get_mut(end).filter(|it| self.marks_doubts && it.is_right_half && end > start)
+        {
+            *next = Cell::plain(ANY);
         }
     }
 }

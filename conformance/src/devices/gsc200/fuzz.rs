@@ -62,6 +62,28 @@ impl FuzzTarget for Gsc200 {
         commands.map(|(field, command)| (field, body(self, command))).into()
     }
 
+    fn sequences(&self) -> Vec<Vec<Vec<u8>>> {
+        let programs = [
+            vec!["+1"; 130],
+            vec!["Lo"; 20],
+            vec!["L2"],
+            vec!["Lo", "Lo", "+1", "L2", "L2"],
+            vec!["P", "Z", "X"],
+            vec![],
+        ];
+        let whole = |program: Vec<&str>| {
+            let commands = ["P"].into_iter().chain(program.clone()).chain(["Px"]);
+            // After an X, the program to be run would be the user's own.
+            let running = if program.contains(&"X") { &[][..] } else { &["E", "F", "+1", "K"] };
+            commands
+                .chain(running.iter().copied())
+                .chain([STOP, "X"])
+                .map(|it| line(self, &body(self, it)))
+                .collect()
+        };
+        programs.map(whole).into()
+    }
+
     fn bad_envelopes(&self) -> Vec<Vec<u8>> {
         vec![vec![CR], vec![CR; 20], body(self, &format!("{:300}", ""))]
     }

@@ -9,6 +9,7 @@ mod mirror;
 mod model;
 mod motion;
 mod quirks;
+mod sequences;
 
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
@@ -16,7 +17,7 @@ use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 use crate::emulator::DemoStep::*;
 use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
 use crate::error::Error;
-use crate::session::{AllowList, Check, Link, NEEDS_PROBE, Session};
+use crate::session::{AllowList, Check, Format, Link, NEEDS_PROBE, Session};
 
 const CR: u8 = 0x0D;
 /// Address, command, argument and checksum.
@@ -69,6 +70,14 @@ impl Link for Gsc200 {
     /// Its state cannot be read, so the best that can be done is to stop the motor.
     fn restore_request(&self, session: &mut Session<'_>) -> Check<Option<Vec<u8>>> {
         cases::stop(session, self).map(Some)
+    }
+
+    fn state_format(&self, key: &str) -> Format {
+        match key {
+            "outputs" => Format::List,
+            "position" | "last_move" | "program_length" => Format::Number,
+            _ => Format::Word,
+        }
     }
 
     fn reply_section(&self) -> Option<&'static str> {

@@ -29,6 +29,7 @@ pub(super) struct Module {
     received: Vec<u8>,
     last_answer: (Vec<u8>, Duration),
     misses_next: bool,
+    stops_in_a_row: u8,
 }
 
 impl Module {
@@ -40,6 +41,7 @@ impl Module {
             received: Vec::new(),
             last_answer: Default::default(),
             misses_next: false,
+            stops_in_a_row: 0,
         }
     }
 
@@ -110,6 +112,13 @@ impl Module {
     }
 
     fn obey(&mut self, command: Command<'_>, io: &mut Io) -> Result<String, Failure> {
+        io.hang_if(
+            command == Command::Reload
+                && self.stops_in_a_row >= 2
+                && self.has(Q::HangReloadAfterStop),
+        );
+        self.stops_in_a_row =
+            if command == Command::Stop { self.stops_in_a_row.saturating_add(1) } else { 0 };
         let is_running = self.motion.busy_until().is_some();
         let is_exempt = match command {
             Command::Stop => !self.has(Q::BusyForStop),
@@ -142,6 +151,7 @@ impl Module {
         let command = match command {
             Command::Output(output) if self.has(Q::OutputsShifted) => Command::Output(output + 1),
             Command::Move(steps) if self.has(Q::MovesReversed) => Command::Move(-steps),
+            Command::Move(steps) if self.has(Q::SixteenBits) => Command::Move(steps % 65_536),
             other => other,
         };
         let is_timed = self.has(Q::BusyWhileMoving);

@@ -29,6 +29,7 @@ crate::emulator::quirk_table! {
     MovesWhileBusy = Fault "moves-while-busy" "answers Y to a move while a program runs";
     StuckAfterLongLine = Fault "stuck-after-long-line" "stops listening after a line of over 20 bytes";
     StuckAfterNoise = Fault "stuck-after-noise" "stops listening after a NUL";
+    SixteenBits = Fault "sixteen-bit-steps" "keeps only 16 bits of a move";
     NeverBusy = Lapse "never-busy" "takes all commands while a program runs";
     AnyArgument = Lapse "any-argument" "accepts arguments out of range";
     SilentOnErrors = Variation "silent-on-damage" "does not answer a damaged command";
@@ -38,4 +39,5 @@ crate::emulator::quirk_table! {
     HangOverrun = Hang "hang-overrun" "overruns a line buffer of 100 bytes";
     HangEmpty = Hang "hang-empty" "counts down from zero in a line that is only CR";
     HangIndex = Hang "hang-index" "indexes its outputs with a number over 7";
+    HangReloadAfterStop = Hang "hang-reload-after-stop" "waits for ever for the motor when X comes right after Z twice";
 }

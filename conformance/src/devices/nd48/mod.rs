@@ -8,12 +8,13 @@ mod fuzz;
 mod mirror;
 mod model;
 mod quirks;
+mod sequences;
 
 use linetap_parsers::nd48::Nd48;
 
 use crate::emulator::DemoStep::*;
 use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
-use crate::session::{AllowList, Link};
+use crate::session::{AllowList, Format, Link};
 
 /// A character for the ignored bytes that is neither the start nor the end.
 fn padding(display: &Nd48, len: u8) -> Vec<u8> {
@@ -59,6 +60,14 @@ impl Link for Nd48 {
 
     fn filler(&self) -> Vec<u8> {
         self.end.bytes().to_vec()
+    }
+
+    fn state_format(&self, key: &str) -> Format {
+        match key {
+            "display" => Format::Text,
+            "brightness" => Format::Number,
+            _ => Format::Word,
+        }
     }
 
     fn reply_section(&self) -> Option<&'static str> {

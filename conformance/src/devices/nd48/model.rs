@@ -19,6 +19,7 @@ pub(super) struct Display {
     received: Option<Vec<u8>>,
     last_byte: Duration,
     shown: String,
+    same_frames: u16,
     is_blank: bool,
     blinks: bool,
     brightness: u8,
@@ -42,6 +43,7 @@ impl Display {
             quirks,
             received: None,
             last_byte: Duration::ZERO,
+            same_frames: 0,
             is_blank: false,
             blinks: false,
             shows_error: false,
@@ -86,7 +88,11 @@ impl Display {
         match settings.parse(&frame) {
             Ok(message) if is_readable => {
                 io.hang_if(self.has(Q::HangIndex) && message.data.iter().any(|&code| code < 0x20));
+                let before = self.shown.clone();
                 self.take(&message, io.now);
+                self.same_frames =
+                    if self.shown == before { self.same_frames.saturating_add(1) } else { 0 };
+                io.hang_if(self.same_frames > 255 && self.has(Q::HangAfterSame));
             }
             _ => self.report_error(),
         }
@@ -128,7 +134,9 @@ impl Display {
         } else if self.has(Q::PointsReversed) {
             points = points.reverse_bits() >> (8 - width.min(8));
         }
-        let shown = self.settings.digits_for(&data, points).to_string();
+        let mut settings = self.settings.clone();
+        settings.suppresses_zeros &= !(data.contains(&b',') && self.has(Q::CommaKeepsZeros));
+        let shown = settings.digits_for(&data, points).to_string();
         match shown.split_once('-') {
             Some((blanks, rest)) if self.has(Q::MinusStays) => format!("-{blanks}{rest}"),
             _ if self.has(Q::BlanksAllZeros) && shown.trim() == "0" => shown.replace('0', " "),

@@ -25,9 +25,11 @@ crate::emulator::quirk_table! {
     NoFixedPoint = Fault "no-fixed-point" "ignores Fd04";
     FullBrightness = Fault "full-brightness" "ignores Fd01";
     NoErrorMessage = Fault "no-error-message" "ignores Fc14";
+    CommaKeepsZeros = Fault "comma-keeps-zeros" "does not blank leading zeros in data that has a comma";
     Relights = Lapse "relights" "lights blanked digits again at a configuration byte with bit 6 clear";
     NoTimeout = Lapse "no-timeout" "ignores Fc06";
     HangOverrun = Hang "hang-overrun" "overruns a buffer of 400 bytes";
     HangEmpty = Hang "hang-empty" "counts down from zero in a frame with nothing in it";
     HangIndex = Hang "hang-index" "indexes its glyph table with a control code";
+    HangAfterSame = Hang "hang-after-same-frames" "wraps an 8-bit count of frames that show the same";
 }

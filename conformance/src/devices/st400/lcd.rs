@@ -4,6 +4,7 @@ use linetap_parsers::st400::{Area, COLUMNS, Message, ROWS, Table};
 
 use super::quirks::Q;
 use crate::emulator::{Quirks, State};
+use crate::session::ANY;
 
 const WIDTH: usize = COLUMNS as usize;
 const HEIGHT: usize = ROWS as usize;
@@ -24,11 +25,24 @@ const fn plain(character: char) -> Cell {
 pub(super) struct Lcd {
     cells: Box<[[Cell; WIDTH]; HEIGHT]>,
     quirks: Quirks,
+    /// Where the manual leaves the outcome open, a cell becomes [`ANY`].
+    marks_doubts: bool,
+    has_highlighted: bool,
 }
 
 impl Lcd {
+    /// One to judge a panel by, of which nothing is known yet.
+    pub fn for_judging() -> Self {
+        Self { marks_doubts: true, ..Self::filled_with(ANY, Quirks::default()) }
+    }
+
     pub fn filled_with(character: char, quirks: Quirks) -> Self {
-        Self { cells: Box::new([[plain(character); WIDTH]; HEIGHT]), quirks }
+        Self {
+            cells: Box::new([[plain(character); WIDTH]; HEIGHT]),
+            quirks,
+            marks_doubts: false,
+            has_highlighted: false,
+        }
     }
 
     pub fn apply(&mut self, message: &Message<'_>) {
@@ -37,14 +51,30 @@ impl Lcd {
             Message::Blank => {
                 self.clear(whole(ROWS - u8::from(self.quirks.has(Q::BlankKeepsLastRow)), 0))
             }
-            Message::ClearRow { row, .. } => self.clear(whole(1, row)),
+            Message::ClearRow { row, size, highlight, .. } => {
+                self.clear(whole(1, row));
+                // A high row may be two rows, and a highlighted one may turn black.
+                let first_open = usize::from(row) + usize::from(highlight != Some(1));
+                let end = usize::from(row) + 1 + usize::from(size >> 1);
+                if self.marks_doubts {
+                    self.fill(first_open, 0, (end - first_open, WIDTH), plain(ANY));
+                }
+            }
             Message::ClearArea(area) => self.clear(area),
             Message::Table(table) => self.table(&table),
             Message::Text { row, column, size, highlight, text } => {
                 let swapped = self.quirks.has(Q::SizesSwapped) && matches!(size, 1 | 2);
                 let size = if swapped { 3 - size } else { size & 3 };
                 let highlight = highlight != 0 && !self.quirks.has(Q::NoHighlight);
-                let style = Cell { character: ' ', size, highlight };
+                self.has_highlighted |= highlight;
+                let sticks =
+                    self.has_highlighted && size == 3 && self.quirks.has(Q::HighlightSticks);
+                let style = Cell { character: ' ', size, highlight: highlight || sticks };
+                let text = if self.quirks.has(Q::DropsLastOf248) {
+                    &text[..text.len().min(247)]
+                } else {
+                    text
+                };
                 self.text(row.into(), column.into(), style, text);
             }
             _ => {}
@@ -68,9 +98,15 @@ impl Lcd {
     fn put(&mut self, row: usize, column: usize, cell: Cell) {
         let (row, column) =
             if self.quirks.has(Q::RowsAndColumnsSwapped) { (column, row) } else { (row, column) };
-        if let Some(place) = self.cells.get_mut(row).and_then(|row| row.get_mut(column)) {
-            *place = cell;
+        let Some(&old) = self.cells.get(row).and_then(|row| row.get(column)) else { return };
+        if self.marks_doubts && old.size != 0 {
+            // The rest of a large character may stay or go. Judged ones stand at even places.
+            let (high, wide) = (usize::from(old.size >> 1), usize::from(old.size & 1));
+            for cells in &mut self.cells[row & !high..=row | high] {
+                cells[column & !wide..=column | wide].fill(plain(ANY));
+            }
         }
+        self.cells[row][column] = cell;
     }
 
     fn fill(&mut self, row: usize, column: usize, (rows, columns): (usize, usize), cell: Cell) {
@@ -87,7 +123,8 @@ impl Lcd {
         let (height, width) = (1 + usize::from(style.size >> 1), 1 + usize::from(style.size & 1));
         for &code in text.iter().take_while(|&&code| code != 0) {
             if column + width > WIDTH && !self.quirks.has(Q::NoWrap) {
-                (row, column) = (row + height, 0);
+                row += height + usize::from(width == 2 && self.quirks.has(Q::WideWrapsLate));
+                column = 0;
             }
             if row >= HEIGHT && self.quirks.has(Q::WrapsToTop) {
                 row = 0;

@@ -5,17 +5,19 @@ mod cases;
 mod compose;
 mod detect;
 mod fuzz;
+mod inputs;
 mod lcd;
 mod mirror;
 mod model;
 mod quirks;
+mod sequences;
 
 use linetap_parsers::Codec;
 use linetap_parsers::st400::{Message, St400};
 
 use crate::emulator::DemoStep::*;
 use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
-use crate::session::{AllowList, Link};
+use crate::session::{AllowList, Format, Link};
 
 const STX: u8 = 0x02;
 // Where these stand in a frame, after STX.
@@ -52,6 +54,16 @@ impl Link for St400 {
 
     fn is_refusal(&self, frame: &[u8]) -> bool {
         self.parse(frame) == Ok(Message::Nak)
+    }
+
+    fn state_format(&self, key: &str) -> Format {
+        match key.split('.').next() {
+            Some("row") => Format::Text,
+            Some("style") => Format::Style,
+            Some("leds" | "keys") => Format::List,
+            _ if matches!(key, "tbar" | "wheel.position") => Format::Number,
+            _ => Format::Word,
+        }
     }
 
     fn reply_section(&self) -> Option<&'static str> {

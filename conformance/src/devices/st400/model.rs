@@ -32,6 +32,7 @@ pub(super) struct Panel {
     lcd: Lcd,
     is_on: bool,
     leds: u64,
+    led_commands: u8,
     keys: u64,
     wheel: WheelSetup,
     position: i8,
@@ -50,6 +51,7 @@ impl Panel {
             lcd: Lcd::filled_with(' ', quirks),
             is_on: true,
             leds: quirks.has(Q::LitAtPowerUp).into(),
+            led_commands: 0,
             keys: 0,
             wheel: WheelSetup { divide: 1, min: -16, max: 16, mode: OFF },
             position: if quirks.has(Q::ShuttleKeepsPosition) { 3 } else { 0 },
@@ -152,6 +154,7 @@ impl Panel {
                     self.has(if is_known { Q::AcksWrongLength } else { Q::AcksAnyValue });
                 return Some(if is_taken { Message::Ack } else { Message::Nak });
             }
+            Message::Table(_) => io.hang_if(!self.is_on && self.has(Q::HangTableWhenOff)),
             Message::Text { row, .. } => io.hang_if(row > 29 && self.has(Q::HangIndex)),
             _ => {}
         }
@@ -193,6 +196,10 @@ impl Panel {
     fn obey(&mut self, message: &Message<'_>) {
         match *message {
             Message::Leds(Bitmap(bits)) => {
+                self.led_commands = (self.led_commands + 1) % 20;
+                if self.led_commands == 0 && self.has(Q::LosesLeds) {
+                    return;
+                }
                 let bits =
                     if self.has(Q::LedsReversed) { bits.reverse_bits().swap_bytes() } else { bits };
                 self.leds =

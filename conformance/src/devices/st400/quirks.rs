@@ -47,6 +47,10 @@ crate::emulator::quirk_table! {
     BlankKeepsLastRow = Fault "blank-keeps-last-row" "leaves row 29 when blanking";
     TableKeepsInside = Fault "table-keeps-inside" "does not clear the inside of a table";
     StaysOn = Fault "stays-on" "ignores display off";
+    HighlightSticks = Fault "highlight-sticks" "keeps highlighting large text once any text was highlighted";
+    DropsLastOf248 = Fault "drops-248th" "does not show the 248th character";
+    LosesLeds = Fault "loses-leds" "acknowledges every twentieth L without carrying it out";
+    WideWrapsLate = Fault "wide-wraps-late" "skips a row when wide text wraps";
     AcksWrongLength = Lapse "acks-wrong-length" "acknowledges a command of the wrong length";
     LongClearOnly = Lapse "long-clear-only" "clears a row only with the highlight byte";
     OneAtATime = Lapse "one-at-a-time" "loses what arrives while it answers";
@@ -60,4 +64,5 @@ crate::emulator::quirk_table! {
     HangOverrun = Hang "hang-overrun" "overruns its buffer with a query of over 200 bytes";
     HangZeroCount = Hang "hang-zero-count" "counts down from a count of zero";
     HangIndex = Hang "hang-index" "writes outside the LCD for a row over 29";
+    HangTableWhenOff = Hang "hang-table-when-off" "waits for ever for an LCD that is off, when it is given a table";
 }

@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     duration: Option<Duration>,
 
-    /// A shell command that restarts the device after a hang
+    /// A shell command that restarts the device, after a hang and before each trial of a finding
     #[arg(long, value_name = "COMMAND", conflicts_with = "emulated")]
     reset: Option<String>,
 
@@ -145,16 +145,7 @@ fn progress(report: &FuzzReport) -> String {
 }
 
 fn scenario(args: &Args, setup: &Setup, finding: &Finding) -> String {
-    let quoted = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"");
-    let settings = setup
-        .settings
-        .iter()
-        .map(|(key, value)| format!("set \"{}={}\"\n", quoted(key), quoted(value)));
-    let (name, line, settings) = (setup.name(), setup.line, settings.collect::<String>());
-    format!(
-        "# Found by linetap fuzz with seed {}.\nversion 1\nprotocol {name}\nline {line}\n{settings}\n{}",
-        args.seed, finding.steps
-    )
+    format!("# Found by linetap fuzz with seed {}.\n{}", args.seed, setup.scenario(&finding.steps))
 }
 
 /// Writes the scenario and the recording under the first number that is free.
@@ -178,10 +169,10 @@ fn save(args: &Args, setup: &Setup, finding: &Finding) -> Result<PathBuf> {
 fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     if report.never_answered {
         console::say(Tone::Error, crate::target::connection::never_answered(setup));
-        if args.target.observer.observer.is_some() {
+        if args.target.observer.is_command() {
             console::say(
                 Tone::Hint,
-                "a display answers only through --observer, which must exit with 0 for yes",
+                "a display answers only through its observer; check that the command exits with 0",
             );
         }
         return;
@@ -195,6 +186,7 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
             count(finding.duplicates, "more case was", "more cases were")
         ));
     }
+    print(&format!("Covered: {}.", report.coverage));
     print(&format!("{}, seed {}: {}", setup.name(), args.seed, progress(report)));
     args.target.talk.remark_on_echo(report.saw_echo);
     if !report.was_judged {
@@ -209,4 +201,10 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
         );
     }
     report.notes.iter().for_each(|note| console::say(Tone::Warning, note));
+    if args.reset.is_none() && report.findings.iter().any(|it| !it.is_confirmed) {
+        console::say(
+            Tone::Hint,
+            "with a --reset COMMAND that exits with 0, findings are shrunk and confirmed, and a hang does not end the run",
+        );
+    }
 }

@@ -13,6 +13,8 @@ pub struct Profile {
     pub protocol: Option<String>,
     pub line: Option<String>,
     pub settings: Vec<(String, String)>,
+    /// The table `about`, for the head of a report.
+    pub about: Vec<(String, String)>,
 }
 
 impl Profile {
@@ -35,7 +37,10 @@ impl Profile {
                 "line" => profile.line = Some(value),
                 "version" if value.parse().is_ok_and(|version: u32| version <= VERSION) => {}
                 "version" => bail!("it has version {value}; install a newer linetap"),
-                _ => profile.settings.push((key, value)),
+                _ => match key.strip_prefix("about.") {
+                    Some(key) => profile.about.push((key.into(), value)),
+                    None => profile.settings.push((key, value)),
+                },
             }
         }
         Ok(profile)

@@ -75,6 +75,8 @@ pub struct Setup {
     /// Filters have left some of the traffic out.
     pub is_filtered: bool,
     pub settings: Vec<(String, String)>,
+    /// What the profile says for the head of a report.
+    pub about: Vec<(String, String)>,
 }
 
 impl SetupArgs {
@@ -121,6 +123,7 @@ impl SetupArgs {
             protocol,
             line,
             settings,
+            about: profile.about,
         }))
     }
 
@@ -180,6 +183,21 @@ impl Setup {
             decoder.trust_order();
         }
         decoder
+    }
+
+    /// A scenario file of these steps, which `replay` plays with these settings.
+    pub fn scenario(&self, steps: &str) -> String {
+        let quoted = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"");
+        let settings = self
+            .settings
+            .iter()
+            .map(|(key, value)| format!("set \"{}={}\"\n", quoted(key), quoted(value)));
+        format!(
+            "version 2\nprotocol {}\nline {}\n{}\n{steps}",
+            self.name(),
+            self.line,
+            String::from_iter(settings)
+        )
     }
 
     /// What a recording needs, to be decoded the same way again.

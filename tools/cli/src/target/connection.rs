@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use linetap_capture::{Clock, Controls, Identity, Line, Port};
-use linetap_conformance::{Answer, Bench, Emulator, Error, Options, Question, VirtualBench};
+use linetap_conformance::{
+    Answer, Bench, Emulator, Error, ObserverKind, Options, Question, State, VirtualBench,
+};
 
 use crate::config::address;
 use crate::config::controls::DriveArgs;
@@ -41,7 +43,7 @@ pub struct TargetArgs {
     pub port: Option<String>,
 
     /// Test linetap's own model of the device, on a virtual clock
-    #[arg(long, conflicts_with_all = ["port", "observer"])]
+    #[arg(long, conflicts_with_all = ["port", "observer", "state_observer"])]
     pub emulated: bool,
 
     /// Give the model this defect; `emulate --list` names them
@@ -219,6 +221,14 @@ impl Bench for PortBench {
         !matches!(self.observer, Observer::Nobody)
     }
 
+    fn observer_kind(&self) -> ObserverKind {
+        self.observer.kind()
+    }
+
+    fn look(&mut self, question: &Question) -> Result<State, String> {
+        self.observer.look(question)
+    }
+
     fn ask(&mut self, question: &Question) -> Answer {
         match question.stimulus.as_deref() {
             Some("power-cycle") => self.reset(question),
@@ -258,6 +268,14 @@ impl Bench for Interruptible {
 
     fn has_observer(&self) -> bool {
         true
+    }
+
+    fn observer_kind(&self) -> ObserverKind {
+        self.0.observer_kind()
+    }
+
+    fn look(&mut self, question: &Question) -> Result<State, String> {
+        self.0.look(question)
     }
 
     fn ask(&mut self, question: &Question) -> Answer {

@@ -3,4 +3,5 @@
 pub mod connection;
 pub mod descendants;
 pub mod observer;
+mod seen_state;
 pub mod shell;

@@ -4,19 +4,26 @@ use std::io::{self, IsTerminal};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use linetap_conformance::{Answer, Question};
+use linetap_conformance::{Answer, ObserverKind, Question, State};
 
-use crate::target::shell;
+use crate::target::{seen_state, shell};
 use crate::term::console::{self, Tone};
 use crate::term::shutdown;
 use crate::term::shutdown::TICK;
 use crate::term::stdin_lines;
 
+/// Of what a command prints, this many characters go into a report.
+const MAX_QUOTED_LEN: usize = 4096;
 const OPERATOR_PATIENCE: Duration = Duration::from_secs(600);
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Observer")]
 pub struct ObserverArgs {
+    /// A shell command that does what the wire cannot, and prints the state that it sees as JSON or
+    /// KEY=VALUE lines; linetap compares
+    #[arg(long, value_name = "COMMAND", conflicts_with = "observer")]
+    pub state_observer: Option<String>,
+
     /// A shell command that does or checks what the wire cannot: exit 0 for yes, 1 for no
     #[arg(long, value_name = "COMMAND")]
     pub observer: Option<String>,
@@ -30,13 +37,23 @@ pub struct ObserverArgs {
 pub enum Observer {
     #[default]
     Nobody,
+    /// It answers by its exit status.
     Command(String),
+    /// It prints what it sees.
+    StateCommand(String),
     Operator(Receiver<String>),
 }
 
 impl ObserverArgs {
     pub fn observer(&self) -> Observer {
-        self.observer.clone().map_or_else(|| self.operator(), Observer::Command)
+        let command = self.observer.clone().map(Observer::Command);
+        command
+            .or(self.state_observer.clone().map(Observer::StateCommand))
+            .unwrap_or_else(|| self.operator())
+    }
+
+    pub fn is_command(&self) -> bool {
+        self.observer.is_some() || self.state_observer.is_some()
     }
 
     /// The operator, if there is one at a terminal.
@@ -53,12 +70,29 @@ impl ObserverArgs {
 }
 
 impl Observer {
+    pub fn kind(&self) -> ObserverKind {
+        match self {
+            Self::Operator(_) => ObserverKind::Person,
+            Self::StateCommand(_) => ObserverKind::State,
+            Self::Nobody | Self::Command(_) => ObserverKind::YesOrNo,
+        }
+    }
+
+    pub fn look(&self, question: &Question) -> Result<State, String> {
+        let Self::StateCommand(command) = self else {
+            return Err("it does not print a state".into());
+        };
+        let keys = Vec::from_iter(question.expected.iter().map(|(key, _)| key.as_str())).join(" ");
+        match run(command, question, ("LINETAP_KEYS", &keys))? {
+            (0, printed) => seen_state::parse(&printed),
+            (status, printed) => Err(ended_with(status, &printed)),
+        }
+    }
+
     pub fn ask(&mut self, question: &Question) -> Answer {
         match self {
-            Self::Nobody => Answer::Unknown(
-                "there is no observer; run on a terminal, or give --observer".into(),
-            ),
-            Self::Command(command) => ask_command(command, question),
+            Self::Nobody => Answer::Unknown("there is no observer".into()),
+            Self::Command(command) | Self::StateCommand(command) => ask_command(command, question),
             Self::Operator(_) => self.ask_operator(&question.text, question.stimulus.is_some()),
         }
     }
@@ -95,22 +129,29 @@ fn ask_command(command: &str, question: &Question) -> Answer {
     let expected =
         question.expected.iter().map(|(key, value)| (key.clone(), value.as_str().into()));
     let expected = serde_json::Value::Object(expected.collect()).to_string();
-    let environment = [
-        ("LINETAP_CASE", question.case.as_str()),
-        ("LINETAP_TEXT", &question.text),
-        ("LINETAP_STIMULUS", question.stimulus.as_deref().unwrap_or_default()),
-        ("LINETAP_EXPECTED", &expected),
-    ];
-    // The answer goes into reports, so it does not quote the command, which may hold a password.
-    match shell::run(command, &environment) {
+    match run(command, question, ("LINETAP_EXPECTED", &expected)) {
         Ok((0, _)) => Answer::Yes,
         Ok((1, seen)) if seen.is_empty() => {
             Answer::No("the observer says that it is not so".into())
         }
-        Ok((1, seen)) => Answer::No(seen),
-        Ok((status, output)) => Answer::Unknown(
-            format!("the command ended with status {status} {output}").trim_end().into(),
-        ),
-        Err(why) => Answer::Unknown(format!("the command gave no answer: {why}")),
+        Ok((1, seen)) => Answer::No(seen.chars().take(MAX_QUOTED_LEN).collect()),
+        Ok((status, printed)) => Answer::Unknown(ended_with(status, &printed)),
+        Err(why) => Answer::Unknown(why),
     }
+}
+
+/// What comes of it goes into reports, so it does not quote the command, which may hold a password.
+fn run(command: &str, question: &Question, more: (&str, &str)) -> Result<(i32, String), String> {
+    let environment = [
+        ("LINETAP_CASE", question.case.as_str()),
+        ("LINETAP_TEXT", &question.text),
+        ("LINETAP_STIMULUS", question.stimulus.as_deref().unwrap_or_default()),
+        more,
+    ];
+    shell::run(command, &environment).map_err(|why| format!("the command gave no answer: {why}"))
+}
+
+fn ended_with(status: i32, printed: &str) -> String {
+    let start: String = printed.chars().take(MAX_QUOTED_LEN).collect();
+    format!("the command ended with status {status} {start}").trim_end().into()
 }

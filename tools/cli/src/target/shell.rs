@@ -11,7 +11,7 @@ use crate::target::descendants;
 use crate::term::shutdown;
 
 const PATIENCE: Duration = Duration::from_secs(60);
-const MAX_OUTPUT_LEN: u64 = 4096;
+const MAX_OUTPUT_LEN: u64 = 1 << 20;
 
 /// Gives its exit status and output, or why there is none. All else that it should know goes in
 /// `environment`, so no text of a device is ever part of a command line.

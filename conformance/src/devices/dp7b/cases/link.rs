@@ -34,7 +34,7 @@ pub(super) fn queries(cases: &mut Cases<Dp7b>) {
 
 pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
     cases.section("3.1", Needs::Wire);
-    let rule = "A query to any other address gets no reply; name other devices with --neighbour";
+    let rule = "A query to any other address gets no reply";
     cases.must("address.others", rule, |s, panel| {
         let queries = other_addresses(s, panel).into_iter().zip([STATUS, TYPE].into_iter().cycle());
         let frames = queries.map(|(address, code)| frame(STX, &[address, code]));

@@ -10,7 +10,7 @@ use linetap_parsers::{Codec, Direction};
 use super::{COMMAND, STATUS, STX, TYPE, frame};
 use crate::message::DecodedFrame;
 use crate::session::{Check, CheckError, Session, ensure, fail};
-use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
+use crate::suite::{Case, CaseList, Cases, Document, Untestable, untestable};
 use crate::time::millis;
 
 const COMMAND_BITS: u16 = Status::MC_STANDBY | Status::MC_MANUAL_ON;
@@ -39,6 +39,25 @@ impl CaseList for Dp7b {
          undocumented command code from 33 to 7F. It puts the M&C command back at the end"
     }
 
+    fn document(&self) -> &'static Document {
+        &Document {
+            title: "Automated Systems Engineering, DP-7B Integration and Operation",
+            revision: "revision 1.10, 2015-11-02",
+            sections: &[
+                ("1.1", "Controls and indicators"),
+                ("2", "Installing the DP-7B"),
+                ("3.1", "Setting the M&C address"),
+                ("4", "Operating the DP-7B"),
+                ("5.1", "Character recognition"),
+                ("5.2", "Message protocol"),
+                ("5.3", "Device type and revision level query"),
+                ("5.4", "Device status query"),
+                ("5.5", "Device command and status query"),
+                ("SAbus", "Conventions from the manuals of other SAbus devices"),
+            ],
+        }
+    }
+
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
             "1.1" "The de-ice dry contact closes while de-icing is on" "it needs a meter on the terminal block";
@@ -52,7 +71,7 @@ impl CaseList for Dp7b {
     }
 }
 
-fn request(panel: &Dp7b, code: u8, data: &[u8]) -> Vec<u8> {
+pub(super) fn request(panel: &Dp7b, code: u8, data: &[u8]) -> Vec<u8> {
     frame(STX, &[&[panel.address, code], data].concat())
 }
 
@@ -74,11 +93,14 @@ fn ask<T>(
     })
 }
 
-fn revision(s: &mut Session<'_>, panel: &Dp7b) -> Check<[u8; 2]> {
-    ask(s, panel, &request(panel, TYPE, &[]), "type DP7B and a revision", |body| match body {
-        Body::TypeReply { device, revision } if device == *b"DP7B" => Some(revision),
-        _ => None,
-    })
+pub(super) fn revision(s: &mut Session<'_>, panel: &Dp7b) -> Check<[u8; 2]> {
+    let revision =
+        ask(s, panel, &request(panel, TYPE, &[]), "type DP7B and a revision", |body| match body {
+            Body::TypeReply { device, revision } if device == *b"DP7B" => Some(revision),
+            _ => None,
+        })?;
+    s.revision = Some(format!("{}.{}", revision[0].escape_ascii(), revision[1].escape_ascii()));
+    Ok(revision)
 }
 
 fn status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status> {
@@ -106,7 +128,7 @@ pub(super) fn settled_status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status>
 }
 
 /// Polls for up to two seconds: the document does not say how soon a change shows.
-fn await_status(
+pub(super) fn await_status(
     s: &mut Session<'_>,
     panel: &Dp7b,
     expected: &str,
@@ -140,7 +162,7 @@ fn bits_of(command: Command) -> u16 {
 }
 
 /// Gives a command, and waits until the status shows its bits and no others.
-fn command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check<Status> {
+pub(super) fn command(s: &mut Session<'_>, panel: &Dp7b, command: Command) -> Check<Status> {
     send_command(s, panel, command)?;
     let [msb, mmo] = [command.0 & 1, command.0 >> 1 & 1];
     let expected = format!("MSB {msb} and MMO {mmo} after command {:02X}", command.0);

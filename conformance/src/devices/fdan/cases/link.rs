@@ -47,7 +47,7 @@ pub(super) fn inquiries(cases: &mut Cases<Fdan>) {
 
 pub(super) fn addressing(cases: &mut Cases<Fdan>) {
     cases.section("Protocol", Needs::Wire);
-    let rule = "An inquiry to any other address gets no reply; name other boards with --neighbour";
+    let rule = "An inquiry to any other address gets no reply";
     cases.must("address.others", rule, |s, sign| {
         s.probe_request()?;
         let to = |address| packet(address, INQUIRY, &[]);

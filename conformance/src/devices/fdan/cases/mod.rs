@@ -8,7 +8,7 @@ use linetap_parsers::fdan::Fdan;
 
 use super::{ACK, WRITE, packet, record};
 use crate::session::{Check, Session};
-use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
+use crate::suite::{Case, CaseList, Cases, Document, Untestable, untestable};
 
 impl CaseList for Fdan {
     fn cases(&self) -> Vec<Case> {
@@ -34,12 +34,26 @@ impl CaseList for Fdan {
          undocumented command codes 00, 08, 36 and 86. It cannot put the sign back as it was"
     }
 
+    fn document(&self) -> &'static Document {
+        &Document {
+            title: "Spectrum FDAN technical manual",
+            revision: "1992-06-25, with the update to software 0.30 of 1992-09-24",
+            sections: &[
+                ("Byte definitions", "Commands, options, quotes and replies"),
+                ("Configuration", "Configuration of the hardware"),
+                ("Dipswitches", "The switches on the control board"),
+                ("Protocol", "Serial communication protocol"),
+                ("Update 0.30", "Faster text set-up"),
+            ],
+        }
+    }
+
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
             "Dipswitches" "The switches set address, rate, display type and test modes" "they need the unit opened; run the suite at each setting that matters";
             "Protocol" "A packet takes about 1 ms for each text byte" "about is no limit";
             "Protocol" "Whether a NACK comes at once or after EOT" "the document does not say; both pass";
-            "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board lives on";
+            "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board still answers";
             "Protocol" "One position is 6 dots wide" "it is the display board's, not the protocol's";
             "Update 0.30" "The host owes a delay between packets" "it binds the host, and the suite keeps it";
         }

@@ -123,37 +123,50 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     });
 }
 
-/// Enters a long program of short moves to and fro, and starts it. Gives whether that worked.
-fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<bool> {
-    let mut takes =
-        |text| Ok::<_, CheckError>(ask_when_free(s, module, &command(module, text))? == 'Y');
-    if !takes("P")? && !takes("Po")? {
-        return Ok(false);
+/// How this module spells the commands that the two models spell differently.
+#[derive(Clone, Copy)]
+pub(crate) struct Dialect {
+    pub enter: &'static str,
+    pub loop_start: &'static str,
+}
+
+impl Default for Dialect {
+    fn default() -> Self {
+        Self { enter: "P", loop_start: "Lo" }
     }
-    let mut is_entered = takes("Lo")? || takes("L0")?;
-    for text in ["+200", "-200", "L255"] {
-        is_entered &= takes(text)?;
+}
+
+impl Dialect {
+    /// Finds it out by starting a program, which is stopped at once.
+    pub fn of(s: &mut Session<'_>, module: &Gsc200) -> Check<Self> {
+        with_program(s, module, |_, dialect| Ok(dialect))
     }
+}
+
+/// Enters a long program of short moves to and fro, and starts it.
+fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<Dialect> {
+    let mut either = |usual, other| match ask_when_free(s, module, &command(module, usual))? {
+        'Y' => Ok(usual),
+        _ => accepted(s, module, other).map(|()| other),
+    };
+    let dialect = Dialect { enter: either("P", "Po")?, loop_start: either("Lo", "L0")? };
+    let entered =
+        ["+200", "-200", "L255"].into_iter().try_for_each(|text| accepted(s, module, text));
     // Px or E ends programming, by the model, so both are sent whatever came before.
-    takes("Px")?;
-    Ok(takes("E")? && is_entered)
+    ask_when_free(s, module, &command(module, "Px"))?;
+    entered.and(accepted(s, module, "E")).map(|()| dialect)
 }
 
 /// Runs `check` while the program runs. Whatever it finds, and after Ctrl-C too, the motor is
 /// then stopped and the stored program reloaded.
-fn with_program(
+fn with_program<T>(
     s: &mut Session<'_>,
     module: &Gsc200,
-    check: impl FnOnce(&mut Session<'_>) -> Check,
-) -> Check {
+    check: impl FnOnce(&mut Session<'_>, Dialect) -> Check<T>,
+) -> Check<T> {
     let started = start_program(s, module);
     let may_be_programming = started.is_err();
-    let checked = started.and_then(|is_running| match is_running {
-        true => check(s),
-        false => Err(CheckError::Unverified(
-            "no program could be entered and started with P, Px and E".into(),
-        )),
-    });
+    let checked = started.and_then(|dialect| check(s, dialect));
     s.clean_up(|s| {
         let stopped = s.drain().and_then(|_| ask(s, module, &command(module, STOP)));
         if may_be_programming {
@@ -161,7 +174,7 @@ fn with_program(
             let _ = ask(s, module, &command(module, "Px"));
         }
         let reloaded = ask_when_free(s, module, &command(module, "X"));
-        checked.and(stopped).and(reloaded).map(drop)
+        checked.and_then(|value| stopped.and(reloaded).map(|_| value))
     })
 }
 
@@ -169,7 +182,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     cases.section("other pages", Needs::Actuation);
     let rule = "While a program runs, Z does not get B, and moves and X do; this replaces the program in RAM";
     cases.must("busy.exceptions", rule, |s, module| {
-        with_program(s, module, |s| {
+        with_program(s, module, |s, _| {
             let mut letter = |text| ask(s, module, &command(module, text));
             // Only B on both sides of an answer shows that the program ran all the while.
             let mut unseen = Err(CheckError::Unverified(
@@ -190,7 +203,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     let rule =
         "Once a program is entered and started, a command gets B; this replaces the program in RAM";
     cases.should("busy.while-running", rule, |s, module| {
-        with_program(s, module, |s| {
+        with_program(s, module, |s, _| {
             let letter = ask(s, module, &command(module, "A1"))?;
             ensure(letter == 'B', "B after A1", letter)
         })

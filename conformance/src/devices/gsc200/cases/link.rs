@@ -103,7 +103,7 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
 
 pub(super) fn addressing(cases: &mut Cases<Gsc200>) {
     cases.section("page 10", Needs::Wire);
-    let rule = "A command to any other address gets no answer; name other modules with --neighbour";
+    let rule = "A command to any other address gets no answer";
     cases.must("address.others", rule, |s, module| {
         let lines = other_addresses(s, module)?
             .into_iter()

@@ -3,12 +3,14 @@
 mod commands;
 mod link;
 
+pub(super) use commands::Dialect;
+
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
 use super::{STOP, command_to};
 use crate::session::{Check, Session, ensure};
-use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
+use crate::suite::{Case, CaseList, Cases, Document, Untestable, untestable};
 use crate::time::millis;
 
 impl CaseList for Gsc200 {
@@ -27,8 +29,20 @@ impl CaseList for Gsc200 {
 
     fn actuation(&self) -> &'static str {
         "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
-         longer ones, and replaces the program in RAM. With no probe, it also sends Z (stop) to other \
-         addresses. At the end it stops the motor and reloads the stored program"
+         longer ones, and replaces the program in RAM. With a program as observer, it lets moves of up to \
+         999999 steps run to their end if that takes under 20 s. It sends Z (stop), A3 and a move of one \
+         step to other addresses. At the end it stops the motor and reloads the stored program"
+    }
+
+    fn document(&self) -> &'static Document {
+        &Document {
+            title: "STMicroelectronics, GS-C200 and GS-C200S datasheet",
+            revision: "undated; page 10 of 31, and parts of four more",
+            sections: &[
+                ("page 10", "The format of commands and answers"),
+                ("other pages", "Outputs, moves and programs"),
+            ],
+        }
     }
 
     fn untestable(&self) -> &'static [Untestable] {
@@ -43,7 +57,7 @@ impl CaseList for Gsc200 {
     }
 }
 
-fn command(module: &Gsc200, text: &str) -> Vec<u8> {
+pub(super) fn command(module: &Gsc200, text: &str) -> Vec<u8> {
     command_to(module, module.address, text)
 }
 
@@ -65,7 +79,7 @@ pub(super) fn stop(s: &mut Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
 }
 
 /// Like `ask`, but asks again while the module is busy, as it may be until a move has ended.
-fn ask_when_free(s: &mut Session<'_>, module: &Gsc200, line: &[u8]) -> Check<char> {
+pub(super) fn ask_when_free(s: &mut Session<'_>, module: &Gsc200, line: &[u8]) -> Check<char> {
     let deadline = s.now() + millis(5000);
     loop {
         match ask(s, module, line)? {
@@ -80,7 +94,7 @@ fn accepted_line(s: &mut Session<'_>, module: &Gsc200, line: &[u8]) -> Check {
     ensure(letter == 'Y', format_args!("Y after \"{}\"", line.escape_ascii()), letter)
 }
 
-fn accepted(s: &mut Session<'_>, module: &Gsc200, text: &str) -> Check {
+pub(super) fn accepted(s: &mut Session<'_>, module: &Gsc200, text: &str) -> Check {
     accepted_line(s, module, &command(module, text))
 }
 

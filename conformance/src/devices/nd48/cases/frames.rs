@@ -233,6 +233,10 @@ pub(super) fn attributes(cases: &mut Cases<Nd48>) {
         configure(s, display, 0x40)?;
         shows(s, &display.blank_digits().to_string())
     });
+    cases.should("attributes.relight", "New data lights blanked digits again", |s, display| {
+        configure(s, display, 0x40)?;
+        send_and_see(s, display, &sample(display, b"3")?)
+    });
     let rule = "Bit 6 at 0 changes nothing, so blanked digits stay dark";
     cases.should("attributes.stay-blank", rule, |s, display| {
         configure(s, display, 0x40)?;

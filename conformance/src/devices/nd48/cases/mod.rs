@@ -7,7 +7,7 @@ use linetap_parsers::nd48::Nd48;
 
 use super::frame;
 use crate::session::{Check, Session, only_with};
-use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
+use crate::suite::{Case, CaseList, Cases, Document, Untestable, untestable};
 
 impl CaseList for Nd48 {
     fn cases(&self) -> Vec<Case> {
@@ -27,9 +27,25 @@ impl CaseList for Nd48 {
          as it was"
     }
 
+    fn document(&self) -> &'static Document {
+        &Document {
+            title: "SEM, ND48-RS ASCII A2.04 Communication Protocol",
+            revision: "r02, 2007-04-26",
+            sections: &[
+                ("Broadcast", "Broadcast addressing"),
+                ("Configuration byte", "Blinking, brightness and blanking"),
+                ("Configuration frame", "Frames with no data"),
+                ("Data frame", "The parts of a frame"),
+                ("Decimal point", "Decimal point formatting"),
+                ("Examples", "The three worked examples"),
+                ("Programming", "The menu settings"),
+            ],
+        }
+    }
+
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
-            "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite with --line at each setting that matters";
+            "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite at each setting that matters";
             "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not bear on what is received";
             "Programming" "Which message Fc14 shows" "the document does not say; any error message passes";
             "Configuration byte" "The sound and colour bits are inactive" "there is nothing to see";

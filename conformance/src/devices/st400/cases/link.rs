@@ -32,7 +32,7 @@ pub(super) fn queries(cases: &mut Cases<St400>) {
         }
         s.expect_answer("a wheel query")?;
         if !s.options.allow_actuation {
-            let why = "no position came, which is right if the wheel is off; --allow-actuation turns it on";
+            let why = "no position came, which is right if the wheel is off; a read-only run cannot turn it on";
             return Err(CheckError::Unverified(why.into()));
         }
         acked(s, panel, wheel(JOG, -16, 16))?;

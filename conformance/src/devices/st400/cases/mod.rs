@@ -10,11 +10,11 @@ use linetap_parsers::st400::{Bitmap, Message, St400, WheelSetup};
 
 use crate::message::encode;
 use crate::session::{Check, Session, fail};
-use crate::suite::{Case, CaseList, Cases, Untestable, untestable};
+use crate::suite::{Case, CaseList, Cases, Document, Untestable, untestable};
 
-const OFF: u8 = 0;
-const JOG: u8 = 1;
-const SHUTTLE: u8 = 2;
+pub(super) const OFF: u8 = 0;
+pub(super) const JOG: u8 = 1;
+pub(super) const SHUTTLE: u8 = 2;
 
 impl CaseList for St400 {
     fn cases(&self) -> Vec<Case> {
@@ -41,6 +41,20 @@ impl CaseList for St400 {
          command codes 00, 3F, 78 and FF. It cannot put the panel back as it was"
     }
 
+    fn document(&self) -> &'static Document {
+        &Document {
+            title: "DNF Controls, Model ST400-CP Protocol Description and User Manual",
+            revision: "version 1.4, 2004-07-30",
+            sections: &[
+                ("2a", "Overview: description"),
+                ("4", "Power-up defaults"),
+                ("5b", "Commands"),
+                ("5c", "Configuration tables"),
+                ("5d", "Command examples"),
+            ],
+        }
+    }
+
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
             "2a" "The wheel's resolution follows Wheel Divide" "no number of pulses for a turn is given";
@@ -48,13 +62,13 @@ impl CaseList for St400 {
             "3" "Jumpers select RS-232 or RS-422" "it is electrical";
             "5a" "The line runs at 38400 baud, 8O1" "any exchange shows the rate, but a receiver need not check parity";
             "5b" "When NAK is sent, and how soon any reply" "the document does not say";
-            "5b" "What a value out of range does" "the document does not say; the suite checks only that the panel lives on";
+            "5b" "What a value out of range does" "the document does not say; the suite checks only that the panel still answers";
             "5c" "Undefined LED and key bits" "they are undefined";
         }
     }
 }
 
-fn acked(s: &mut Session<'_>, panel: &St400, message: Message<'_>) -> Check {
+pub(super) fn acked(s: &mut Session<'_>, panel: &St400, message: Message<'_>) -> Check {
     let frame = encode(panel, &message)?;
     let doubt =
         if b"DIP".contains(&frame[super::COMMAND_AT]) { " (check the count= setting)" } else { "" };
@@ -71,7 +85,7 @@ fn wheel(mode: u8, min: i8, max: i8) -> Message<'static> {
     Message::WheelMode(WheelSetup { divide: 1, min, max, mode })
 }
 
-fn keys(s: &mut Session<'_>, panel: &St400) -> Check<Bitmap> {
+pub(super) fn keys(s: &mut Session<'_>, panel: &St400) -> Check<Bitmap> {
     s.exchange(&encode(panel, &Message::KeyQuery)?, "S and six bytes of keys", |reply| match panel
         .parse(reply)
     {

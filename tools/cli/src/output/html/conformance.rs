@@ -17,7 +17,7 @@ const TRANSCRIPT_LINES: usize = 60;
 struct Page<'a> {
     run: &'a Run<'a>,
     title: String,
-    facts: Vec<(&'static str, String)>,
+    facts: Vec<(String, String)>,
     /// A verdict's name for the style, and the verdict in words.
     verdict: (&'static str, String),
     cautions: Vec<String>,
@@ -30,14 +30,9 @@ struct Page<'a> {
 }
 
 struct Section<'a> {
-    name: &'a str,
+    name: String,
     counts: Vec<(&'static str, usize)>,
     cases: Vec<(&'a CaseResult, String)>,
-}
-
-fn counts(run: &Run<'_>, results: &[&CaseResult]) -> Vec<(&'static str, usize)> {
-    let count = |verdict| results.iter().filter(|it| run.verdict_shown(it) == verdict).count();
-    Verdict::ALL.map(|verdict| (verdict.name(), count(verdict))).into()
 }
 
 /// Sorts 5.10 after 5.9, and names after numbers.
@@ -51,8 +46,12 @@ fn verdict(run: &Run<'_>) -> (&'static str, String) {
     let (total, judged) =
         (report.results.len(), count(Verdict::Pass) + count(Verdict::Warn) + count(Verdict::Fail));
     let failed = report.results.iter().filter(|it| run.is_failure(it)).count();
+    let waived = report.results.iter().filter_map(|it| run.judging.waiver(it)).count();
     match run.outcome() {
         _ if report.never_answered => ("fail", "Failed: the device never answered".into()),
+        Outcome::Findings if report.stopped_answering && failed == 0 => {
+            ("fail", "Failed: the device stopped answering".into())
+        }
         Outcome::Findings if failed == 0 => ("fail", "Failed: the device was not put back".into()),
         Outcome::Findings => {
             ("fail", format!("Failed: {failed} of the {judged} cases that were judged"))
@@ -61,6 +60,10 @@ fn verdict(run: &Run<'_>) -> (&'static str, String) {
             ("warn", format!("Incomplete: {judged} of {total} cases were judged"))
         }
         Outcome::VerifiedNothing => ("warn", "Nothing was verified".into()),
+        Outcome::Fine if waived > 0 => (
+            "warn",
+            format!("Passed with waivers for {waived} of the {judged} cases that were judged"),
+        ),
         Outcome::Fine if count(Verdict::Pass) == total => {
             ("pass", format!("Passed all {total} cases that were run"))
         }
@@ -70,13 +73,48 @@ fn verdict(run: &Run<'_>) -> (&'static str, String) {
     }
 }
 
+/// What was tested, by whom, and against what.
+fn head(run: &Run<'_>) -> Vec<(String, String)> {
+    let caption = |key: &str| match key {
+        "serial" => "Serial number".into(),
+        _ => key
+            .chars()
+            .take(1)
+            .flat_map(char::to_uppercase)
+            .chain(key.chars().skip(1))
+            .collect::<String>()
+            .replace(['_', '-'], " "),
+    };
+    let rule = match run.judging.is_strict {
+        true => "Breaking a requirement (must) or a recommendation (should) is a failure",
+        false => {
+            "Breaking a requirement (must) is a failure; breaking a recommendation (should) is a warning"
+        }
+    };
+    let revision = run
+        .report
+        .revision
+        .as_ref()
+        .map_or("the device gave none".into(), |it| format!("{it}, as the device gave it"));
+    let document = run.document.map(|it| ("Document", format!("{}, {}", it.title, it.revision)));
+    let more = [
+        ("Firmware revision", revision),
+        ("Date", date(run.started)),
+        ("Seed", run.seed.to_string()),
+        ("Rule", rule.into()),
+    ];
+    let about = run.about.iter().map(|(key, value)| (safe(&caption(key)), safe(value)));
+    let rest = facts(run.setup, ("Tested on", run.target), document.into_iter().chain(more));
+    about.chain(rest.into_iter().map(|(caption, value)| (caption.into(), value))).collect()
+}
+
 pub fn report(run: &Run<'_>) -> Result<String> {
     let mut results: Vec<_> = run.report.results.iter().collect();
     results.sort_by_key(|result| order(&result.info.section));
     let sections =
         results.chunk_by(|one, next| one.info.section == next.info.section).map(|cases| Section {
-            name: &cases[0].info.section,
-            counts: counts(run, cases),
+            name: run.section(&cases[0].info.section),
+            counts: run.counts(cases.iter().copied()),
             cases: cases
                 .iter()
                 .map(|&it| {
@@ -93,27 +131,19 @@ pub fn report(run: &Run<'_>) -> Result<String> {
         .chunk_by(|one, next| (one.verdict, &one.observed) == (next.verdict, &next.observed));
     let cautions = [
         run.is_emulated.then(|| "This run judged linetap's own model, not a real device.".into()),
-        (run.left_out > 0)
-            .then(|| format!("{} cases of the suite were left out with --case.", run.left_out)),
+        (run.left_out > 0).then(|| {
+            format!("The tester left {} cases of the suite out of this run.", run.left_out)
+        }),
         run.report.broken.as_ref().map(|why| format!("The run ended early: {why}")),
         run.report.not_restored.as_ref().map(ToString::to_string),
     ];
-    let rule = if run.strict {
-        "a broken must or should fails"
-    } else {
-        "a broken must fails; a broken should warns"
-    };
     let page = Page {
         run,
         title: format!("Conformance report: {}", run.setup.protocol.info().device),
-        facts: facts(
-            run.setup,
-            ("Tested on", run.target),
-            [("Date", date(run.started)), ("Rule", rule.into())],
-        ),
+        facts: head(run),
         verdict: verdict(run),
         cautions: cautions.iter().flatten().map(|text| safe(text)).collect(),
-        counts: counts(run, &results),
+        counts: run.counts(results.iter().copied()),
         sections: sections.collect(),
         unjudged: unjudged
             .map(|it| {

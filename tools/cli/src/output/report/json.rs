@@ -36,6 +36,8 @@ pub fn report(run: &Run<'_>) -> Value {
         case["verdict"] = result.verdict.name().into();
         case["expected"] = result.expected.as_str().into();
         case["observed"] = result.observed.as_str().into();
+        case["waived"] = run.judging.waiver(result).into();
+        case["scenario"] = run.scenario(result).into();
         case["seconds"] = result.duration.as_secs_f64().into();
         case["transcript"] = transcript.into();
         case
@@ -51,7 +53,11 @@ pub fn report(run: &Run<'_>) -> Value {
         "line": run.setup.line.to_string(),
         "settings": settings.collect::<Map<_, _>>(),
         "started": time::utc(run.started),
-        "strict": run.strict,
+        "strict": run.judging.is_strict,
+        "seed": run.seed,
+        "about": Map::from_iter(run.about.iter().map(|(key, value)| (key.clone(), value.as_str().into()))),
+        "document": run.document.map(|it| json!({"title": it.title, "revision": it.revision})),
+        "firmware_revision": run.report.revision,
         "ended_early": run.report.broken.as_ref().map(ToString::to_string),
         "not_restored": run.report.not_restored.as_ref().map(ToString::to_string),
         "counts": Map::from_iter(counts),

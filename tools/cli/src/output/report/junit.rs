@@ -15,14 +15,24 @@ pub fn report(run: &Run<'_>) -> Result<String> {
     suite
         .add_property(("target", safe(run.target).as_str()))
         .add_property(("line", run.setup.line.to_string().as_str()));
+    let revision = run.report.revision.iter().map(|it| ("firmware_revision", it));
+    for (key, value) in run.about.iter().map(|(key, value)| (key.as_str(), value)).chain(revision) {
+        suite.add_property((safe(key).as_str(), safe(value).as_str()));
+    }
     for result in &run.report.results {
         let [expected, observed] = [&result.expected, &result.observed].map(|text| safe(text));
         let transcript = || transcript_text(run.setup, &result.transcript, TRANSCRIPT_LINES, false);
         let account = || {
             format!(
-                "required: {}\nexpected: {expected}\nobserved: {observed}\n{}",
+                "required: {}\nexpected: {expected}\nobserved: {observed}\n{}{}",
                 safe(&result.info.requirement),
-                transcript()
+                transcript(),
+                String::from_iter(
+                    run.scenario(result)
+                        .unwrap_or_default()
+                        .lines()
+                        .map(|line| format!("\n{}", safe(line)))
+                )
             )
         };
         let mut status = TestCaseStatus::success();
@@ -31,13 +41,16 @@ pub fn report(run: &Run<'_>) -> Result<String> {
             status
                 .set_message(format!("expected {expected}, got {observed}"))
                 .set_description(account());
+        } else if let Some(reason) = run.judging.waiver(result) {
+            status = TestCaseStatus::skipped();
+            status.set_message(format!("waived: {}", safe(reason))).set_description(account());
         } else if matches!(result.verdict, Verdict::Skip | Verdict::Unverified) {
             status = TestCaseStatus::skipped();
             status.set_message(format!("{}: {observed}", result.verdict.name()));
         }
         let mut case = TestCase::new(safe(&result.info.id), status);
         case.set_classname(format!("linetap.{}", run.setup.name())).set_time(result.duration);
-        if result.verdict == Verdict::Warn && !run.strict {
+        if run.judging.shown(result) == Verdict::Warn.name() {
             case.set_system_out(format!("warning\n{}", account()));
         }
         suite.add_test_case(case);
@@ -45,7 +58,12 @@ pub fn report(run: &Run<'_>) -> Result<String> {
     // Otherwise such a run would look green.
     let is_empty = run.outcome() == Outcome::VerifiedNothing && run.report.broken.is_none();
     let nothing = is_empty.then(|| Error::new("nothing was verified; each case gives its reason"));
+    let is_dead = run.report.stopped_answering || run.report.never_answered;
+    let is_unreported = is_dead && !run.report.results.iter().any(|it| run.is_failure(it));
+    let silence =
+        is_unreported.then(|| Error::new("the device stopped answering, so cases were not run"));
     let troubles = [
+        ("the device answers", &silence),
         ("the run is finished", &run.report.broken),
         ("the device is put back", &run.report.not_restored),
         ("something is verified", &nothing),

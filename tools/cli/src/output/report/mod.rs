@@ -4,9 +4,10 @@ pub mod json;
 pub mod junit;
 pub mod text;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use linetap_conformance::{CaseResult, Report, Transfer, Untestable, Verdict};
+use linetap_conformance::{CaseResult, Document, Report, Transfer, Untestable, Verdict};
 use linetap_parsers::Record;
 
 use crate::config::setup::Setup;
@@ -22,7 +23,11 @@ pub struct Run<'a> {
     pub target: &'a str,
     /// Since 1970.
     pub started: Duration,
-    pub strict: bool,
+    pub judging: &'a Judging,
+    /// What the tester says of the product and the run.
+    pub about: Vec<(String, String)>,
+    pub seed: u64,
+    pub document: Option<&'static Document>,
     pub is_emulated: bool,
     /// How many cases were not chosen.
     pub left_out: usize,
@@ -30,14 +35,46 @@ pub struct Run<'a> {
     pub untestable: &'static [Untestable],
 }
 
-impl Run<'_> {
-    pub fn is_failure(&self, result: &CaseResult) -> bool {
-        self.verdict_shown(result) == Verdict::Fail
+/// How verdicts count.
+pub struct Judging {
+    /// A broken `should` is a failure.
+    pub is_strict: bool,
+    /// By case id, why its failure is accepted.
+    pub waivers: BTreeMap<String, String>,
+}
+
+/// The name of a verdict that is waived.
+pub const WAIVED: &str = "waived";
+
+impl Judging {
+    /// The reason, if the case broke something and is waived.
+    pub fn waiver(&self, result: &CaseResult) -> Option<&str> {
+        let is_broken = matches!(result.verdict, Verdict::Fail | Verdict::Warn);
+        self.waivers.get(&result.info.id).filter(|_| is_broken).map(String::as_str)
     }
 
+    /// The verdict wherever a person reads it.
+    pub fn shown(&self, result: &CaseResult) -> &'static str {
+        match result.verdict {
+            _ if self.waiver(result).is_some() => WAIVED,
+            Verdict::Warn if self.is_strict => Verdict::Fail.name(),
+            verdict => verdict.name(),
+        }
+    }
+}
+
+impl Run<'_> {
+    pub fn is_failure(&self, result: &CaseResult) -> bool {
+        self.judging.shown(result) == Verdict::Fail.name()
+    }
+
+    /// No waiver covers the cases that a dead device kept from being run.
     pub fn outcome(&self) -> Outcome {
-        if self.report.results.iter().any(|result| self.is_failure(result))
-            || self.report.not_restored.is_some()
+        let Report { results, not_restored, never_answered, stopped_answering, .. } = self.report;
+        if results.iter().any(|result| self.is_failure(result))
+            || not_restored.is_some()
+            || *never_answered
+            || *stopped_answering
         {
             Outcome::Findings
         } else if self.report.count(Verdict::Pass) + self.report.count(Verdict::Warn) == 0 {
@@ -47,22 +84,35 @@ impl Run<'_> {
         }
     }
 
-    pub fn verdict_shown(&self, result: &CaseResult) -> Verdict {
-        verdict_shown(result, self.strict)
+    /// How many of `results` show each verdict. `waived` is among them only if there are waivers.
+    pub fn counts<'r>(
+        &self,
+        results: impl Iterator<Item = &'r CaseResult> + Clone,
+    ) -> Vec<(&'static str, usize)> {
+        let names = Verdict::ALL
+            .map(Verdict::name)
+            .into_iter()
+            .chain((!self.judging.waivers.is_empty()).then_some(WAIVED));
+        names
+            .map(|name| (name, results.clone().filter(|it| self.judging.shown(it) == name).count()))
+            .collect()
     }
 
-    /// `41 pass, 0 fail, ...`
-    pub fn tally(&self) -> String {
-        let count = |verdict| {
-            self.report.results.iter().filter(|it| self.verdict_shown(it) == verdict).count()
-        };
-        Verdict::ALL.map(|verdict| format!("{} {}", count(verdict), verdict.name())).join(", ")
+    /// A section's number or name, with its title.
+    pub fn section(&self, section: &str) -> String {
+        let mut titles = self.document.iter().flat_map(|it| it.sections);
+        match (section, titles.find(|(name, _)| *name == section)) {
+            (_, Some((_, title))) => format!("{section}: {title}"),
+            ("sequences", _) => "Sequences of commands, judged by the whole document".into(),
+            ("scenario", _) => "The tester's own cases".into(),
+            _ => section.into(),
+        }
     }
-}
 
-/// With `--strict`, a broken `should` shows as a failure wherever a person reads it.
-pub fn verdict_shown(result: &CaseResult, is_strict: bool) -> Verdict {
-    if is_strict && result.verdict == Verdict::Warn { Verdict::Fail } else { result.verdict }
+    /// The file that `replay` takes, if the case's failure has one.
+    pub fn scenario(&self, result: &CaseResult) -> Option<String> {
+        result.scenario.as_deref().map(|steps| self.setup.scenario(steps))
+    }
 }
 
 /// A transcript as `decode` prints it.

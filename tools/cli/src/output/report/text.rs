@@ -5,32 +5,31 @@ use std::fmt::Write;
 use anstyle::{AnsiColor, Style};
 use linetap_conformance::{CaseInfo, CaseResult, Suite, Verdict};
 
-use super::{Run, transcript_text, verdict_shown};
+use super::{Judging, Run, WAIVED, transcript_text};
 use crate::output::print::columns;
 use crate::term::console::{BAD, DOUBTFUL, QUIET, safe};
 
 const TRANSCRIPT_LINES: usize = 12;
 
-fn label(verdict: Verdict, coloured: bool) -> String {
-    let style = match verdict {
-        _ if !coloured => Style::new(),
-        Verdict::Pass => AnsiColor::Green.on_default(),
-        Verdict::Fail => BAD,
-        Verdict::Warn => DOUBTFUL,
-        Verdict::Skip | Verdict::Unverified => QUIET,
+fn label(verdict: &str, coloured: bool) -> String {
+    let (name, style) = match verdict {
+        "pass" => (verdict, AnsiColor::Green.on_default()),
+        "fail" => ("FAIL", BAD),
+        "warn" | WAIVED => (verdict, DOUBTFUL),
+        _ => (verdict, QUIET),
     };
-    let name = if verdict == Verdict::Fail { "FAIL" } else { verdict.name() };
+    let style = if coloured { style } else { Style::new() };
     format!("{style}{name:<10}{style:#}")
 }
 
-pub fn progress(result: &CaseResult, is_strict: bool, coloured: bool) -> String {
+pub fn progress(result: &CaseResult, judging: &Judging, coloured: bool) -> String {
     let why = matches!(result.verdict, Verdict::Skip | Verdict::Unverified)
         .then_some(result.observed.as_str());
     let line = format!(
         "{} {:<34} {}",
-        label(verdict_shown(result, is_strict), coloured),
+        label(judging.shown(result), coloured),
         safe(&result.info.id),
-        safe(why.unwrap_or(""))
+        safe(why.or(judging.waiver(result)).unwrap_or(""))
     );
     line.trim_end().to_owned()
 }
@@ -48,7 +47,7 @@ pub fn conclusion(run: &Run<'_>, coloured: bool) -> String {
         let _ = writeln!(
             text,
             "\n{} {} ({}, section {section})",
-            label(run.verdict_shown(result), coloured),
+            label(run.judging.shown(result), coloured),
             safe(id),
             level.name()
         );
@@ -59,13 +58,32 @@ pub fn conclusion(run: &Run<'_>, coloured: bool) -> String {
         ] {
             let _ = writeln!(text, "  {heading}  {}", safe(words));
         }
+        if let Some(reason) = run.judging.waiver(result) {
+            let _ = writeln!(text, "  waived    {}", safe(reason));
+        }
         let _ = writeln!(
             text,
             "{}",
             transcript_text(run.setup, &result.transcript, TRANSCRIPT_LINES, coloured)
         );
+        if let Some(scenario) = run.scenario(result) {
+            text += "  to see it again, save this as a file for `linetap replay`:\n";
+            scenario
+                .lines()
+                .filter(|line| !line.is_empty())
+                .for_each(|line| _ = writeln!(text, "    {}", safe(line)));
+        }
     }
-    format!("{text}\n{} on {}: {}", run.setup.name(), safe(run.target), run.tally())
+    let counts = run
+        .counts(run.report.results.iter())
+        .into_iter()
+        .map(|(name, count)| format!("{count} {name}"));
+    format!(
+        "{text}\n{} on {}: {}",
+        run.setup.name(),
+        safe(run.target),
+        Vec::from_iter(counts).join(", ")
+    )
 }
 
 pub fn needs(case: &CaseInfo) -> &'static str {

@@ -1,0 +1,343 @@
+//! The module's commands for generated sequences, and what our pages require after each.
+
+use std::time::Duration;
+
+use linetap_parsers::gsc200::{Checksum, Gsc200};
+
+use super::cases::{Dialect, accepted, ask_when_free, command};
+use super::{CR, STOP, command_to, line};
+use crate::sequence::{Call, Command, Kind, Oracle, Script, Sequenced};
+use crate::session::{ANY, Check, Options, Session};
+use crate::time::millis;
+
+/// Short moves keep the motor this near to where it was.
+const REACH: i32 = 100;
+/// With no observer, a longer move is stopped at once.
+const MAX_UNOBSERVED_STEPS: i32 = 999;
+/// With one, so is a move that would take longer than this.
+const MAX_MOVE_TIME: Duration = Duration::from_secs(20);
+/// A module may answer B until a move has ended.
+const ACCEPTED: &str = "accepted retry-on busy within 30s";
+
+impl Sequenced for Gsc200 {
+    fn commands(&self) -> Vec<Command> {
+        let command = |name| Command::new(Kind::Command, name);
+        let foreign =
+            |kind, name| Command::new(kind, name).number("address", 1..=7).option("answered", true);
+        let has_probe = self.probe().is_some();
+        vec![
+            Command::new(Kind::Query, "probe").only_with(has_probe, "a harmless command in probe="),
+            command("output").number("output", 1..=3),
+            command("move").feature("backwards", 2).number("steps", 1..=20),
+            command("stop"),
+            command("reload"),
+            command("program").feature("backwards", 2).feature("around", 3).number("times", 1..=5),
+            Command::new(Kind::Extreme, "long-move").number("steps", -999_999..=999_999),
+            Command::new(Kind::Extreme, "long-loop").number("times", 1..=255),
+            Command::new(Kind::Damaged, "damaged")
+                .number("bit", 0..=3)
+                .only_with(self.checksum != Checksum::Off, "a checksum"),
+            foreign(Kind::ForeignCommand, "other-command")
+                .feature("output", 2)
+                .only_with(self.address.is_some(), "address=1..7"),
+            Command::new(Kind::ForeignQuery, "other-probe")
+                .number("address", 1..=7)
+                .only_with(self.address.is_some() && has_probe, "address=1..7"),
+            Command::new(Kind::PowerCycle, "power-cycle"),
+        ]
+    }
+
+    fn oracle(&self, options: &Options) -> Box<dyn Oracle> {
+        Box::new(Module {
+            settings: self.clone(),
+            neighbours: options.neighbours.clone(),
+            dialect: Dialect::default(),
+            probe_is_taken: true,
+            step_time: Duration::ZERO,
+            offset: 0,
+            moved: None,
+            last_move: None,
+            new_outputs: None,
+        })
+    }
+}
+
+#[derive(Clone)]
+struct Module {
+    settings: Gsc200,
+    neighbours: Vec<u8>,
+    dialect: Dialect,
+    probe_is_taken: bool,
+    step_time: Duration,
+    /// About how far the short moves have taken the motor.
+    offset: i32,
+    /// Since the last look: each distance that the motor may have gone, and the outputs that were set.
+    moved: Option<Vec<i32>>,
+    new_outputs: Option<Vec<u8>>,
+    last_move: Option<i32>,
+}
+
+impl Oracle for Module {
+    fn calibrate(&mut self, s: &mut Session<'_>, commands: &[Command], is_observed: bool) -> Check {
+        let uses = |name| commands.iter().any(|it| it.name == name);
+        if uses("probe") {
+            let probe = s.probe_request()?;
+            self.probe_is_taken = ask_when_free(s, &self.settings, &probe)? != 'E';
+        }
+        if uses("program") {
+            self.dialect = Dialect::of(s, &self.settings)?;
+        }
+        // Each move is timed only if the one before was too quick to tell the motor's speed.
+        for steps in [200, 2_000, 20_000].into_iter().filter(|_| is_observed && uses("long-move")) {
+            let time = self.time_of_move(s, steps)?.min(self.time_of_move(s, -steps)?);
+            self.step_time = time / steps.unsigned_abs();
+            if time > millis(300) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn rest(&mut self, script: &mut Script) {
+        self.stop(script);
+    }
+
+    fn play(&mut self, call: &Call, script: &mut Script) {
+        let sign = if call.has("backwards") { -1 } else { 1 };
+        match call.name {
+            "probe" => {
+                script.cite("page 10", "Every command gets an answer of one of the five forms");
+                let answer = if self.probe_is_taken { "accepted|ready|value|busy" } else { "*" };
+                script.exchange(&self.line(self.settings.probe().unwrap_or(STOP)), answer);
+            }
+            "output" => {
+                script.cite(
+                    "other pages",
+                    "A n gets Y, sets user output n, and changes nothing else",
+                );
+                self.accepted(&format!("A{}", call.get("output")), script);
+                self.new_outputs.iter_mut().for_each(|outputs| outputs.push(call.byte("output")));
+            }
+            "move" => {
+                let steps = sign * call.get("steps");
+                self.move_by(
+                    if (self.offset + steps).abs() > REACH { -steps } else { steps },
+                    script,
+                );
+            }
+            "long-move" => self.long_move(call.get("steps"), script),
+            "stop" => {
+                script.cite("other pages", "Z is taken at any time, and moves nothing");
+                script.exchange(&self.line(STOP), "accepted|ready|value");
+            }
+            "reload" => self.reload(script),
+            "program" | "long-loop" => self.program(call, sign, script),
+            "damaged" => self.damaged(call, script),
+            "power-cycle" => {
+                script.cite(
+                    "other pages",
+                    "After a reset the module takes commands, and A n sets only output n",
+                );
+                script.line("do power-cycle\nalive");
+                self.moved = None;
+                self.new_outputs = None;
+                self.last_move = None;
+            }
+            _ => self.talk_to_another(call, script),
+        }
+    }
+
+    fn look(&mut self, script: &mut Script) {
+        let positions = self
+            .moved
+            .replace(vec![0])
+            .map(|moved| Vec::from_iter(moved.iter().map(|it| format!("@{it:+}"))));
+        let mut state = Vec::from_iter(
+            positions.unwrap_or(vec![ANY.into()]).into_iter().map(|it| ("position", it)),
+        );
+        let outputs = self.new_outputs.replace(Vec::new());
+        state.push((
+            "outputs",
+            outputs.map_or(ANY.into(), |it| {
+                format!("@{}", it.iter().map(|it| format!("+{it}")).collect::<Vec<_>>().join(","))
+            }),
+        ));
+        state.extend(self.last_move.map(|steps| ("last_move", format!("{steps:+}"))));
+        script.see(state);
+    }
+}
+
+impl Module {
+    fn line(&self, text: &str) -> Vec<u8> {
+        command(&self.settings, text)
+    }
+
+    fn accepted(&self, text: &str, script: &mut Script) {
+        script.exchange(&self.line(text), ACCEPTED);
+    }
+
+    /// Our pages have no command that only asks, so it sets an output.
+    fn await_free(&mut self, script: &mut Script) {
+        self.accepted("A1", script);
+        self.new_outputs.iter_mut().for_each(|outputs| outputs.push(1));
+    }
+
+    /// A command with a number. A leading zero avoids a legacy checksum of CR, which is only a `should`.
+    fn numbered(&self, letter: char, number: u32) -> String {
+        let text = format!("{letter}{number}");
+        if self.line(&text).ends_with(&[CR, CR]) { format!("{letter}0{number}") } else { text }
+    }
+
+    fn move_text(&self, steps: i32) -> String {
+        self.numbered(if steps < 0 { '-' } else { '+' }, steps.unsigned_abs())
+    }
+
+    fn time_of_move(&self, s: &mut Session<'_>, steps: i32) -> Check<Duration> {
+        let any = ANY.to_string();
+        s.look("The motor is at rest", &[("position", &any)])?;
+        let started = s.now();
+        accepted(s, &self.settings, &self.move_text(steps))?;
+        accepted(s, &self.settings, "A1")?;
+        s.look(
+            "The motor has made its move",
+            &[("position", &format!("@{steps:+}")), ("last_move", &format!("{steps:+}"))],
+        )?;
+        Ok(s.now() - started)
+    }
+
+    fn stop(&mut self, script: &mut Script) {
+        script.cite("other pages", "Z is taken at any time, and stops the motor");
+        script.undo(|script| script.exchange(&self.line(STOP), "accepted|ready|value"));
+        self.moved = None;
+        self.last_move = None;
+        self.look(script);
+    }
+
+    fn reload(&self, script: &mut Script) {
+        script.cite("other pages", "X reloads the program, and moves nothing");
+        // There may be no program to load.
+        script.exchange(&self.line("X"), "accepted|error retry-on busy within 30s");
+    }
+
+    fn move_by(&mut self, steps: i32, script: &mut Script) {
+        script.cite(
+            "other pages",
+            "A move of 1 to 999999 steps gets Y, and turns the motor by just that many",
+        );
+        self.accepted(&self.move_text(steps), script);
+        self.offset += steps;
+        self.last_move = Some(steps);
+        self.moved.iter_mut().flatten().for_each(|distance| *distance += steps);
+        let time = self.step_time * steps.unsigned_abs();
+        if time > millis(300) {
+            script.line(format_args!("wait {}ms", time.as_millis()));
+        }
+        // Our pages do not say what a command does to a move under way, so each is seen to its end.
+        self.look(script);
+    }
+
+    fn long_move(&mut self, steps: i32, script: &mut Script) {
+        let is_finished = match script.is_observed {
+            true => self.step_time * steps.unsigned_abs() <= MAX_MOVE_TIME,
+            false => steps.abs() <= MAX_UNOBSERVED_STEPS,
+        };
+        if steps == 0 {
+            // It is no valid move.
+        } else if is_finished {
+            self.move_by(steps, script);
+            self.move_by(-steps, script);
+        } else {
+            script.cite(
+                "other pages",
+                "A move of 1 to 999999 steps gets Y, and is begun at its full length",
+            );
+            self.accepted(&self.move_text(steps), script);
+            script.see([("last_move", format!("{steps:+}"))]);
+            self.stop(script);
+        }
+    }
+
+    /// A loop of one step, with a move before or after it if the call says so.
+    fn program(&mut self, call: &Call, sign: i32, script: &mut Script) {
+        let (times, around) = (call.get("times"), call.get("around"));
+        let extra = |place| (around == place).then(|| self.move_text(-7 * sign));
+        let looped = [
+            self.dialect.loop_start.into(),
+            self.move_text(sign),
+            self.numbered('L', times as u32),
+        ];
+        script.cite(
+            "other pages",
+            "A program is entered without moving, and E runs it, with its loop 1 to 255 times",
+        );
+        for text in
+            [self.dialect.enter.into()].into_iter().chain(extra(1)).chain(looped).chain(extra(2))
+        {
+            self.accepted(&text, script);
+        }
+        // Px or E ends programming, by the model.
+        script.exchange(&self.line("Px"), "accepted|error");
+        self.accepted("E", script);
+        // The count may include the first time through the loop or not.
+        let distance = sign * (times - if around == 0 { 0 } else { 7 });
+        self.moved = self.moved.take().map(|moved| {
+            moved.iter().flat_map(|it| [it + distance, it + distance + sign]).collect()
+        });
+        self.last_move = None;
+        self.look(script);
+        self.await_free(script);
+        script.undo(|script| {
+            script.exchange(&self.line(STOP), "accepted|ready|value");
+            script.exchange(&self.line("Px"), "accepted|error retry-on busy");
+            self.reload(script);
+        });
+        self.offset += distance;
+        if self.offset.abs() > REACH {
+            self.move_by(-self.offset, script);
+        }
+    }
+
+    fn damaged(&mut self, call: &Call, script: &mut Script) {
+        let mut damaged = self.line("+3");
+        let at = damaged.len() - 2;
+        damaged[at] ^= 1 << call.get("bit");
+        if damaged[at] != CR && damaged[at] ^ 1 << call.get("bit") != CR {
+            script.cite(
+                "page 10",
+                "A command with a bad checksum gets E or no answer, and is not carried out",
+            );
+            // A module that is busy may say so before it looks at the checksum.
+            self.await_free(script);
+            script.send_and(&damaged, "refused 130ms");
+        }
+    }
+
+    fn talk_to_another(&self, call: &Call, script: &mut Script) {
+        let address = call.byte("address");
+        if Some(address) == self.settings.address || self.neighbours.contains(&address) {
+            return;
+        }
+        let text = match call.name {
+            "other-probe" => self.settings.probe().unwrap_or(STOP),
+            _ => {
+                if call.has("output") {
+                    "A3"
+                } else {
+                    "+1"
+                }
+            }
+        };
+        script.cite(
+            "page 10",
+            "A command with another address, and its answer, get no answer and change nothing",
+        );
+        let lines = [command_to(&self.settings, Some(address), text), line(&self.settings, b"Y")];
+        for line in lines
+            .iter()
+            .take(1 + usize::from(call.has("answered")))
+            .filter(|it| !it.ends_with(&[CR, CR]))
+        {
+            script.send_and(line, "wait 2ms");
+        }
+    }
+}
