@@ -18,6 +18,9 @@ const RUN_LENS: [usize; 2] = [20, 300];
 /// Between the frames of a burst. A device that refuses one does so sooner, or is cut short.
 const BURST_GAP: Duration = millis(4);
 
+/// Longer than the time-outs of the receivers that have one.
+const STALL_TIME: Duration = millis(130);
+
 /// Cases that one probe follows.
 pub(super) struct Batch {
     pub family: &'static str,
@@ -169,14 +172,20 @@ impl<'m> Memory<'m> {
 
     /// A long run is of the plainest form, which is the quickest to send and shrinks to one line.
     fn run(&mut self, source: &Source, len: usize) -> Vec<Case> {
-        let case = match source {
+        let plainest = match source {
             Source::Command(command) if len > RUN_LENS[0] => {
                 let call = command.plainest(&mut self.rng);
-                self.case_of(command, &call)
+                Some(self.case_of(command, &call))
             }
-            _ => self.draw(source),
+            _ => None,
         };
-        vec![case.clone(); len.div_ceil(case.parts.len().max(1))]
+        // Some values give no request, such as the device's own address as a neighbour's.
+        let drawn = (0..len).map(|_| self.draw(source));
+        let Some(case) = plainest.into_iter().chain(drawn).find(Case::is_of_requests) else {
+            return Vec::new();
+        };
+        let stalls = case.requests().any(|(_, time)| time == STALL_TIME);
+        vec![case.clone(); if stalls { RUN_LENS[0] } else { len.div_ceil(case.parts.len()) }]
     }
 
     /// A few sources mixed at random: the fewer they are, the sooner a given order of them comes up.
@@ -252,5 +261,7 @@ fn damage(target: &dyn FuzzTarget) -> Vec<Case> {
         vec![0xFF],
     ]);
     bursts.dedup();
-    bursts.into_iter().map(|bytes| Case::of("damage", [Part::Request(bytes, BURST_GAP)])).collect()
+    let stalled = frames.iter().take(1).map(|it| (it[..it.len() - 1].into(), STALL_TIME));
+    let bursts = stalled.chain(bursts.into_iter().map(|bytes| (bytes, BURST_GAP)));
+    bursts.map(|(bytes, time)| Case::of("damage", [Part::Request(bytes, time)])).collect()
 }

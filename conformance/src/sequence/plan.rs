@@ -359,11 +359,13 @@ impl<'g> Generator<'g> {
     fn power_cycles(&mut self) -> Vec<Call> {
         let mut calls = Vec::new();
         for cycle in self.of(&[Kind::PowerCycle]) {
-            // A device is slow to start, so several commands share a cycle.
-            for commands in self.of(&[Kind::Command]).chunks(3) {
-                calls.extend(commands.iter().map(|it| it.random(&mut self.rng)));
-                calls.extend([cycle.random(&mut self.rng), Call::REVEAL]);
-                calls.extend(commands.iter().map(|it| it.random(&mut self.rng)));
+            let commands = self.of(&[Kind::Command]);
+            // Each command has its turn as the last, since a later one may put right what it left undone.
+            for last in commands.repeat(2) {
+                let earlier = self.rng.choice(&commands).unwrap_or(&last).random(&mut self.rng);
+                let call = last.random(&mut self.rng);
+                calls.extend([earlier, call.preparation(), call, cycle.random(&mut self.rng)]);
+                calls.extend([Call::REVEAL, last.random(&mut self.rng), Call::REVEAL]);
             }
         }
         calls

@@ -98,6 +98,8 @@ impl Session<'_> {
         let earlier = self.last_seen.clone();
         let started = self.now();
         let (mut last, mut last_changed) = (Sight::default(), started);
+        // Only a look of just now can show that a number is at rest.
+        self.last_seen.clear();
         loop {
             let sight = match kind {
                 ObserverKind::State => self.compare_state(statement, expected, &earlier)?,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
-use super::cases::{Dialect, accepted, ask_when_free, command};
+use super::cases::{Dialect, SWING, accepted, ask_when_free, command, stays_busy};
 use super::{CR, STOP, command_to, line};
 use crate::sequence::{Call, Command, Kind, Oracle, Script, Sequenced};
 use crate::session::{ANY, Check, Options, Session};
@@ -19,6 +19,10 @@ const MAX_MOVE_TIME: Duration = Duration::from_secs(20);
 /// A module may answer B until a move has ended.
 const ACCEPTED: &str = "accepted retry-on busy within 30s";
 
+/// What is sent while a program runs. Our pages do not give the answer to F.
+const MEANWHILE: [(&str, &str); 5] =
+    [("A2", "busy"), ("F", "*"), ("+1", "busy"), ("X", "busy"), ("E", "busy")];
+
 impl Sequenced for Gsc200 {
     fn commands(&self) -> Vec<Command> {
         let command = |name| Command::new(Kind::Command, name);
@@ -32,6 +36,8 @@ impl Sequenced for Gsc200 {
             command("stop"),
             command("reload"),
             command("program").feature("backwards", 2).feature("around", 3).number("times", 1..=5),
+            Command::new(Kind::Extreme, "while-running")
+                .number("pairs", 1..=MEANWHILE.len().pow(2) as i32),
             Command::new(Kind::Extreme, "long-move").number("steps", -999_999..=999_999),
             Command::new(Kind::Extreme, "long-loop").number("times", 1..=255),
             Command::new(Kind::Damaged, "damaged")
@@ -53,8 +59,10 @@ impl Sequenced for Gsc200 {
             neighbours: options.neighbours.clone(),
             dialect: Dialect::default(),
             probe_is_taken: true,
+            stays_busy: true,
             step_time: Duration::ZERO,
             offset: 0,
+            swing: SWING,
             moved: None,
             last_move: None,
             new_outputs: None,
@@ -68,9 +76,13 @@ struct Module {
     neighbours: Vec<u8>,
     dialect: Dialect,
     probe_is_taken: bool,
+    /// A long program keeps it busy for long enough to send it many commands.
+    stays_busy: bool,
     step_time: Duration,
     /// About how far the short moves have taken the motor.
     offset: i32,
+    /// The first move of the last long program.
+    swing: i32,
     /// Since the last look: each distance that the motor may have gone, and the outputs that were set.
     moved: Option<Vec<i32>>,
     new_outputs: Option<Vec<u8>>,
@@ -86,6 +98,9 @@ impl Oracle for Module {
         }
         if uses("program") {
             self.dialect = Dialect::of(s, &self.settings)?;
+        }
+        if uses("while-running") {
+            self.stays_busy = stays_busy(s, &self.settings, 2 * MEANWHILE.len().pow(2))?;
         }
         // Each move is timed only if the one before was too quick to tell the motor's speed.
         for steps in [200, 2_000, 20_000].into_iter().filter(|_| is_observed && uses("long-move")) {
@@ -132,6 +147,7 @@ impl Oracle for Module {
             }
             "reload" => self.reload(script),
             "program" | "long-loop" => self.program(call, sign, script),
+            "while-running" => self.while_running(call, script),
             "damaged" => self.damaged(call, script),
             "power-cycle" => {
                 script.cite(
@@ -208,6 +224,14 @@ impl Module {
     fn stop(&mut self, script: &mut Script) {
         script.cite("other pages", "Z is taken at any time, and stops the motor");
         script.undo(|script| script.exchange(&self.line(STOP), "accepted|ready|value"));
+        self.lose_track(script);
+    }
+
+    /// Starts counting steps anew, once a motor that was stopped has run down its ramp.
+    fn lose_track(&mut self, script: &mut Script) {
+        if script.is_observed {
+            script.line("wait 100ms");
+        }
         self.moved = None;
         self.last_move = None;
         self.look(script);
@@ -257,44 +281,80 @@ impl Module {
         }
     }
 
-    /// A loop of one step, with a move before or after it if the call says so.
+    /// A loop of one step, with a move before or after it if the call says so. Where the effect can be
+    /// seen, the loop may also set an output, and the program may be run twice.
     fn program(&mut self, call: &Call, sign: i32, script: &mut Script) {
         let (times, around) = (call.get("times"), call.get("around"));
         let extra = |place| (around == place).then(|| self.move_text(-7 * sign));
-        let looped = [
-            self.dialect.loop_start.into(),
-            self.move_text(sign),
-            self.numbered('L', times as u32),
-        ];
+        let rng = &mut call.rng();
+        let output = (script.is_observed && rng.bool()).then(|| rng.u8(2..=3));
+        let runs = if script.is_observed { rng.u8(1..=2) } else { 1 };
+        let looped = [self.move_text(sign)].into_iter().chain(output.map(|it| format!("A{it}")));
+        let program =
+            extra(1).into_iter().chain(self.loop_of(looped, times as u32)).chain(extra(2));
         script.cite(
             "other pages",
-            "A program is entered without moving, and E runs it, with its loop 1 to 255 times",
+            "A program is entered without moving, and each E runs it, with its loop 1 to 255 times",
         );
-        for text in
-            [self.dialect.enter.into()].into_iter().chain(extra(1)).chain(looped).chain(extra(2))
-        {
+        self.enter(program, script);
+        let distance = sign * (times - if around == 0 { 0 } else { 7 });
+        for _ in 0..runs {
+            self.accepted("E", script);
+            // The count may include the first time through the loop or not.
+            self.moved = self.moved.take().map(|moved| {
+                moved.iter().flat_map(|it| [it + distance, it + distance + sign]).collect()
+            });
+            self.new_outputs.iter_mut().for_each(|outputs| outputs.extend(output));
+            self.last_move = None;
+            self.offset += distance;
+            self.look(script);
+            self.await_free(script);
+        }
+        self.end_program(script);
+        if self.offset.abs() > REACH {
+            self.move_by(-self.offset, script);
+        }
+    }
+
+    /// Pairs of commands in the midst of a long program of moves to and fro.
+    fn while_running(&mut self, call: &Call, script: &mut Script) {
+        if !self.stays_busy {
+            return;
+        }
+        // Where it is stopped is not known, so each starts the other way.
+        self.swing = -self.swing;
+        let program = self.loop_of([self.swing, -self.swing].map(|it| self.move_text(it)), 255);
+        script.cite("other pages", "While a program runs, all but F, Z and K get B and do nothing");
+        self.enter(program, script);
+        self.accepted("E", script);
+        let pairs =
+            MEANWHILE.iter().flat_map(|first| MEANWHILE.iter().map(move |second| [first, second]));
+        for (text, answer) in pairs.take(call.get("pairs") as usize).flatten() {
+            script.exchange(&self.line(text), answer);
+        }
+        self.end_program(script);
+        self.lose_track(script);
+    }
+
+    fn loop_of(&self, body: impl IntoIterator<Item = String>, times: u32) -> Vec<String> {
+        let start = [self.dialect.loop_start.into()];
+        start.into_iter().chain(body).chain([self.numbered('L', times)]).collect()
+    }
+
+    fn enter(&self, program: impl IntoIterator<Item = String>, script: &mut Script) {
+        for text in [self.dialect.enter.into()].into_iter().chain(program) {
             self.accepted(&text, script);
         }
         // Px or E ends programming, by the model.
         script.exchange(&self.line("Px"), "accepted|error");
-        self.accepted("E", script);
-        // The count may include the first time through the loop or not.
-        let distance = sign * (times - if around == 0 { 0 } else { 7 });
-        self.moved = self.moved.take().map(|moved| {
-            moved.iter().flat_map(|it| [it + distance, it + distance + sign]).collect()
-        });
-        self.last_move = None;
-        self.look(script);
-        self.await_free(script);
+    }
+
+    fn end_program(&self, script: &mut Script) {
         script.undo(|script| {
             script.exchange(&self.line(STOP), "accepted|ready|value");
             script.exchange(&self.line("Px"), "accepted|error retry-on busy");
             self.reload(script);
         });
-        self.offset += distance;
-        if self.offset.abs() > REACH {
-            self.move_by(-self.offset, script);
-        }
     }
 
     fn damaged(&mut self, call: &Call, script: &mut Script) {

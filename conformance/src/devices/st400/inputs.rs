@@ -20,12 +20,13 @@ pub(super) struct Inputs {
 }
 
 impl Inputs {
-    pub fn commands() -> [Command; 4] {
+    pub fn commands() -> [Command; 5] {
         let input = |name| Command::new(Kind::Input, name);
         [
             input("key").feature("meanwhile", 4).number("key", 1..=KEYS as i32),
             input("tbar").number("position", 0..=64),
             input("wheel").feature("counter-clockwise", 2),
+            input("wheel-spin").number("steps", -300..=300),
             input("wheel-limits")
                 .feature("next-mode", 3)
                 .number("min", -127..=-1)
@@ -69,6 +70,7 @@ impl Panel {
             "key" => self.key(call, script),
             "tbar" => self.move_tbar(call.byte("position"), script),
             "wheel" => self.nudge_wheel(if call.has("counter-clockwise") { -1 } else { 1 }, script),
+            "wheel-spin" => self.spin_wheel(call, script),
             _ => self.turn_to_limits(call, script),
         }
     }
@@ -150,6 +152,29 @@ impl Panel {
         } else {
             self.command(Message::WheelMode(setup), script);
             self.wheel_query(script);
+        }
+    }
+
+    /// One turn of any size, from still.
+    fn spin_wheel(&mut self, call: &Call, script: &mut Script) {
+        let steps = call.get("steps");
+        // A rate is counted over a period that the manual does not give, so a few steps may round to 0.
+        if steps.abs() < 5 {
+            return;
+        }
+        let (min, max) = (-USUAL_LIMIT as i8, USUAL_LIMIT as i8);
+        for mode in [JOG, SHUTTLE] {
+            let setup = WheelSetup { divide: 1, min, max, mode };
+            self.command(Message::WheelMode(setup), script);
+            script.cite(
+                "2a",
+                "The wheel reports its movement, clockwise as positive, however fast it is turned",
+            );
+            self.turn(steps, setup, script);
+            let way = USUAL_LIMIT * steps.signum();
+            script.line(format_args!("expect wheel-position position={}\nwait 300ms", up_to(way)));
+            script.line(format_args!("never wheel-position position={}", up_to(-way)));
+            self.command(Message::WheelMode(setup), script);
         }
     }
 

@@ -143,3 +143,84 @@ fn undocumented_codes_are_announced_before_they_are_sent() {
         assert!((list.out + &list.err).contains("undocumented"));
     }
 }
+
+#[test]
+fn a_difference_in_a_sequence_comes_with_a_scenario_that_replays() {
+    let scratch = Scratch::new();
+    let fault = "--emulated --allow-actuation --fault sixteen-bit-steps";
+    let ran =
+        scratch.run(&format!("conform -p gsc200 {fault} --case effect.ranges --json j")).exits(1);
+    insta::assert_snapshot!(ran.out);
+    let report: Value = serde_json::from_str(&scratch.read("j")).unwrap();
+    scratch.write("found", report["cases"][0]["scenario"].as_str().unwrap());
+    scratch.run(&format!("replay found {fault}")).exits(1);
+    scratch.run("replay found --emulated --allow-actuation").exits(0);
+}
+
+#[test]
+fn a_seed_repeats_and_a_soak_lasts_as_long_as_it_is_told() {
+    let soak = |seed| {
+        let json = run(&format!(
+            "conform -p dp7b --emulated --case contact --soak 20s --seed {seed} --json -"
+        ));
+        serde_json::from_str::<Value>(&json.exits(0).out).unwrap()["cases"][1].take()
+    };
+    let [first, again, other] = [1, 1, 2].map(soak);
+    assert!(first == again && first["transcript"] != other["transcript"]);
+    assert_eq!([&first["id"], &first["verdict"]], ["dp7b.sequence.soak", "pass"]);
+    assert!(first["actuates"] == false && first["seconds"].as_f64() > Some(20.0));
+}
+
+#[test]
+fn skips_and_waivers_change_the_exit_status_and_show_in_every_report() {
+    let scratch = Scratch::new();
+    let faulty = "conform -p dp7b --emulated --fault lrc-six-bits --case lrc.* --case type.*";
+    scratch.run(faulty).exits(1);
+    scratch.run(&format!("{faulty} --skip lrc.*")).exits(0).prints("2 skip").prints("chose not to");
+    scratch
+        .run(&format!("{faulty} --waive lrc.*=ECR-17 --json j --junit x --html h"))
+        .exits(0)
+        .prints(" waived");
+    assert!(["j", "x", "h"].iter().all(|name| scratch.read(name).contains("ECR-17")));
+    assert!(
+        scratch.read("h").contains("Passed with waivers")
+            && !scratch.read("x").contains("<failure")
+    );
+    scratch.run(&format!("{faulty} --waive type.*=ECR-17")).exits(1);
+    scratch.run(&format!("{faulty} --waive lrc.*")).exits(2).says("GLOB=REASON");
+    scratch.run(&format!("{faulty} --skip lcr.*")).exits(2).says("no case matches");
+    scratch.run("conform -p dp7b --emulated --fault mute --waive *=unplugged").exits(1);
+}
+
+#[test]
+fn the_report_speaks_to_a_customer() {
+    let scratch = Scratch::new();
+    scratch.write("p.toml", "[about]\nproduct = 'Roof panel'\nserial = 'SN41'\n");
+    for protocol in devices() {
+        let about = "--profile p.toml --about serial=<42> --about tester=QA";
+        scratch.run(&format!("conform -p {protocol} --emulated {about} --html {protocol}"));
+        let page = scratch.read(protocol);
+        let text = page.split("</style>").nth(1).unwrap();
+        assert!(
+            ["Roof panel", "Serial number", "42", "QA", "Document"]
+                .iter()
+                .all(|it| text.contains(it)),
+            "{protocol}"
+        );
+        assert!(
+            !text.contains("SN41") && !text.contains("<42>") && !text.contains(" --"),
+            "{protocol}"
+        );
+        for heading in text.split("<h3").skip(1).map(|it| it.split("</h3>").next().unwrap()) {
+            assert!(
+                heading.contains(": ") || heading.contains("Sequences"),
+                "{protocol}: {heading} has no title"
+            );
+        }
+    }
+    assert!(
+        ["revision 1.10", "1.0, as the device gave it"]
+            .iter()
+            .all(|it| scratch.read("dp7b").contains(it))
+    );
+}

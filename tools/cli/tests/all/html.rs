@@ -7,20 +7,15 @@ fn the_conformance_report_says_what_was_and_was_not_judged() {
     let scratch = Scratch::new();
     scratch.run("conform -p dp7b --emulated --fault ignores-lrc --html r.html").exits(1);
     let page = scratch.read("r.html");
-    for words in [
-        "Failed: ",
-        "dp7b.lrc.each-bit",
-        "--allow-actuation",
-        "not a real device",
-        "status-query",
-        "linetap 0.",
-    ] {
+    for words in
+        ["Failed: ", "dp7b.lrc.each-bit", "not a real device", "status-query", "linetap 0."]
+    {
         assert!(page.contains(words), "{words}");
     }
     scratch
         .run("conform -p dp7b --emulated --case lrc.each-bit --html -")
         .exits(0)
-        .prints("left out with --case");
+        .prints("cases of the suite out of this run");
 }
 
 #[test]

@@ -35,7 +35,7 @@ fn errors_in_a_scenario_give_their_line() {
         ("expect status-reply mdoe=auto", "no field"),
         ("wait soon", "200ms"),
         ("expect type-reply device=\"DP7B", "quote"),
-        ("version 2", "newer"),
+        ("version 3", "newer"),
     ] {
         let text = format!("protocol dp7b\nsend status-query\n{line}\n");
         Scratch::new()
@@ -154,5 +154,26 @@ fn an_error_of_a_library_comes_with_the_flag_that_cures_it() {
         ("decode on --from hex -p dp7b", "--from raw"),
     ] {
         scratch.run(command).exits(2).says(cure);
+    }
+}
+
+#[test]
+fn a_scenario_of_version_2_plays() {
+    let replay =
+        "replay tools/cli/tests/fixtures/scenario-v2.scenario --emulated --allow-actuation";
+    run(replay).exits(0);
+    run(&format!("{replay} --fault wheel-unlimited"))
+        .exits(1)
+        .prints("line 9: reply: expected no wheel-position");
+    run(&format!("{replay} --fault ignores-checksum")).exits(1).prints("line 13");
+    run(&format!("{replay} --fault rows-columns-swapped")).exits(1).prints("line 20");
+    let scratch = Scratch::new();
+    for (steps, cure) in [
+        ("repeat 2\nalive\n", "no end"),
+        ("alive\nend\n", "after a repeat"),
+        ("repeat 999999999999\nalive\nend\n", "at most 300000"),
+        ("alive\nexpect ack retry-on nak\n", "needs a send"),
+    ] {
+        scratch.write("s", steps).run("replay s -p st400 --emulated").exits(2).says(cure);
     }
 }

@@ -35,7 +35,7 @@ impl CaseList for Dp7b {
     }
 
     fn actuation(&self) -> &'static str {
-        "switches manual on and standby, sends a release to other addresses, and sends every \
+        "switches manual on and standby, sends a release and standby to other addresses, and sends every \
          undocumented command code from 33 to 7F. It puts the M&C command back at the end"
     }
 

@@ -1,5 +1,6 @@
 //! Commands that set outputs and move the motor.
 
+use crate::time::millis;
 use linetap_parsers::gsc200::{Checksum, Gsc200};
 
 use super::super::{CR, STOP};
@@ -123,6 +124,9 @@ pub(super) fn direct(cases: &mut Cases<Gsc200>) {
     });
 }
 
+/// The steps of each move in a long program of moves to and fro.
+pub(crate) const SWING: i32 = 200;
+
 /// How this module spells the commands that the two models spell differently.
 #[derive(Clone, Copy)]
 pub(crate) struct Dialect {
@@ -143,6 +147,16 @@ impl Dialect {
     }
 }
 
+/// Whether a long program still gets B after as many commands as a sequence sends during one, and a second more.
+pub(crate) fn stays_busy(s: &mut Session<'_>, module: &Gsc200, commands: usize) -> Check<bool> {
+    with_program(s, module, |s, _| {
+        let started = s.now();
+        ask(s, module, &command(module, "A1"))?;
+        s.pause((s.now() - started) * commands as u32 + millis(1000))?;
+        Ok(ask(s, module, &command(module, "A1"))? == 'B')
+    })
+}
+
 /// Enters a long program of short moves to and fro, and starts it.
 fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<Dialect> {
     let mut either = |usual, other| match ask_when_free(s, module, &command(module, usual))? {
@@ -150,8 +164,9 @@ fn start_program(s: &mut Session<'_>, module: &Gsc200) -> Check<Dialect> {
         _ => accepted(s, module, other).map(|()| other),
     };
     let dialect = Dialect { enter: either("P", "Po")?, loop_start: either("Lo", "L0")? };
-    let entered =
-        ["+200", "-200", "L255"].into_iter().try_for_each(|text| accepted(s, module, text));
+    let entered = [&format!("+{SWING}"), &format!("-{SWING}"), "L255"]
+        .into_iter()
+        .try_for_each(|text| accepted(s, module, text));
     // Px or E ends programming, by the model, so both are sent whatever came before.
     ask_when_free(s, module, &command(module, "Px"))?;
     entered.and(accepted(s, module, "E")).map(|()| dialect)

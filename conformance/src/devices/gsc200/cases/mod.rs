@@ -3,7 +3,7 @@
 mod commands;
 mod link;
 
-pub(super) use commands::Dialect;
+pub(super) use commands::{Dialect, SWING, stays_busy};
 
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
@@ -29,7 +29,7 @@ impl CaseList for Gsc200 {
 
     fn actuation(&self) -> &'static str {
         "sets the outputs, makes moves of up to 999 steps and back, starts and at once stops \
-         longer ones, and replaces the program in RAM. With a program as observer, it lets moves of up to \
+         longer ones, and runs short programs in place of the one in RAM. With a program as observer, it lets moves of up to \
          999999 steps run to their end if that takes under 20 s. It sends Z (stop), A3 and a move of one \
          step to other addresses. At the end it stops the motor and reloads the stored program"
     }

@@ -246,3 +246,40 @@ for bits, parity in [(7, 'E'), (8, 'O')] * 10:
 ";
     scratch.write("host.py", host).sh("/usr/bin/python3 host.py").exits(0);
 }
+
+#[test]
+fn a_state_observer_only_tells_what_it_sees() {
+    let scratch = Scratch::new();
+    let _device = emulate(&scratch, "-p nd48");
+    let observed_by = |observer: &str| {
+        let mut command =
+            scratch.command("conform tty -p nd48 --allow-actuation --case zeros.minus");
+        command.args(["--state-observer", observer]);
+        Ran::of(command, b"")
+    };
+    observed_by(r#"test "$LINETAP_KEYS" = 'display error' && printf 'display=  -1\nerror=No\n'"#)
+        .exits(0);
+    observed_by(r#"echo '{"display": "-  1", "error": false}'"#)
+        .exits(1)
+        .prints("display is \"-  1\"");
+    observed_by("echo 'display=  -1'").exits(3).prints("gives no error");
+    observed_by("echo fine").exits(3).prints("KEY=VALUE");
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn the_example_observer_works_as_the_manual_shows() {
+    let example = crate::support::root().join("examples/observer.py");
+    let script = |fault: &str| {
+        format!(
+        "mkfifo stimuli; linetap emulate -p dp7b --link panel --format jsonl {fault} <> stimuli > states.jsonl &
+         while ! [ -e panel ]; do sleep 0.1; done
+         linetap conform -p dp7b panel --allow-actuation --case 'remote.*' --case effect.bus \
+             --state-observer '{} states.jsonl stimuli'
+         status=$?; kill $!; exit $status",
+        example.display()
+    )
+    };
+    Scratch::new().sh(&script("")).exits(0).prints("2 pass");
+    Scratch::new().sh(&script("--fault steady-lamps")).exits(1).prints("lamp.manual is \"on\"");
+}
