@@ -192,9 +192,11 @@ impl Module {
         script.exchange(&self.line(text), ACCEPTED);
     }
 
-    /// Our pages have no command that only asks, so it sets an output.
-    fn await_free(&mut self, script: &mut Script) {
-        self.accepted("A1", script);
+    /// Our pages have no command that only asks, so it sets an output. They give no speed either, so
+    /// each of the `moves` that are still to be made may take a second more.
+    fn await_free(&mut self, moves: i32, script: &mut Script) {
+        script
+            .exchange(&self.line("A1"), &format!("accepted retry-on busy within {}s", 30 + moves));
         self.new_outputs.iter_mut().for_each(|outputs| outputs.push(1));
     }
 
@@ -308,7 +310,7 @@ impl Module {
             self.last_move = None;
             self.offset += distance;
             self.look(script);
-            self.await_free(script);
+            self.await_free(times, script);
         }
         self.end_program(script);
         if self.offset.abs() > REACH {
@@ -367,7 +369,7 @@ impl Module {
                 "A command with a bad checksum gets E or no answer, and is not carried out",
             );
             // A module that is busy may say so before it looks at the checksum.
-            self.await_free(script);
+            self.await_free(0, script);
             script.send_and(&damaged, "refused 130ms");
         }
     }
