@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use super::case::{Case, Part, REPLY_TIME};
+use super::case::{BRIEF_TIME, Case, Part, REPLY_TIME};
 use super::finding::{self, Reproduction};
 use super::memory::{Batch, Memory, names_in};
 use super::trial::{Failure, Rigour, Trials};
@@ -216,6 +216,10 @@ impl<'c> Campaign<'c> {
             self.trials.was_reset = false;
         } else if let Ok(probe) = self.trials.session.probe_request() {
             self.remember(Case::valid("probe", [(probe, REPLY_TIME)]));
+        } else if let Some((frame, _)) =
+            self.trials.subject.target.liveness_check(self.report.cases)
+        {
+            self.remember(Case::valid("probe", [(frame, BRIEF_TIME)]));
         }
         if self.report.findings.len() >= MAX_FINDINGS {
             self.report.notes.push(format!("stopped at the limit of {MAX_FINDINGS} findings"));

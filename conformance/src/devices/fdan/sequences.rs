@@ -128,7 +128,14 @@ impl Oracle for Board {
                 return self.send_own(INQUIRY, &[], sync, script);
             }
             "other-inquiry" | "other-write" => return self.send_to_another(call, command, script),
-            "broadcast" => return self.broadcast(command, &self.body(call, rng), script),
+            "broadcast" => {
+                let mut body = self.body(call, rng);
+                // Only an observer can tell whether a later record is shown.
+                if script.is_observed && rng.bool() {
+                    body.extend(self.short_record(rng));
+                }
+                return self.broadcast(command, &body, script);
+            }
             "bad-text" => return self.bad_text(call, script),
             "power-cycle" => return self.power_cycle(script),
             "screen" => return self.screen(script),

@@ -370,7 +370,8 @@ impl Module {
             );
             // A module that is busy may say so before it looks at the checksum.
             self.await_free(0, script);
-            script.send_and(&damaged, "refused 130ms");
+            // Any command between two would hide what the first leaves behind.
+            (0..2).for_each(|_| script.send_and(&damaged, "refused 130ms"));
         }
     }
 

@@ -122,7 +122,21 @@ pub(super) fn wheel_modes(cases: &mut Cases<St400>) {
             ensure(is_right, expected, format_args!("{seen:?}"))?;
             s.see("The detent holds the wheel", &[("wheel.detent", "on")])?;
         }
-        turn(s, panel, "Turn the wheel a little clockwise", 3)?;
+        // The manual does not say whether a wheel that was forced past its limit must first be wound back.
+        let mut has_left = false;
+        for _ in 0..30 {
+            let seen = turn(
+                s,
+                panel,
+                "Turn the wheel clockwise until it is a little way from its stop",
+                3,
+            )?;
+            has_left = seen.last().is_some_and(|position| *position > -5);
+            if has_left {
+                break;
+            }
+        }
+        ensure(has_left, "a position above -5", "none")?;
         s.see("The detent has let go", &[("wheel.detent", "off")])?;
         acked(s, panel, wheel(OFF, -16, 16))
     });
