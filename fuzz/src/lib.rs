@@ -26,6 +26,8 @@ pub enum Target {
     File(Option<Format>),
     Scenario,
     Profile,
+    /// The text of `--where`.
+    Expression,
     /// What a port or an RFC 2217 server gives.
     Escapes,
     /// Bytes of an unknown line.
@@ -58,6 +60,7 @@ pub fn targets() -> Vec<(String, Target)> {
         ("printers", Target::Printers),
         ("scenario", Target::Scenario),
         ("profile", Target::Profile),
+        ("expression", Target::Expression),
         ("escapes", Target::Escapes),
         ("detect", Target::Detect),
     ];
@@ -79,6 +82,7 @@ impl Target {
             Self::File(format) => files::capture(format, data),
             Self::Scenario => files::scenario(data),
             Self::Profile => files::profile(data),
+            Self::Expression => printers::expression(data),
             Self::Escapes => stream::escapes(data),
             Self::Detect => stream::detect(data),
         }

@@ -90,3 +90,14 @@ pub fn check(mut data: &[u8]) {
         }
     }
 }
+
+/// An expression is refused, or it and its opposite together pick each record once.
+pub fn expression(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let picked = |expression: &str| {
+        linetap::harness::matches(expression, b"\x02Q1\x03a\x06Q1AP\x03t\xFF\x02Q1\x03b")
+    };
+    if let (Ok(one), Ok(opposite)) = (picked(&text), picked(&format!("not ({text})"))) {
+        assert!(one.len() == 4 && one.iter().zip(&opposite).all(|(one, opposite)| one != opposite));
+    }
+}

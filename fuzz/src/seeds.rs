@@ -99,6 +99,12 @@ pub fn of(target: Target) -> Vec<Vec<u8>> {
             protocols().flat_map(conversations).map(|(_, frames)| frames.concat()).collect()
         }
         Target::Scenario => contents(".scenario"),
+        Target::Expression => [
+            "address == 0x52 and deice_on and not system_on",
+            "(message != \"nak\" || !valid) && reply_time_ms >= 1.5",
+            "hex contains '02 51' or mode contains \"\\x61\"",
+            "offset in {1, 3..5} and time < \"2026-03-01T14:02:00Z\" and findings.id eq frame.checksum",
+        ].map(Vec::from).into(),
         Target::Profile => contents(".toml"),
     }
 }

@@ -136,11 +136,16 @@ pub struct Finding<'a> {
     pub expected: fmt::Arguments<'a>,
     /// What was seen.
     pub actual: fmt::Arguments<'a>,
+    /// The sentence, where the usual form would not be plain.
+    words: Option<fmt::Arguments<'a>>,
 }
 
 impl Display for Finding<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: expected {}, got {}", self.rule.title, self.expected, self.actual)
+        match self.words {
+            Some(words) => f.write_fmt(words),
+            None => write!(f, "{}: {}, should be {}", self.rule.title, self.actual, self.expected),
+        }
     }
 }
 
@@ -238,7 +243,37 @@ impl<'d> Describer<'d> {
             span,
             expected: format_args!("{expected}"),
             actual: format_args!("{actual}"),
+            words: None,
         });
+    }
+
+    /// Like [`finding`](Self::finding), with a sentence of its own.
+    #[cold]
+    pub fn finding_in_words(
+        &mut self,
+        rule: &'static Rule,
+        span: Range<usize>,
+        (expected, actual): (impl Display, impl Display),
+        words: impl Display,
+    ) {
+        self.out.finding(Finding {
+            rule,
+            span,
+            expected: format_args!("{expected}"),
+            actual: format_args!("{actual}"),
+            words: Some(format_args!("{words}")),
+        });
+    }
+
+    /// Like [`finding`](Self::finding), for a rule whose title says it all.
+    pub fn plain_finding(
+        &mut self,
+        rule: &'static Rule,
+        span: Range<usize>,
+        expected: impl Display,
+        actual: impl Display,
+    ) {
+        self.finding_in_words(rule, span, (expected, actual), rule.title);
     }
 
     /// Reports `rule` at the first byte of `frame[span]` that is not `allowed`.
@@ -260,7 +295,13 @@ impl<'d> Describer<'d> {
         let end = frame.len();
         match damage {
             Damage::CutOff { missing } => {
-                self.finding(&CUT_OFF, end..end, missing, format_args!("only {end} bytes"));
+                let words = format_args!("cut off after {end} bytes, without {missing}");
+                self.finding_in_words(
+                    &CUT_OFF,
+                    end..end,
+                    (missing, format_args!("only {end} bytes")),
+                    words,
+                );
             }
             Damage::Checksum { at, expected, actual } => {
                 self.finding(&CHECKSUM, at..at + 1, Hex(&[expected]), Hex(&[actual]));

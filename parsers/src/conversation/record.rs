@@ -201,7 +201,7 @@ impl<'a> Record<'a> {
         }
         if let RecordKind::Line(event) = self.kind {
             let rule = if event.loses_bytes() { &rules::GAP } else { &rules::LINE_ERROR };
-            Describer::new(out).finding(rule, 0..0, "a clean line", self.name);
+            Describer::new(out).plain_finding(rule, 0..0, "a clean line", self.name);
         }
         for &violation in self.context.violations {
             self.violation(violation, &mut Describer::new(out));
@@ -214,22 +214,28 @@ impl<'a> Record<'a> {
             Violation::Missing { noise } => {
                 let request = self.request.map_or("the request", |request| request.name);
                 let expected = format_args!("a reply to {request}");
-                match noise {
-                    0 => out.finding(&rules::MISSING_REPLY, all, expected, "none"),
-                    _ => out.finding(&rules::MISSING_REPLY, all, expected, "only noise"),
-                }
+                let (actual, but) =
+                    if noise == 0 { ("none", "") } else { ("only noise", ", only noise") };
+                let words = format_args!("no reply to {request}{but}");
+                out.finding_in_words(&rules::MISSING_REPLY, all, (expected, actual), words);
             }
-            Violation::Unasked => out.finding(&rules::UNEXPECTED_REPLY, all, "silence", self.name),
+            Violation::Unasked => out.finding_in_words(
+                &rules::UNEXPECTED_REPLY,
+                all,
+                ("silence", self.name),
+                "nothing asked for this reply",
+            ),
             Violation::Mismatched { request, address } => {
                 let expected = format_args!("a reply to {request}{}", At(address));
                 let actual = format_args!("{}{}", self.name, At(self.address));
                 out.finding(&rules::UNEXPECTED_REPLY, all, expected, actual);
             }
             Violation::DamageAccepted => {
-                out.finding(&rules::DAMAGE_ACCEPTED, all, "a refusal or silence", self.name);
+                out.plain_finding(&rules::DAMAGE_ACCEPTED, all, "a refusal or silence", self.name);
             }
             Violation::Retry { attempt } => {
-                out.finding(&rules::RETRY, all, "1 attempt", format_args!("attempt {attempt}"));
+                let values = ("1 attempt", format_args!("attempt {attempt}"));
+                out.finding_in_words(&rules::RETRY, all, values, format_args!("retry {attempt}"));
             }
             Violation::Late { limit } => {
                 let limit = Millis(limit);
@@ -247,19 +253,20 @@ impl<'a> Record<'a> {
                 let expected = format_args!("at least {owed}");
                 out.finding(&rules::SHORT_REST, all, expected, Millis(given));
             }
-            Violation::Skewed { by } => out.finding(
-                &rules::UNCERTAIN_ORDER,
-                all,
-                "the request first",
-                format_args!("the reply {} before", Millis(by)),
-            ),
-            Violation::LineError { at } => out.finding(
-                &rules::BAD_CHARACTER,
-                at..at + 1,
-                "none",
-                format_args!("one at byte {at}"),
-            ),
-            Violation::RunOn => out.finding(&rules::RUN_ON, 0..0, "an end character first", "none"),
+            Violation::Skewed { by } => {
+                let by = Millis(by);
+                let values = ("the request first", format_args!("the reply {by} before"));
+                let words = format_args!("pairing uncertain: stamped {by} before its request");
+                out.finding_in_words(&rules::UNCERTAIN_ORDER, all, values, words);
+            }
+            Violation::LineError { at } => {
+                let values = ("none", format_args!("one at byte {at}"));
+                let words = format_args!("parity or framing error at byte {at}");
+                out.finding_in_words(&rules::BAD_CHARACTER, at..at + 1, values, words);
+            }
+            Violation::RunOn => {
+                out.plain_finding(&rules::RUN_ON, 0..0, "an end character first", "none")
+            }
         }
     }
 }

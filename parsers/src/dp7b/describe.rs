@@ -108,7 +108,8 @@ fn command(command: Command, out: &mut Describer<'_>) {
         out.finding(&COMMAND_BITS, ACTION, "40 to 43", Hex(&[command.0]));
     }
     if command.standby() && command.manual_on() {
-        out.finding(&BOTH_COMMANDS, ACTION, "standby or manual on", "both");
+        let words = "standby and manual on at once; the outcome is not documented";
+        out.finding_in_words(&BOTH_COMMANDS, ACTION, ("standby or manual on", "both"), words);
     }
 }
 
@@ -135,6 +136,6 @@ fn status(status: Status, out: &mut Describer<'_>) {
         );
     }
     if status.has(Status::SYSTEM_ON) && !status.has(Status::DEICE_ON) {
-        out.finding(&SYSTEM_ON, STATUS_BYTES, "SO only with DO", "SO alone");
+        out.plain_finding(&SYSTEM_ON, STATUS_BYTES, "SO only with DO", "SO alone");
     }
 }

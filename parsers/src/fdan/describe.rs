@@ -83,14 +83,16 @@ fn packet(protocol: &Fdan, frame: &[u8], packet: &Packet<'_>, out: &mut Describe
     }
     match (packet.command, records.is_empty(), packet.aux) {
         (Command::Inquiry, false, _) => {
-            out.finding(
+            out.plain_finding(
                 &INQUIRY_TEXT,
                 records.clone(),
                 "no records",
                 packet.records.iter().count(),
             );
         }
-        (Command::Write, true, None) => out.finding(&NO_TEXT, records.clone(), "a record", "none"),
+        (Command::Write, true, None) => {
+            out.plain_finding(&NO_TEXT, records.clone(), "a record", "none")
+        }
         _ => {}
     }
     let mut at = records.start;
@@ -163,7 +165,12 @@ fn styled_text(protocol: &Fdan, record: &TextRecord<'_>, span: Range<usize>, out
     }
     let after_last = cells.clone().last().map_or(0, |cell| cell.at + 1);
     if record.text[after_last..].iter().any(|&code| protocol.is_bold_quote(code)) {
-        out.finding(&DANGLING_BOLD, start + after_last..span.end, "a character after it", "ETX");
+        out.plain_finding(
+            &DANGLING_BOLD,
+            start + after_last..span.end,
+            "a character after it",
+            "ETX",
+        );
     }
 }
 

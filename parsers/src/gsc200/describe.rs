@@ -70,7 +70,7 @@ fn command(protocol: &Gsc200, text: &[u8], command: Command<'_>, out: &mut Descr
     let letters_span = span.start - letters.len()..span.start;
     match (address, protocol.address) {
         (Some(address), _) => out.number("address", 0..1, address, 1..=7, &ADDRESS_RANGE),
-        (None, Some(_)) => out.finding(&ADDRESS_MISSING, 0..0, "1 to 7", "none"),
+        (None, Some(_)) => out.plain_finding(&ADDRESS_MISSING, 0..0, "1 to 7", "none"),
         (None, None) => {}
     }
     out.text("command", letters_span.clone(), letters);

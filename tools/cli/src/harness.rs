@@ -1,14 +1,19 @@
 //! The way in for this project's fuzz targets and benchmarks.
 
 use std::io::Write;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::Parser;
 use linetap_capture::{Event, Metadata};
+use linetap_parsers::{Direction, Record};
 
 use crate::config::profile::Profile;
 use crate::config::setup::SetupArgs;
-use crate::decode::pipeline::{Pipeline, ViewArgs};
+use crate::decode::described::Described;
+use crate::decode::expression::Expression;
+use crate::decode::pipeline::Pipeline;
+use crate::decode::view_args::ViewArgs;
 use crate::output::print;
 
 #[derive(Parser)]
@@ -27,7 +32,7 @@ pub fn print<'a>(
 ) -> Result<()> {
     let Flags { setup, view } = Flags::try_parse_from(["linetap"].iter().chain(flags))?;
     let setup = setup.require(&Metadata::default())?;
-    let printer = print::printer(&view.style, setup.name(), false);
+    let printer = print::printer_for(&view, setup.protocol.info(), false)?;
     let out: Box<dyn Write + Send> = Box::new(out);
     let mut pipeline = Pipeline::new(&setup, &view, printer, Box::new(out))?;
     events.into_iter().try_for_each(|event| pipeline.feed(&event))?;
@@ -37,4 +42,18 @@ pub fn print<'a>(
 /// A profile's device settings.
 pub fn profile_settings(text: &str) -> Result<Vec<(String, String)>> {
     Ok(Profile::parse(text)?.settings)
+}
+
+/// For each record in these bytes of a dp7b line, whether it matches the expression.
+pub fn matches(expression: &str, bytes: &[u8]) -> Result<Vec<bool>> {
+    let setup = SetupArgs { protocol: Some("dp7b".into()), ..SetupArgs::default() }
+        .require(&Metadata::default())?;
+    let expression = Expression::parse(expression, setup.protocol.info())?;
+    let (mut decoder, mut described, mut found) =
+        (setup.decoder(), Described::default(), Vec::new());
+    let mut take =
+        |record: &Record<'_>| found.push(expression.matches(record, described.read(record, false)));
+    decoder.feed(Direction::Unknown, Some(Duration::ZERO), bytes, &mut take);
+    decoder.finish(&mut take);
+    Ok(found)
 }

@@ -19,6 +19,7 @@ mod text;
 mod wall_clock;
 mod window;
 
+pub use pcapng::Timeline;
 pub use text::read_text;
 
 use std::collections::VecDeque;
@@ -216,6 +217,21 @@ impl<'r> Input<'r> {
         Ok(Some(Event { wire, time, content }))
     }
 
+    /// The offset in the file of the next event, if [`resume`](Self::resume) could start there.
+    #[doc(hidden)]
+    pub fn position(&self) -> Option<u64> {
+        self.importer.as_ref().filter(|_| self.batch.entries.is_empty())?.position()
+    }
+
+    /// Makes an input that has just been opened go on from `position`, where `reader` stands.
+    #[doc(hidden)]
+    pub fn resume(&mut self, reader: impl Read + 'static, position: u64) {
+        if let Some(importer) = &mut self.importer {
+            importer.resume(Window::at(Box::new(reader), position));
+            self.batch.entries.clear();
+        }
+    }
+
     /// What was odd about the file so far, such as a last block cut short.
     pub fn take_warnings(&mut self) -> Vec<String> {
         self.batch.warnings.iter_mut().filter_map(|(_, text)| text.take()).collect()
@@ -230,6 +246,14 @@ impl<'r> Input<'r> {
 trait Importer {
     /// Adds the next few events to `batch`. Gives `false` at the end of the file.
     fn import(&mut self, batch: &mut Batch) -> Result<bool, Error>;
+
+    /// Where the next `import` starts, if a newly opened importer could go on from there.
+    fn position(&self) -> Option<u64> {
+        None
+    }
+
+    /// Goes on from such a position.
+    fn resume(&mut self, _window: Window<'static>) {}
 
     /// Gives the chosen interface's metadata, or `None` if the format has no interfaces.
     fn select_interface(&mut self, _choice: &str) -> Option<Result<Metadata, Error>> {

@@ -37,6 +37,14 @@ impl<'r> Pcap<'r> {
 }
 
 impl Importer for Pcap<'_> {
+    fn position(&self) -> Option<u64> {
+        Some(self.window.position())
+    }
+
+    fn resume(&mut self, window: Window<'static>) {
+        self.window = window;
+    }
+
     fn import(&mut self, batch: &mut Batch) -> Result<bool, Error> {
         if !await_block(&mut self.window, PACKET_HEADER_LEN, batch)? {
             return Ok(false);

@@ -18,7 +18,12 @@ pub(super) struct Window<'r> {
 
 impl<'r> Window<'r> {
     pub fn new(reader: Box<dyn Read + 'r>) -> Self {
-        Self { reader, buffer: vec![0; READ_LEN], start: 0, end: 0, position: 0, ended: false }
+        Self::at(reader, 0)
+    }
+
+    /// Over a reader that stands at `position` of its stream.
+    pub fn at(reader: Box<dyn Read + 'r>, position: u64) -> Self {
+        Self { reader, buffer: vec![0; READ_LEN], start: 0, end: 0, position, ended: false }
     }
 
     /// The bytes read and not yet consumed.

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::io::{self, IsTerminal};
 use std::rc::Rc;
+use std::time::Duration;
 
 use anyhow::Result;
 use linetap_capture::{Content, Event, Recorder};
@@ -10,17 +11,21 @@ use linetap_capture::{Content, Event, Recorder};
 use crate::commands::assemble;
 use crate::commands::recording_args::{Outputs, RecordArgs};
 use crate::config::setup::{Setup, SetupArgs};
-use crate::decode::pipeline::{Pipeline, ViewArgs};
-use crate::decode::sink::{InputKind, Origin};
+use crate::decode::pipeline::Pipeline;
+use crate::decode::sink::{InputKind, Origin, Rewind};
+use crate::decode::view_args::ViewArgs;
 use crate::input::source::{Source, SourceArgs};
 use crate::output::files::Plan;
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
 use crate::term::{read_ahead, shutdown};
+use crate::tui::{Browser, check_terminal};
 
 const EXAMPLES: &str = "Examples:
   linetap decode line.pcapng --summary
   linetap decode line.pcapng --address 51 --errors
+  linetap decode line.pcapng --changes --since 14:02 --until 14:05
+  linetap decode line.pcapng --where 'deice_on and not system_on' --count 1 -C 5
   linetap decode socat.log -w line.pcapng
   echo 02 51 31 03 61 | linetap decode - -p dp7b -v";
 
@@ -57,18 +62,47 @@ pub fn run(args: &Args) -> Result<Outcome> {
     };
     let origin = Origin { name: source.name.clone(), kind };
     let mut pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &origin)?;
-    let mut recording = LazyRecorder {
-        outputs: &outputs,
-        setup: &setup,
-        port: source.metadata.port.clone(),
-        recorder: None,
+    // A recording keeps everything.
+    let last_needed =
+        assemble::go_to_times(&args.view, &mut source, &mut pipeline, args.record.write.is_none())?;
+    let is_browsed = args.view.tui && kind == InputKind::File;
+    let browser = is_browsed.then(|| {
+        check_terminal()?;
+        let files = [source.again()?, source.again()?].map(|it| Box::new(it) as Box<dyn Rewind>);
+        anyhow::Ok(Browser::new(
+            files,
+            &setup,
+            &origin,
+            pipeline.selector().clone(),
+            args.view.style.time,
+        ))
+    });
+    let browser = browser.transpose()?;
+    // The view reads the file by itself, and only files and a verdict need the pipeline as well.
+    let outcome = match is_browsed && !has_files && !args.view.strict {
+        true => Outcome::Fine,
+        false => {
+            let port = source.metadata.port.clone();
+            let recording = LazyRecorder { outputs: &outputs, setup: &setup, port, recorder: None };
+            read(args, &mut source, pipeline, recording, last_needed)?
+        }
     };
+    browser.map_or(Ok(()), Browser::show).map(|()| outcome)
+}
 
+fn read(
+    args: &Args,
+    source: &mut Source,
+    mut pipeline: Pipeline,
+    mut recording: LazyRecorder<'_>,
+    last_needed: Duration,
+) -> Result<Outcome> {
+    let (may_block, has_files) = (source.may_block, recording.outputs.has_files());
+    let is_needed = |event: &Event<'_>| event.time.is_none_or(|time| time <= last_needed);
     // Frames that scroll by are progress enough.
-    if !args.view.tui && (args.view.summary || !io::stdout().is_terminal()) {
-        console::show_progress(
-            args.source.paths().iter().flat_map(|path| path.metadata()).map(|it| it.len()).sum(),
-        );
+    let scrolls = !args.view.summary && !args.view.tui && io::stdout().is_terminal();
+    if !(scrolls || args.view.tui && may_block) {
+        console::show_progress(args.source.size());
     }
     // A file is written to the end and a verdict covers all, whatever becomes of the printing.
     if has_files || args.view.strict && !may_block {
@@ -82,12 +116,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
             let Some(event) = source.next_event()? else { return Ok(false) };
             is_empty &= matches!(event.content, Content::Idle);
             feeder.feed(&event);
-            Ok(true)
+            Ok(is_needed(&event))
         }),
         false => flushing_at_pauses(&pipeline, || {
             while (has_files || !pipeline.borrow().is_done())
                 && !shutdown::is_due()
-                && let Some(event) = source.next_event()?
+                && let Some(event) = source.next_event()?.filter(is_needed)
             {
                 is_empty &= event.content == Content::Idle;
                 if has_files {
@@ -99,12 +133,12 @@ pub fn run(args: &Args) -> Result<Outcome> {
         }),
     };
     let read = read.and_then(|()| {
-        if shutdown::was_signalled() && !(args.view.tui && kind == InputKind::File && !has_files) {
+        if shutdown::was_signalled() {
             anyhow::bail!("interrupted; the output covers only the input so far");
         }
         recording.finish()
     });
-    conclude(&mut pipeline.borrow_mut(), &mut source, read, is_empty)
+    conclude(&mut pipeline.borrow_mut(), source, read, is_empty)
 }
 
 /// Runs `read`, and shows what has been decoded each time that the input has nothing ready.
@@ -124,7 +158,7 @@ fn flushing_at_pauses(
     failure.take().map_or(read, Err)
 }
 
-fn conclude(
+pub(super) fn conclude(
     pipeline: &mut Pipeline,
     source: &mut Source,
     read: Result<()>,

@@ -1,11 +1,13 @@
-//! The commands, one to a file, and the two files that put their shared outputs together.
+//! The commands, one to a file, and the files that put their shared flags and outputs together.
 
 mod assemble;
 mod completions;
 mod conform;
+mod cut;
 mod decode;
 mod demo;
 mod detect;
+mod diff;
 mod emulate;
 pub mod extcap;
 mod fuzz;
@@ -16,6 +18,7 @@ mod recording_args;
 mod replay;
 mod send;
 mod sniff;
+mod trigger_args;
 mod wireshark;
 
 use anyhow::Result;
@@ -48,6 +51,10 @@ pub enum Command {
     Sniff(sniff::Args),
     /// Decode a recording, a capture or a log
     Decode(decode::Args),
+    /// Write a part of a capture as a recording of its own
+    Cut(cut::Args),
+    /// Tell how the traffic of two captures differs
+    Diff(diff::Args),
     /// Tell which protocol and settings a port or file has, and what is wrong with the line
     Detect(detect::Args),
     /// Sit between a program and its device, and decode both ways
@@ -77,6 +84,8 @@ impl Command {
             Self::Ports(args) => ports::run(&args),
             Self::Sniff(args) => sniff::run(&args),
             Self::Decode(args) => decode::run(&args),
+            Self::Cut(args) => cut::run(&args),
+            Self::Diff(args) => diff::run(&args),
             Self::Detect(args) => detect::run(&args),
             Self::Proxy(args) => proxy::run(&args),
             Self::Send(args) => send::run(&args),

@@ -9,10 +9,11 @@ use linetap_conformance::EchoFilter;
 
 use crate::commands::assemble;
 use crate::commands::recording_args::RecordArgs;
+use crate::commands::trigger_args::TriggerArgs;
 use crate::config::controls::DriveArgs;
 use crate::config::setup::{SetupArgs, duration};
-use crate::decode::pipeline::ViewArgs;
 use crate::decode::sink::Origin;
+use crate::decode::view_args::ViewArgs;
 use crate::input::diagnosis::{OwnedEvent, Sample};
 use crate::input::live::Live;
 use crate::output::files::Plan;
@@ -61,11 +62,14 @@ pub struct Args {
 
     #[command(flatten)]
     view: ViewArgs,
+
+    #[command(flatten)]
+    triggers: TriggerArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
     let given = args.setup.resolve(&Metadata::default())?;
-    given.iter().try_for_each(|setup| args.view.filter.check(setup.protocol.info()))?;
+    given.iter().try_for_each(|setup| args.triggers.check(&args.view, setup.protocol.info()))?;
     let line: Line = given
         .as_ref()
         .map(|setup| Ok(setup.line))
@@ -111,7 +115,9 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&found)?.in_order();
 
     let recorder = outputs.create_recorder(&setup.metadata(&args.port))?;
-    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?;
+    let mut pipeline =
+        assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&args.port))?;
+    args.triggers.arm(&mut pipeline, setup.protocol.info())?;
     let mut live = Live::start(pipeline, recorder, clock);
     let relayed = relay.show(&mut live, heard, relayed, &is_done);
     drop((relay, link));

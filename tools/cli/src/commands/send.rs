@@ -9,8 +9,8 @@ use linetap_conformance::{Bench, compose, exchange, message_forms};
 
 use crate::commands::assemble;
 use crate::config::setup::{Setup, SetupArgs, key_value};
-use crate::decode::pipeline::ViewArgs;
 use crate::decode::pipeline::event_of;
+use crate::decode::view_args::ViewArgs;
 use crate::output::print::{Style, columns};
 use crate::target::connection::{PortBench, TalkArgs};
 use crate::target::observer::Observer;

@@ -7,10 +7,11 @@ use linetap_capture::{Clock, Line, Metadata, Port};
 
 use crate::commands::assemble;
 use crate::commands::recording_args::RecordArgs;
+use crate::commands::trigger_args::TriggerArgs;
 use crate::config::controls::ControlArgs;
 use crate::config::setup::{Setup, SetupArgs, duration};
-use crate::decode::pipeline::ViewArgs;
 use crate::decode::sink::Origin;
+use crate::decode::view_args::ViewArgs;
 use crate::input::diagnosis::{Survey, survey};
 use crate::input::live::Live;
 use crate::input::taps::Taps;
@@ -24,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   linetap sniff /dev/ttyUSB0 -p dp7b -w line.pcapng
   linetap sniff /dev/ttyUSB0 /dev/ttyUSB1 -p st400 --errors
   linetap sniff /dev/ttyUSB0 -p fdan --reconnect -w sign.pcapng --rotate-size 100MB --keep 20
+  linetap sniff /dev/ttyUSB0 -p dp7b --changes --stop-on 'deice_on and not system_on'
   linetap sniff rfc2217://localhost:2217";
 
 #[derive(Debug, clap::Args)]
@@ -52,11 +54,14 @@ pub struct Args {
 
     #[command(flatten)]
     pub view: ViewArgs,
+
+    #[command(flatten)]
+    triggers: TriggerArgs,
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
     let given = args.setup.resolve(&Metadata::default())?;
-    given.iter().try_for_each(|setup| args.view.filter.check(setup.protocol.info()))?;
+    given.iter().try_for_each(|setup| args.triggers.check(&args.view, setup.protocol.info()))?;
     let fixed = given
         .as_ref()
         .map(|setup| Ok(setup.line))
@@ -90,7 +95,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if args.controls.controls().is_shared {
         setup.line = taps.ports().next().map_or(setup.line, Port::line);
     }
-    let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&ports))?;
+    let mut pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live(&ports))?;
+    args.triggers.arm(&mut pipeline, setup.protocol.info())?;
     let mut live = Live::start(pipeline, outputs.create_recorder(&setup.metadata(&ports))?, clock);
     let assumed = if setup.line_is_assumed { " (assumed; --line changes it)" } else { "" };
     let (name, line, recording) = (setup.name(), setup.line, outputs.remark());

@@ -1,6 +1,7 @@
 //! The set-up of a run: profiles, and the flags that commands share.
 
 pub mod controls;
+pub mod moment;
 pub mod profile;
 pub mod setup;
 pub mod style;

@@ -1,6 +1,7 @@
 //! Flags for how records are printed.
 
 use clap::{ColorChoice, ValueEnum};
+use jiff::tz::TimeZone;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum TimeStyle {
@@ -9,8 +10,15 @@ pub enum TimeStyle {
     Clock,
     /// Date and time in UTC
     Utc,
-    /// Seconds since the first record
+    /// Seconds since the start of the input
     Elapsed,
+}
+
+impl TimeStyle {
+    /// The zone in which times are shown, and in which the user's are read.
+    pub fn zone(self) -> TimeZone {
+        if self == Self::Utc { TimeZone::UTC } else { TimeZone::system() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

@@ -22,6 +22,14 @@ pub struct Field<'a> {
     pub item: Option<Item>,
 }
 
+impl Field<'_> {
+    /// Its name, after its place if it is in a list.
+    pub fn path(&self) -> String {
+        let place = self.item.map(|item| format!("{}[{}].", item.list, item.index));
+        place.unwrap_or_default() + self.name
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
     Absent,
@@ -219,29 +227,52 @@ fn append<T: Copy>(buffer: &mut Vec<T>, values: &[T]) -> Range<usize> {
 impl Described {
     /// Replaces what it holds.
     pub fn read(&mut self, record: &Record<'_>, with_envelope: bool) -> &Self {
+        self.read_if(record, with_envelope, |_| true)
+    }
+
+    /// Like [`read`](Self::read), but it keeps only the fields of these names, which is quicker.
+    pub fn read_only(&mut self, record: &Record<'_>, names: &[&str]) -> &Self {
+        self.read_if(record, false, |name| names.contains(&name))
+    }
+
+    #[inline(always)]
+    fn read_if(
+        &mut self,
+        record: &Record<'_>,
+        with_envelope: bool,
+        is_kept: impl Fn(&str) -> bool,
+    ) -> &Self {
         let Self { describer, fields, text, bytes, numbers } = self;
         fields.clear();
         text.clear();
         bytes.clear();
         numbers.clear();
-        describer.describe(record, with_envelope, |field| {
-            let (value, content) = match field.value {
-                Value::Absent => (Value::Absent, 0..0),
-                Value::Flag(set) => (Value::Flag(set), 0..0),
-                Value::Number(number) => (Value::Number(number), 0..0),
-                Value::Code(code) => (Value::Code(code), 0..0),
-                Value::Word(word) => (Value::Word(word), 0..0),
-                Value::PlainText(it) => (Value::PlainText(&[]), append(bytes, it)),
-                Value::Bytes(it) => (Value::Bytes(&[]), append(bytes, it)),
-                Value::List(it) => (Value::List(&[]), append(numbers, it)),
-                Value::Set(it) => (Value::Set(&[]), append(numbers, it)),
-                Value::Text(it) => {
-                    text.push_str(it);
-                    (Value::Text(""), text.len() - it.len()..text.len())
+        describer.describe(
+            record,
+            with_envelope,
+            #[inline(always)]
+            |field| {
+                if !is_kept(field.name) {
+                    return;
                 }
-            };
-            fields.push((Field { value, ..field }, content));
-        });
+                let (value, content) = match field.value {
+                    Value::Absent => (Value::Absent, 0..0),
+                    Value::Flag(set) => (Value::Flag(set), 0..0),
+                    Value::Number(number) => (Value::Number(number), 0..0),
+                    Value::Code(code) => (Value::Code(code), 0..0),
+                    Value::Word(word) => (Value::Word(word), 0..0),
+                    Value::PlainText(it) => (Value::PlainText(&[]), append(bytes, it)),
+                    Value::Bytes(it) => (Value::Bytes(&[]), append(bytes, it)),
+                    Value::List(it) => (Value::List(&[]), append(numbers, it)),
+                    Value::Set(it) => (Value::Set(&[]), append(numbers, it)),
+                    Value::Text(it) => {
+                        text.push_str(it);
+                        (Value::Text(""), text.len() - it.len()..text.len())
+                    }
+                };
+                fields.push((Field { value, ..field }, content));
+            },
+        );
         self
     }
 
@@ -256,17 +287,28 @@ impl Described {
 
     /// Every field, the envelope's too.
     pub fn all_fields(&self) -> impl Iterator<Item = Field<'_>> {
-        self.fields.iter().map(|(field, content)| {
-            let value = match field.value {
-                Value::PlainText(_) => Value::PlainText(&self.bytes[content.clone()]),
-                Value::Text(_) => Value::Text(&self.text[content.clone()]),
-                Value::Bytes(_) => Value::Bytes(&self.bytes[content.clone()]),
-                Value::List(_) => Value::List(&self.numbers[content.clone()]),
-                Value::Set(_) => Value::Set(&self.numbers[content.clone()]),
-                plain => plain,
-            };
-            Field { value, ..field.clone() }
-        })
+        self.fields
+            .iter()
+            .map(|(field, content)| Field { value: self.value(field, content), ..field.clone() })
+    }
+
+    /// The values of the fields of this name that say something. A list may have one in each item.
+    #[inline]
+    pub fn values_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = Value<'a>> {
+        let named =
+            self.fields.iter().filter(move |(field, _)| field.name == name && !field.is_envelope);
+        named.map(|(field, content)| self.value(field, content))
+    }
+
+    fn value(&self, field: &Field<'static>, content: &Range<usize>) -> Value<'_> {
+        match field.value {
+            Value::PlainText(_) => Value::PlainText(&self.bytes[content.clone()]),
+            Value::Text(_) => Value::Text(&self.text[content.clone()]),
+            Value::Bytes(_) => Value::Bytes(&self.bytes[content.clone()]),
+            Value::List(_) => Value::List(&self.numbers[content.clone()]),
+            Value::Set(_) => Value::Set(&self.numbers[content.clone()]),
+            plain => plain,
+        }
     }
 
     /// The fields that say something.

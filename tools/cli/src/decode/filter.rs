@@ -5,10 +5,15 @@ use clap::ValueEnum;
 use linetap_parsers::{Info, Record, RecordKind, Severity};
 
 use crate::config::address;
-use crate::decode::described::{Described, Value, worst};
+use crate::config::moment::Moment;
+use crate::decode::described::{Described, worst};
+use crate::decode::names::address_of;
+
+/// It bounds the records that are held back.
+const MAX_CONTEXT: i64 = 1000;
 
 #[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Filters (a recording always keeps everything)")]
+#[command(next_help_heading = "Filters (only `cut` applies them to a recording)")]
 pub struct Filter {
     /// Only these devices, by hex address, with their replies
     #[arg(long, value_name = "HEX", value_delimiter = ',', value_parser = address)]
@@ -25,6 +30,27 @@ pub struct Filter {
     /// Only what is wrong: damage, noise, refusals, warnings and errors
     #[arg(long, visible_alias = "errors-only")]
     pub errors: bool,
+
+    /// Only from this time on: 14:02, "2026-03-01 14:02", RFC 3339, or +90s from the start
+    #[arg(long, value_name = "T", value_parser = Moment::parse)]
+    pub since: Option<Moment>,
+
+    /// Only before this time; a live run ends then
+    #[arg(long, value_name = "T", value_parser = Moment::parse)]
+    pub until: Option<Moment>,
+
+    /// Only records for which this holds, such as 'address == 0x52 and deice_on and not system_on'
+    #[arg(long = "where", value_name = "EXPR")]
+    pub expression: Option<String>,
+
+    /// Only a message's first occurrence and each change in it, and devices falling silent or coming back
+    #[arg(long)]
+    pub changes: bool,
+
+    /// Also this many records before and after each that passes the filters
+    #[arg(short = 'C', long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=MAX_CONTEXT))]
+    pub context: u16,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -44,7 +70,14 @@ pub fn is_trouble(record: &Record<'_>, described: &Described) -> bool {
 impl Filter {
     pub fn is_set(&self) -> bool {
         self.errors
+            || self.changes
+            || self.has_times()
+            || self.expression.is_some()
             || !(self.address.is_empty() && self.message.is_empty() && self.direction.is_empty())
+    }
+
+    pub fn has_times(&self) -> bool {
+        self.since.is_some() || self.until.is_some()
     }
 
     /// A misspelt name would quietly match nothing.
@@ -58,17 +91,10 @@ impl Filter {
         }
     }
 
+    /// Applies the filters that need nothing but the record.
     pub fn passes(&self, record: &Record<'_>, described: &Described) -> bool {
-        // A damaged request belongs to no device, but may well be meant for the one it names.
-        let address = || {
-            record.address.or_else(|| {
-                described.fields().find_map(|field| match (field.name, field.value) {
-                    ("address", Value::Code(address)) => Some(address),
-                    _ => None,
-                })
-            })
-        };
-        (self.address.is_empty() || address().is_some_and(|it| self.address.contains(&it)))
+        (self.address.is_empty()
+            || address_of(record, described).is_some_and(|it| self.address.contains(&it)))
             && (self.message.is_empty() || self.message.iter().any(|name| name == record.name))
             && (self.direction.is_empty()
                 || self.direction.iter().any(|&side| side as u8 == record.direction as u8))

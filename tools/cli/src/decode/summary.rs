@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind, Rule};
 
+use crate::config::style::TimeStyle;
 use crate::decode::described::Described;
 use crate::decode::filter::is_trouble;
+use crate::decode::story::Story;
 
 /// Its size is bounded by the 256 addresses and the fixed lists of messages and rules.
 #[derive(Clone, Debug, Default)]
@@ -14,7 +16,10 @@ pub struct Summary {
     pub rows: BTreeMap<(Option<u8>, &'static str), Row>,
     pub findings: BTreeMap<&'static str, (&'static Rule, u64)>,
     pub totals: Totals,
-    span: Option<(Duration, Duration)>,
+    pub story: Story,
+    pub times: TimeStyle,
+    /// The times of the first and the last byte.
+    pub span: Option<(Duration, Duration)>,
 }
 
 #[derive(Clone, Debug, Default, serde::Serialize)]
@@ -67,14 +72,20 @@ impl ReplyTimes {
 }
 
 impl Summary {
-    pub fn new(sees_line_errors: bool) -> Self {
+    pub fn new(sees_line_errors: bool, times: TimeStyle) -> Self {
         Self {
+            times,
             totals: Totals { line_errors: sees_line_errors.then_some(0), ..Totals::default() },
             ..Self::default()
         }
     }
 
-    pub fn add(&mut self, record: &Record<'_>, described: &Described) {
+    /// Only the records that are shown are counted.
+    pub fn add(&mut self, record: &Record<'_>, described: &Described, is_shown: bool) {
+        self.story.add(record, described, is_shown);
+        if !is_shown {
+            return;
+        }
         let len = record.bytes.len() as u64;
         self.totals.bytes += len;
         if let Some(time) = record.time.filter(|_| len > 0) {

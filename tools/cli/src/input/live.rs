@@ -66,7 +66,7 @@ impl Live {
         Self { clock, recorder, queue, backlog, skipped: 0, printer, printer_ended }
     }
 
-    /// Whether a signal, `--count` or a closed pipe has ended the run.
+    /// Whether a signal, a flag such as `--count`, or a closed pipe has ended the run.
     pub fn is_over(&self) -> bool {
         shutdown::is_due() || self.printer_ended.load(Ordering::Relaxed)
     }
@@ -173,7 +173,7 @@ fn print(pipeline: &mut Pipeline, items: &Receiver<Item>, backlog: &AtomicUsize)
                 console::say(tone, message);
             }
         }
-        if pipeline.is_done() {
+        if pipeline.is_done() || pipeline.is_past_the_end() {
             break;
         } else if is_last_waiting {
             pipeline.flush()?;

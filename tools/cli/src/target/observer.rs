@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use linetap_conformance::{Answer, ObserverKind, Question, State};
 
-use crate::target::{seen_state, shell};
+use crate::target::seen_state;
 use crate::term::console::{self, Tone};
+use crate::term::shell;
 use crate::term::shutdown;
 use crate::term::shutdown::TICK;
 use crate::term::stdin_lines;

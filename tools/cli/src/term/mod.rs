@@ -1,9 +1,11 @@
-//! The program's surroundings: its standard streams, signals and exit status.
+//! The program's surroundings: its standard streams, signals, child processes and exit status.
 
 pub mod advice;
 pub mod console;
+mod descendants;
 pub mod pipes;
 pub mod read_ahead;
+pub mod shell;
 pub mod shutdown;
 pub mod stdin_lines;
 pub mod write_behind;

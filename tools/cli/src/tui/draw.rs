@@ -10,21 +10,23 @@ use ratatui::widgets::{Block, Borders};
 
 use super::app::{App, Pane, Prompt};
 use super::panes;
+use crate::config::moment::timestamp;
+use crate::decode::sink::InputKind;
 use crate::output::print::row::{Alarm, Row};
 use crate::term::console::{Tone, safe};
 
 /// From this width on, the device stands beside the list.
 const WIDE: u16 = 150;
 const DEVICE_WIDTH: u16 = 70;
-const KEYS: &str = "↑↓ frame  Tab pane  Space pause  / search  f filter  e error  ? help  q quit";
+const KEYS: &str = "Tab pane  / search  f filter  e error  c changes  t time  ? help  q quit";
 const HELP: &str = "
   ↑ ↓ PgUp PgDn   select a frame; the device is shown as of that frame
-  Home End        the oldest frame that is held; the newest
-  Space           pause, or follow new frames
+  Home End t      the first frame; the last; the one at a time, such as 14:02
+  Space           on a live line, pause or follow new frames
   e E             the next error, or the one before
-  / n N           search for words; the next match, or the one before
-  f               list only frames that have some words
-  !               list only errors
+  / n N           search for words or an EXPR; the next match; the one before
+  f               list only frames that have some words, or fit an EXPR as in --where
+  ! c             list only errors; list only changes
   Esc             clear the filters and the zoom
 
   Tab             show fields, device or counts
@@ -69,6 +71,7 @@ pub fn all(
         .title(Line::from_iter(tabs.map(tab)).not_dim());
     let inner = block.inner(lower);
     frame.render_widget(block, lower);
+    app.shows_device = is_wide || app.pane == Pane::Device;
     match app.pane {
         Pane::Counts => panes::counts(frame, app, inner),
         Pane::Device if !is_wide => panes::device(frame, app, inner, is_flash_on),
@@ -82,22 +85,26 @@ pub fn all(
 }
 
 fn header(app: &App, width: u16) -> Line<'static> {
-    let (totals, dropped) = (&app.summary.totals, app.history.numbers().start);
+    let (totals, dropped, listing) = (&app.summary.totals, app.history.dropped, &app.listing);
     let mut parts = vec![format!("{} frames", totals.frames + totals.damaged)];
     parts.extend((totals.damaged > 0).then(|| format!("{} damaged", totals.damaged)));
     parts.extend((dropped > 0).then(|| format!("{dropped} scrolled out")));
-    parts.extend(app.only_trouble.then(|| "errors only".into()));
-    parts.extend((!app.filter.is_empty()).then(|| format!("filter {:?}", app.filter)));
-    parts.push(
-        if app.has_ended {
-            "ended"
-        } else if app.follows {
-            "following"
-        } else {
-            "paused"
-        }
-        .into(),
+    parts.extend(listing.only_trouble.then(|| "errors only".into()));
+    parts.extend(listing.only_changes.then(|| "changes only".into()));
+    parts.extend(
+        (!listing.filter.text.is_empty()).then(|| format!("filter {:?}", listing.filter.text)),
     );
+    let time = app.selected.and_then(|number| app.history.get(number)?.record.get().time);
+    let date =
+        time.map(|time| app.summary.times.zone().to_datetime(timestamp(time)).date().to_string());
+    parts.extend(date.filter(|_| app.kind == InputKind::File));
+    let progress = match app.kind {
+        _ if app.has_ended => "ended",
+        InputKind::File => "counting",
+        _ if app.follows => "following",
+        _ => "paused",
+    };
+    parts.push(progress.into());
     let state = parts.join(" · ");
     let room = usize::from(width).saturating_sub(state.chars().count() + 3);
     Line::from(format!(" {:room$.room$} {state} ", app.title)).reversed()
@@ -106,7 +113,8 @@ fn header(app: &App, width: u16) -> Line<'static> {
 fn status(app: &App, message: Option<(Tone, String)>) -> Line<'static> {
     let first_line = |text: &str| safe(text.trim().lines().next().unwrap_or_default());
     match message {
-        _ if !app.notice.is_empty() => app.notice.yellow().into(),
+        _ if !app.notice.is_empty() => first_line(&app.notice).yellow().into(),
+        _ if app.is_searching && app.selected.is_some() => "looking; Esc stops".yellow().into(),
         Some((Tone::Error, text)) => first_line(&text).red().bold().into(),
         Some((Tone::Plain, text)) => first_line(&text).dim().into(),
         Some((_, text)) => first_line(&text).yellow().into(),
@@ -120,6 +128,7 @@ fn footer(app: &App) -> Line<'static> {
             let name = match prompt {
                 Prompt::Filter => "filter",
                 Prompt::Search => "search",
+                Prompt::Time => "go to time",
                 Prompt::Stimulus => "stimulus",
             };
             Line::from_iter([format!("{name}: ").bold(), typed.clone().into(), " ".reversed()])
@@ -138,20 +147,26 @@ fn footer(app: &App) -> Line<'static> {
 fn list(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     app.page = usize::from(area.height).max(1);
     let Some(selected) = app.selected else {
-        return frame.render_widget("no frames to list".dim(), area);
+        let why = match app.history.dropped {
+            _ if app.is_searching => "looking for frames to list",
+            0 => "no frames to list",
+            _ => "no frames to list among those that are still held",
+        };
+        return frame.render_widget(why.dim(), area);
     };
     // Keep the selection in view, and the page full.
-    let [earliest, latest] = [selected + 1, usize::MAX]
-        .map(|end| app.listed_before(end).take(app.page).last().unwrap_or(selected));
-    app.top = app.top.min(selected).min(latest).max(earliest);
-    let lines = app.listed_from(app.top).take(app.page).filter_map(|number| {
-        let line = line(&app.history.get(number)?.row, area.width.into());
-        Some(if number == selected { Line::from(line.to_string()).reversed() } else { line })
+    let page_before =
+        |end| app.history.listed_before(end).take(app.page).last().map_or(selected, |it| it.number);
+    app.top = app.top.min(selected).min(page_before(usize::MAX)).max(page_before(selected + 1));
+    let lines = app.history.listed_from(app.top).take(app.page).map(|entry| {
+        let change = entry.change.as_deref().filter(|_| app.listing.only_changes);
+        let line = line(&entry.row, change, area.width.into());
+        if entry.number == selected { Line::from(line.to_string()).reversed() } else { line }
     });
     frame.render_widget(Text::from_iter(lines), area);
 }
 
-fn line(row: &Row, width: usize) -> Line<'static> {
+fn line(row: &Row, change: Option<&str>, width: usize) -> Line<'static> {
     let (alarm, side) = match (row.alarm, row.direction) {
         (Alarm::Error, _) => (Style::new().red(), Style::new().red()),
         (Alarm::Warning, _) => (Style::new().yellow(), Style::new().yellow()),
@@ -169,6 +184,7 @@ fn line(row: &Row, width: usize) -> Line<'static> {
     let room = width.saturating_sub(line.width() + reply_time.len());
     let (text, style) =
         if row.words.is_empty() { (&row.hex, alarm.dim()) } else { (&row.words, alarm) };
+    let text = change.map_or(text.clone(), |change| format!("{{{change}}} {text}"));
     let shown = match text.chars().count() > room {
         true => format!("{text:.*}…", room.saturating_sub(1)),
         false => format!("{text:room$}"),

@@ -1,13 +1,19 @@
-//! The terminal view. It runs on a thread of its own, and shares an `App` with the pipeline.
+//! The terminal view. For a live line or a pipe it runs on a thread of its own, and shares an `App`
+//! with the pipeline. A file is shown by a `Browser`.
 
 mod app;
+mod browser;
+mod cursor;
 mod draw;
 mod history;
+mod keys;
+mod listing;
 mod panes;
 #[cfg(test)]
 mod tests;
 
 pub use app::Workbench;
+pub use browser::Browser;
 
 use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -15,7 +21,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, ensure};
 use linetap_parsers::Record;
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyEventKind};
@@ -23,6 +29,7 @@ use ratatui::crossterm::event::{self, Event, KeyEventKind};
 use self::app::App;
 use crate::config::setup::Setup;
 use crate::decode::described::Described;
+use crate::decode::select::Verdict;
 use crate::decode::sink::{InputKind, Origin, RecordSink};
 use crate::output::print::time::TimeStyle;
 use crate::term::console;
@@ -50,36 +57,71 @@ impl Closed {
 pub struct Tui {
     app: Arc<Mutex<App>>,
     closed: Closed,
-    thread: Option<JoinHandle<io::Result<()>>>,
+    thread: Option<JoinHandle<Result<()>>>,
 }
 
 fn lock(app: &Mutex<App>) -> MutexGuard<'_, App> {
     app.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// What a view shows.
+trait Subject {
+    fn with_app<T>(&mut self, work: impl FnOnce(&mut App) -> T) -> T;
+
+    /// Does some of its own work, and gives whether there is more.
+    fn work(&mut self) -> bool {
+        false
+    }
+}
+
+impl Subject for Arc<Mutex<App>> {
+    fn with_app<T>(&mut self, work: impl FnOnce(&mut App) -> T) -> T {
+        work(&mut lock(self))
+    }
+}
+
+pub fn check_terminal() -> Result<()> {
+    ensure!(
+        io::stdout().is_terminal(),
+        "--tui needs a terminal, but standard output is none; leave it out"
+    );
+    Ok(())
+}
+
+fn open_terminal() -> Result<DefaultTerminal> {
+    check_terminal()?;
+    // It also restores the terminal on a panic.
+    let terminal = ratatui::try_init()
+        .inspect_err(|_| _ = ratatui::try_restore())
+        .context("cannot start the terminal view")?;
+    console::hold();
+    Ok(terminal)
+}
+
+fn close_terminal(terminal: &mut DefaultTerminal, shown: io::Result<()>) -> Result<()> {
+    let restored = terminal.show_cursor().and(ratatui::try_restore());
+    let mut held = console::release();
+    // A file that is read again gives its warnings again.
+    held.dedup();
+    held.into_iter().for_each(|(tone, message)| console::say(tone, message));
+    shown.and(restored).context("cannot use the terminal")
+}
+
 impl Tui {
     pub fn open(setup: &Setup, origin: &Origin, times: TimeStyle) -> Result<Self> {
-        if !io::stdout().is_terminal() {
-            bail!("--tui needs a terminal, but standard output is none; leave it out");
-        }
         let (app, closed) =
             (Arc::new(Mutex::new(App::new(setup, origin, times))), Closed::default());
-        // It also restores the terminal on a panic.
-        let mut terminal = ratatui::try_init()
-            .inspect_err(|_| _ = ratatui::try_restore())
-            .context("cannot start the terminal view")?;
-        console::hold();
-        let (shared, stop, kind) = (Arc::clone(&app), closed.clone(), origin.kind);
+        let mut terminal = open_terminal()?;
+        let (mut shared, stop, kind) = (Arc::clone(&app), closed.clone(), origin.kind);
         let thread = thread::spawn(move || {
-            let shown = show(&mut terminal, &shared, &stop);
-            let restored = terminal.show_cursor().and(ratatui::try_restore());
-            console::release().into_iter().for_each(|(tone, message)| console::say(tone, message));
+            let shown = show(&mut terminal, &mut shared, &stop);
+            let closed = close_terminal(&mut terminal, shown);
             stop.raise();
             if kind == InputKind::Pipe {
                 // The run may be stuck in a read from a pipe that has gone quiet.
                 shutdown::request();
             }
-            shown.and(restored)
+            closed
         });
         Ok(Self { app, closed, thread: Some(thread) })
     }
@@ -101,24 +143,33 @@ impl Tui {
             thread::sleep(Duration::from_millis(20));
         }
         let ended = self.thread.take().map_or(Ok(Ok(())), JoinHandle::join);
-        ended.map_err(|_| anyhow!("the terminal view failed"))?.context("cannot use the terminal")
+        ended.map_err(|_| anyhow!("the terminal view failed"))?
     }
 }
 
-fn show(terminal: &mut DefaultTerminal, app: &Mutex<App>, closed: &Closed) -> io::Result<()> {
+fn show(
+    terminal: &mut DefaultTerminal,
+    subject: &mut impl Subject,
+    closed: &Closed,
+) -> io::Result<()> {
     let started = Instant::now();
     while !closed.is_raised() {
         let is_flash_on = (started.elapsed().as_millis() / FLASH_MILLIS).is_multiple_of(2);
-        // The lock is let go before the terminal is written to, which may stall.
-        terminal
-            .draw(|frame| draw::all(frame, &mut lock(app), console::last_held(), is_flash_on))?;
-        let mut wait = REDRAW_EVERY;
+        let mut wait = if subject.work() { Duration::ZERO } else { REDRAW_EVERY };
+        // A lock on the app is let go before the terminal is written to, which may stall.
+        terminal.draw(|frame| {
+            subject.with_app(|app| draw::all(frame, app, console::last_held(), is_flash_on))
+        })?;
         while !closed.is_raised() && event::poll(std::mem::take(&mut wait))? {
             if let Event::Key(key) = event::read()?
                 && key.kind != KeyEventKind::Release
-                && !lock(app).press(key)
             {
-                closed.raise();
+                // Keys that were typed ahead each find the view as the last one left it.
+                if subject.with_app(|app| app.press(key)) {
+                    _ = subject.work()
+                } else {
+                    closed.raise()
+                }
             }
         }
     }
@@ -130,12 +181,12 @@ impl RecordSink for Tui {
         &mut self,
         record: &Record<'_>,
         described: &Described,
-        is_shown: bool,
+        verdict: Verdict<'_>,
     ) -> io::Result<()> {
         while !self.is_closed() {
             let mut app = lock(&self.app);
             if app.has_room() {
-                app.take(record, described, is_shown);
+                app.take(record, described, verdict.is_shown);
                 break;
             }
             drop(app);

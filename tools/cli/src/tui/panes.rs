@@ -12,8 +12,9 @@ use ratatui::text::{Line, Span, Text};
 
 use super::app::{App, Pane};
 use crate::decode::described::Described;
+use crate::decode::sink::InputKind;
 use crate::output::print::words::{push_value, text_of};
-use crate::output::print::{columns, finding_rows, message_rows, totals_text};
+use crate::output::print::{columns, finding_rows, message_rows, sentences, totals_text};
 use crate::term::console::safe;
 
 /// Each line of the tree, with the bytes that it stands for. Findings come first.
@@ -47,7 +48,7 @@ fn tree(described: &Described) -> Vec<(Line<'static>, Range<usize>)> {
 
 pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     let Some(entry) = app.selected.and_then(|number| app.history.get(number)) else { return };
-    let (mut lines, bytes) = (tree(&entry.description), &entry.record.bytes);
+    let (mut lines, bytes) = (tree(&entry.description), entry.record.bytes());
     let depth = if app.pane == Pane::Fields { &mut app.depth } else { &mut 0 };
     *depth = lines.len().saturating_sub(1).min(*depth);
     let chosen = lines.get_mut(*depth).map_or(0..0, |(line, span)| {
@@ -72,16 +73,14 @@ pub fn fields(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
     };
     frame.render_widget(Text::from_iter((first_row..first_row + rows).map(row)), dump);
     let hidden = (*depth + 1).saturating_sub(below.height.into());
-    frame.render_widget(
-        Text::from_iter(lines.into_iter().skip(hidden).map(|(line, _)| line)),
-        below,
-    );
+    show_from(frame, lines.into_iter().map(|(line, _)| line).collect(), hidden, below);
 }
 
 pub fn device(frame: &mut Frame<'_>, app: &mut App, area: Rect, is_flash_on: bool) {
     let end = app.selected.filter(|_| !app.follows).map_or(usize::MAX, |selected| selected + 1);
     let pictures = match &app.workbench {
         Some(workbench) if app.follows => workbench.pictures.clone(),
+        _ if app.kind == InputKind::File => app.pictures.clone(),
         _ => app.history.pictures(end),
     };
     let paint = |span: linetap_conformance::Span| {
@@ -132,7 +131,9 @@ pub fn counts(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
         .collect();
     messages[1..].iter_mut().for_each(|row| drop(row.remove(2)));
     let findings = Some(finding_rows(&app.summary)).filter(|rows| rows.len() > 1);
+    let told = sentences(&app.summary).into_iter().map(|it| wrapped(&it, area.width.into()));
     let text = [
+        Vec::from_iter(told).join("\n"),
         columns(&messages, 2),
         findings.map(|rows| columns(&rows, 3)).unwrap_or_default(),
         totals_text(&app.summary).replace(", ", "\n").replace(": ", "\n"),
@@ -142,10 +143,38 @@ pub fn counts(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
 }
 
 fn scroll(frame: &mut Frame<'_>, lines: Vec<Line<'_>>, depth: &mut usize, area: Rect) {
-    let most = lines.len().saturating_sub(area.height.into());
-    *depth = most.min(*depth);
-    frame.render_widget(Text::from_iter(lines.into_iter().skip(*depth)), area);
-    if let Some(last_row) = area.rows().next_back().filter(|_| *depth < most) {
-        frame.render_widget(Line::from(" → more ".yellow()).right_aligned(), last_row);
+    *depth = lines.len().saturating_sub(area.height.into()).min(*depth);
+    show_from(frame, lines, *depth, area);
+}
+
+/// Shows the lines from `first` on, and says at which edges there is more than fits.
+fn show_from(frame: &mut Frame<'_>, lines: Vec<Line<'_>>, first: usize, area: Rect) {
+    let below = lines.len().saturating_sub(first + usize::from(area.height));
+    let widths = Vec::from_iter(lines.iter().skip(first).map(Line::width));
+    frame.render_widget(Text::from_iter(lines.into_iter().skip(first)), area);
+    for (row, _) in area.rows().zip(widths).filter(|(_, width)| *width > area.width.into()) {
+        frame.render_widget(Line::from("…".yellow()).right_aligned(), row);
     }
+    for (row, count, key) in
+        [(area.rows().next(), first, '←'), (area.rows().next_back(), below, '→')]
+    {
+        if let Some(row) = row.filter(|_| count > 0) {
+            frame.render_widget(
+                Line::from(format!(" {key} {count} more ").yellow()).right_aligned(),
+                row,
+            );
+        }
+    }
+}
+
+/// Breaks at spaces.
+fn wrapped(text: &str, width: usize) -> String {
+    let mut lines = Vec::<String>::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.len() + word.len() < width) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines.join("\n")
 }

@@ -9,6 +9,7 @@ use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
 use super::plugin;
 use crate::decode::described::Described;
+use crate::decode::select::Verdict;
 use crate::decode::sink::RecordSink;
 use crate::term::pipes::{is_pipe, open_pipe};
 use crate::term::write_behind::WriteBehind;
@@ -93,9 +94,9 @@ impl RecordSink for Stream {
         &mut self,
         record: &Record<'_>,
         described: &Described,
-        is_shown: bool,
+        verdict: Verdict<'_>,
     ) -> io::Result<()> {
-        if self.packets == Packets::Reads || !is_shown {
+        if self.packets == Packets::Reads || !verdict.is_shown {
             return Ok(());
         }
         let wire = match record.direction {

@@ -10,6 +10,7 @@ mod files;
 mod fuzz;
 mod html;
 mod logs;
+mod questions;
 mod released;
 mod replay;
 mod support;

@@ -99,7 +99,7 @@ impl<'a> Block<'a> {
 }
 
 /// How an interface counts time.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct TimeScale {
     /// A tick is ten to the minus this many seconds, or with the top bit set, two to the minus the rest.
     pub resolution: u8,

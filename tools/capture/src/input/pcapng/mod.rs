@@ -2,6 +2,9 @@
 
 mod block;
 mod interfaces;
+mod timeline;
+
+pub use timeline::Timeline;
 
 use std::time::Duration;
 
@@ -31,6 +34,8 @@ pub(super) struct Pcapng<'r> {
 #[derive(Default)]
 struct Reading {
     interfaces: Interfaces,
+    /// In all sections.
+    interfaces_seen: usize,
     /// That of the first serial interface.
     metadata: Option<Metadata>,
     last_time: Option<Duration>,
@@ -88,6 +93,14 @@ impl<'r> Pcapng<'r> {
 }
 
 impl Importer for Pcapng<'_> {
+    fn position(&self) -> Option<u64> {
+        (self.reading.interfaces_seen == 1).then(|| self.window.position())
+    }
+
+    fn resume(&mut self, window: Window<'static>) {
+        self.window = window;
+    }
+
     fn import(&mut self, batch: &mut Batch) -> Result<bool, Error> {
         if !await_block(&mut self.window, MIN_BLOCK_LEN, batch)? {
             return Ok(false);
@@ -137,6 +150,7 @@ fn packet_options_at(block: Block<'_>) -> usize {
 
 impl Reading {
     fn take_interface(&mut self, block: Block<'_>, batch: &mut Batch) -> Result<(), Error> {
+        self.interfaces_seen += 1;
         let interface = self.interfaces.add(block)?;
         if is_serial(interface.link) {
             let new = interface.metadata.clone().unwrap_or_default();

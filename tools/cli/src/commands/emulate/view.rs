@@ -7,6 +7,7 @@ use linetap_parsers::{Direction, Record};
 use super::server::Server;
 use crate::config::setup::Setup;
 use crate::decode::described::Described;
+use crate::decode::select::Verdict;
 use crate::decode::sink::{Origin, RecordSink};
 use crate::output::print::time::TimeStyle;
 use crate::term::Outcome;
@@ -25,7 +26,11 @@ pub fn serve(mut server: Server, setup: &Setup) -> Result<Outcome> {
         }
         has_changed = server.step()?;
         let mut show = |record: &Record<'_>| {
-            let _ = tui.record(record, described.read(record, true), true);
+            let _ = tui.record(
+                record,
+                described.read(record, true),
+                Verdict { is_shown: true, ..Verdict::default() },
+            );
         };
         let (now, [received, sent]) = std::mem::take(&mut server.traffic);
         decoder.advance(now, &mut show);

@@ -1,6 +1,7 @@
 //! Captures and logs: one file, a set in a row, or two that are the two directions.
 
 mod file;
+mod seek;
 
 pub use file::formats;
 
@@ -50,6 +51,11 @@ impl SourceArgs {
         }
     }
 
+    /// Of all the files, in bytes.
+    pub fn size(&self) -> u64 {
+        self.paths().iter().flat_map(|path| path.metadata()).map(|it| it.len()).sum()
+    }
+
     /// The name that was given to `-w` stands for its numbered files.
     pub fn paths(&self) -> Vec<PathBuf> {
         let expand = |path: &PathBuf| {
@@ -70,6 +76,7 @@ pub struct Source {
     /// A read from it may have to wait.
     pub may_block: bool,
     file: OpenFile,
+    paths: Vec<PathBuf>,
     /// The files that follow in a row.
     rest: VecDeque<PathBuf>,
     from: Option<Format>,
@@ -89,7 +96,8 @@ pub struct Source {
 impl Source {
     pub fn open(args: &SourceArgs, setup: &SetupArgs) -> Result<Self> {
         let expected = setup.resolve(&Metadata::default())?.map(|setup| setup.protocol);
-        let mut rest = VecDeque::from(args.paths());
+        let paths = args.paths();
+        let mut rest = VecDeque::from(paths.clone());
         let open = |path: Option<PathBuf>| {
             OpenFile::open(
                 &path.unwrap_or_default(),
@@ -130,6 +138,7 @@ impl Source {
             metadata,
             may_block,
             file,
+            paths,
             rest,
             from,
             expected,
@@ -217,12 +226,15 @@ impl Source {
         Ok(event)
     }
 
+    fn open_file(&self, path: &Path) -> Result<OpenFile> {
+        OpenFile::open(path, (self.from, self.interface.as_deref()), self.expected.as_ref())
+    }
+
     /// Opens the next file of the row, and gives whether files are missing before it.
     #[cold]
     fn go_on_to(&mut self, path: &Path) -> Result<bool> {
         self.was_cut_short |= self.file.warn();
-        let next =
-            OpenFile::open(path, (self.from, self.interface.as_deref()), self.expected.as_ref())?;
+        let next = self.open_file(path)?;
         let last = std::mem::replace(&mut self.file, next);
         let [before, now] = [&last, &self.file].map(|file| file.input.metadata());
         if before.protocol.is_some()

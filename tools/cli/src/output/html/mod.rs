@@ -1,7 +1,10 @@
 //! Reports as one HTML file that needs no network and runs no script. The templates escape all text.
 
+mod axis;
+mod buckets;
 mod chart;
 pub mod conformance;
+mod plots;
 pub mod traffic;
 
 use crate::config::setup::Setup;

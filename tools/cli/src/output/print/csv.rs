@@ -6,10 +6,13 @@ use linetap_parsers::{Record, RecordKind};
 
 use super::time::{TimeColumn, TimeStyle};
 use super::words::{
-    hex, push_between, push_fields, push_hex, push_millis, push_number, push_packed_hex, push_str,
+    change_words, hex, push_between, push_fields, push_hex, push_millis, push_number,
+    push_packed_hex, push_str,
 };
-use super::{DIRECTIONS, Printer, type_name};
+use super::{DIRECTIONS, Printer};
+use crate::decode::changes::Change;
 use crate::decode::described::Describer;
+use crate::decode::names::type_name;
 use crate::decode::summary::Summary;
 use crate::term::console::safe;
 
@@ -21,12 +24,15 @@ pub struct Csv {
     /// The cells `direction` and `protocol`, for each direction.
     senders: [String; 3],
     has_heading: bool,
+    /// The next record's cell `change`, if there is such a column.
+    change: Option<String>,
     times: TimeColumn,
 }
 
 impl Csv {
-    pub fn new(protocol: &'static str) -> Self {
+    pub fn new(protocol: &'static str, has_changes: bool) -> Self {
         Self {
+            change: has_changes.then(String::new),
             senders: DIRECTIONS.map(|direction| format!(",{},{protocol},", direction.name())),
             has_heading: false,
             times: TimeColumn::new(TimeStyle::Utc),
@@ -35,13 +41,14 @@ impl Csv {
 
     fn heading(&mut self, columns: &str, out: &mut Vec<u8>) {
         if !std::mem::replace(&mut self.has_heading, true) {
-            let _ = writeln!(out, "{columns}");
+            let has_change = self.change.is_some() && columns == RECORD_COLUMNS;
+            let _ = writeln!(out, "{columns}{}", if has_change { ",change" } else { "" });
         }
     }
 }
 
 /// Appends a cell and its comma, quoted as RFC 4180 says. The text must hold no line end.
-fn push_cell(out: &mut Vec<u8>, text: &str) {
+pub(super) fn push_cell(out: &mut Vec<u8>, text: &str) {
     let quote = if text.contains([',', '"']) { "\"" } else { "" };
     // A spreadsheet would run a cell that starts like a formula.
     let guard = if text.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
@@ -61,6 +68,10 @@ pub fn write_row(out: &mut dyn Write, cells: &[&str]) -> io::Result<()> {
 }
 
 impl Printer for Csv {
+    fn mark(&mut self, record: &Record<'_>, change: &Change) {
+        self.change = Some(change_words(record, change));
+    }
+
     fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
         self.heading(RECORD_COLUMNS, out);
         // Only the fields and findings can hold what needs quoting.
@@ -103,6 +114,11 @@ impl Printer for Csv {
         push_packed_hex(out, record.bytes);
         out.push(b',');
         push_hex(out, record.bytes);
+        if let Some(change) = &mut self.change {
+            out.push(b',');
+            push_cell(out, &std::mem::take(change));
+            out.pop();
+        }
         out.push(b'\n');
     }
 

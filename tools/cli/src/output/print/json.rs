@@ -8,8 +8,10 @@ use serde_json::json;
 
 use super::time::{TimeColumn, TimeStyle};
 use super::words::{push_between, push_millis, push_number, push_packed_hex, push_str};
-use super::{DIRECTIONS, Printer, type_name};
+use super::{DIRECTIONS, Printer, sentences};
+use crate::decode::changes::{Change, Reason};
 use crate::decode::described::{Describer, Finding, Item, Value};
+use crate::decode::names::type_name;
 use crate::decode::summary::Summary;
 use crate::term::console::is_unsafe;
 
@@ -18,6 +20,8 @@ pub struct Jsonl {
     /// From the key `direction` up to the message's name, for each direction.
     senders: [String; 3],
     times: TimeColumn,
+    /// The key `change` of the next record.
+    change: Vec<u8>,
 }
 
 impl Jsonl {
@@ -25,7 +29,7 @@ impl Jsonl {
         let senders = DIRECTIONS.map(|it| {
             format!(r#","direction":"{}","protocol":"{protocol}","message":""#, it.name())
         });
-        Self { protocol, senders, times: TimeColumn::new(TimeStyle::Utc) }
+        Self { protocol, senders, times: TimeColumn::new(TimeStyle::Utc), change: Vec::new() }
     }
 }
 
@@ -39,7 +43,7 @@ struct JsonFinding<'a> {
     actual: &'a str,
 }
 
-fn push_json(out: &mut Vec<u8>, value: &impl Serialize) {
+pub(super) fn push_json(out: &mut Vec<u8>, value: &impl Serialize) {
     // Writing to memory cannot fail, and all keys are text.
     let _ = value.serialize(&mut serde_json::Serializer::with_formatter(out, TerminalSafe));
 }
@@ -60,13 +64,13 @@ fn push_name(out: &mut Vec<u8>, before: &str, name: &str, after: &str) {
 
 /// Ends an object or array, each of whose members has been followed by a comma.
 #[inline]
-fn close(out: &mut Vec<u8>, bracket: u8) {
+pub(super) fn close(out: &mut Vec<u8>, bracket: u8) {
     out.pop_if(|last| *last == b',');
     out.push(bracket);
 }
 
 #[inline(always)]
-fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
+pub(super) fn push_value(out: &mut Vec<u8>, value: Value<'_>) {
     match value {
         Value::Absent => push_str(out, "null"),
         Value::Flag(is_set) => push_json(out, &is_set),
@@ -174,6 +178,29 @@ impl serde_json::ser::Formatter for TerminalSafe {
 }
 
 impl Printer for Jsonl {
+    fn mark(&mut self, record: &Record<'_>, change: &Change) {
+        let out = &mut self.change;
+        let reason = match change.reason {
+            Reason::First => "first",
+            Reason::Differs => "differs",
+            Reason::FellSilent => "fell-silent",
+            Reason::CameBack => "came-back",
+            Reason::Resumed => "resumed",
+        };
+        push_name(out, r#","change":{"reason":""#, reason, r#"","silence_s":"#);
+        push_json(out, &change.silence.map(|time| time.as_secs_f64()));
+        push_str(out, r#","fields":{"#);
+        change.each_field(record, |field, before, now| {
+            push_name(out, "\"", &field.path(), r#"":{"from":"#);
+            push_value(out, before);
+            push_str(out, r#","to":"#);
+            push_value(out, now);
+            push_str(out, "},");
+        });
+        close(out, b'}');
+        out.push(b'}');
+    }
+
     fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
         match type_name(record) {
             "frame" => push_str(out, r#"{"type":"frame","time":"#),
@@ -216,6 +243,9 @@ impl Printer for Jsonl {
                 None => push_str(out, "null"),
             }
         }
+        if !self.change.is_empty() {
+            out.append(&mut self.change);
+        }
         push_str(out, "}\n");
     }
 
@@ -240,7 +270,8 @@ impl Printer for Jsonl {
             "type": "summary",
             "protocol": self.protocol,
             "seconds": summary.duration().map(|span| span.as_secs_f64()),
-            "totals": summary.totals,
+            "sentences": sentences(summary),
+        "totals": summary.totals,
             "messages": messages.collect::<Vec<_>>(),
             "findings": findings.collect::<Vec<_>>(),
         });

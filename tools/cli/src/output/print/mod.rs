@@ -1,19 +1,24 @@
 //! Records and summaries as text, JSON Lines or CSV.
 
+pub mod columns;
 pub mod csv;
 pub mod json;
 pub mod row;
+pub mod sentences;
 mod table;
 mod text;
 pub mod time;
 pub mod words;
 
+pub use sentences::sentences;
 pub use table::{columns, finding_rows, message_rows, summary_text, totals_text};
 
-use linetap_parsers::{Direction, Record, RecordKind};
+use anyhow::Result;
+use linetap_parsers::{Direction, Info};
 
 pub use crate::config::style::{Format, Style};
 pub use crate::decode::sink::Printer;
+use crate::decode::view_args::ViewArgs;
 
 /// In the order of their numbers.
 const DIRECTIONS: [Direction; 3] = [Direction::Host, Direction::Device, Direction::Unknown];
@@ -22,16 +27,22 @@ pub fn printer(style: &Style, protocol: &'static str, coloured: bool) -> Box<dyn
     match style.format {
         Format::Text => Box::new(text::Text::new(protocol, style, coloured)),
         Format::Jsonl => Box::new(json::Jsonl::new(protocol)),
-        Format::Csv => Box::new(csv::Csv::new(protocol)),
+        Format::Csv => Box::new(csv::Csv::new(protocol, false)),
     }
 }
 
-/// The `type` of JSON and CSV records.
-#[inline(always)]
-fn type_name(record: &Record<'_>) -> &'static str {
-    match record.kind {
-        RecordKind::Frame | RecordKind::Damaged => "frame",
-        RecordKind::Noise => "noise",
-        _ => "event",
-    }
+/// Like [`printer`], with the columns that the view's flags call for.
+pub fn printer_for(
+    view: &ViewArgs,
+    info: &Info,
+    coloured: bool,
+) -> Result<Box<dyn Printer + Send>> {
+    let names = view.fields.iter().map(|name| name.trim().to_owned()).zip(view.columns(info)?);
+    Ok(match view.style.format {
+        _ if !view.fields.is_empty() => {
+            Box::new(columns::Columns::new(&view.style, names.collect()))
+        }
+        Format::Csv => Box::new(csv::Csv::new(info.name, view.filter.changes)),
+        _ => printer(&view.style, info.name, coloured),
+    })
 }

@@ -49,7 +49,7 @@ pub struct Row {
     pub direction: Direction,
     pub address: String,
     pub name: &'static str,
-    /// The fields, and then each finding in brackets.
+    /// Each finding in brackets, and the fields.
     pub words: String,
     pub reply_time: String,
     pub hex: String,
@@ -79,9 +79,23 @@ impl Row {
 
 pub fn words(record: &Record<'_>) -> String {
     let mut describer = Describer::default();
-    let mut words = text_of(|out| push_content(out, record, &mut describer));
-    for finding in &describer.findings {
-        words.extend([if words.is_empty() { "[" } else { " [" }, &safe(&finding.text), "]"]);
-    }
-    words
+    let content = text_of(|out| push_content(out, record, &mut describer));
+    let parts = parts(record, &content, &describer.findings).map(|(_, text)| text);
+    Vec::from_iter(parts).join(" ")
+}
+
+/// A record's fields and findings in the order that they are shown: what is wrong comes first.
+pub fn parts<'a>(
+    record: &Record<'_>,
+    content: &'a str,
+    findings: &'a [Finding],
+) -> impl Iterator<Item = (Option<Severity>, String)> + 'a {
+    let of_kind = move |is_fault: bool| {
+        let chosen =
+            findings.iter().filter(move |it| (it.rule.severity > Severity::Info) == is_fault);
+        chosen.map(|it| (Some(it.rule.severity), format!("[{}]", safe(&it.text))))
+    };
+    let mut content = (!content.is_empty()).then(|| (None, content.to_owned()));
+    let lead = content.take_if(|_| record.kind == RecordKind::Damaged);
+    lead.into_iter().chain(of_kind(true)).chain(content).chain(of_kind(false))
 }

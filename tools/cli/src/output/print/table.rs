@@ -1,5 +1,7 @@
 //! Tables as text: the summary, and any other.
 
+use super::sentences;
+use super::time::spell_length;
 use super::words::{count, hex};
 use crate::decode::summary::Summary;
 
@@ -29,12 +31,13 @@ pub fn summary_text(protocol: &str, summary: &Summary) -> String {
     let tables = [message_rows(summary), finding_rows(summary)];
     let tables =
         tables.iter().filter(|rows| rows.len() > 1).map(|rows| format!("\n\n{}", columns(rows, 3)));
-    format!("{protocol}: {}{}", totals_text(summary), tables.collect::<String>())
+    let told = sentences(summary).join("\n");
+    format!("{told}\n\n{protocol}: {}{}", totals_text(summary), tables.collect::<String>())
 }
 
 pub fn totals_text(summary: &Summary) -> String {
     let totals = &summary.totals;
-    let span = summary.duration().map(|span| format!(" in {:.1} s", span.as_secs_f64()));
+    let span = summary.duration().map(|span| format!(" in {}", spell_length(span)));
     let mut counts = vec![
         count(totals.frames, "valid frame", "valid frames"),
         format!("{} damaged", totals.damaged),

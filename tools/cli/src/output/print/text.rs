@@ -2,14 +2,19 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::time::Duration;
 
 use anstyle::AnsiColor;
 use linetap_parsers::{Direction, Record, Severity};
 
-use super::row::Alarm;
-use super::time::TimeColumn;
-use super::words::{hex_pair, push_content, push_hex, push_str, push_value, three_digits};
+use super::row::{Alarm, parts};
+use super::time::{TimeColumn, date_line};
+use super::words::{
+    change_words, hex_pair, push_between, push_content, push_hex, push_str, push_value,
+    three_digits,
+};
 use super::{Printer, Style, summary_text};
+use crate::decode::changes::Change;
 use crate::decode::described::{Described, Describer, Finding};
 use crate::decode::summary::Summary;
 use crate::term::console::{BAD, DOUBTFUL, QUIET, STRONG, safe};
@@ -17,11 +22,13 @@ use crate::term::console::{BAD, DOUBTFUL, QUIET, STRONG, safe};
 /// Where the cells start, counted from the end of the time.
 const SIDE_AT: usize = 3;
 const ADDRESS_AT: usize = SIDE_AT + 6;
-const NAME_AT: usize = ADDRESS_AT + 6;
+const NAME_AT: usize = ADDRESS_AT + 4;
 const FIELDS_AT: usize = NAME_AT + NAME_WIDTH;
-const NAME_WIDTH: usize = 15;
-/// Longer fields push the rest of their line to the right; nothing is cut.
-const FIELDS_WIDTH: usize = 44;
+const NAME_WIDTH: usize = 14;
+/// The fields and the reply time share it. Longer ones push the bytes to the right; nothing is cut.
+const FIELDS_WIDTH: usize = 30;
+const REPLY_TIME_WIDTH: usize = 9;
+const CHANGED: anstyle::Style = AnsiColor::Magenta.on_default().bold();
 const PLAIN: anstyle::Style = anstyle::Style::new();
 
 pub struct Text {
@@ -37,6 +44,8 @@ pub struct Text {
 struct Words {
     text: Vec<u8>,
     is_ascii: bool,
+    /// What is new in it, with `--changes`.
+    change: String,
 }
 
 #[inline(never)]
@@ -89,7 +98,7 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         &mut self,
         record: &Record<'_>,
         words: &Words,
-        findings: &[Finding],
+        (findings, is_verbose): (&[Finding], bool),
         times: &mut TimeColumn,
     ) {
         let (mark, alarm) = match Alarm::of(record, findings) {
@@ -104,41 +113,61 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         };
         self.cell::<0>(QUIET, |out| times.push(out, record.time, record.offset));
         let [high, low] = record.address.map_or(*b"  ", hex_pair);
-        let address = [b' ', b' ', high, low, b' ', b' '];
-        let len = words.text.len();
-        if !COLOURED && record.name.len() <= NAME_WIDTH && len <= FIELDS_WIDTH && words.is_ascii {
+        let address = [b' ', high, low, b' '];
+        if !COLOURED && record.name.len() < NAME_WIDTH {
             // The usual line: blanks, with each cell written over them in its place.
             let start = self.0.len();
-            self.0.extend_from_slice(&[b' '; FIELDS_AT + FIELDS_WIDTH]);
-            let line = &mut self.0[start..start + FIELDS_AT + FIELDS_WIDTH];
+            self.0.extend_from_slice(&[b' '; FIELDS_AT]);
+            let line = &mut self.0[start..start + FIELDS_AT];
             line[..SIDE_AT].copy_from_slice(mark);
             line[SIDE_AT..ADDRESS_AT].copy_from_slice(side);
             line[ADDRESS_AT..NAME_AT].copy_from_slice(&address);
             line[NAME_AT..NAME_AT + record.name.len()].copy_from_slice(record.name.as_bytes());
-            if len > 0 {
-                line[FIELDS_AT..FIELDS_AT + len].copy_from_slice(&words.text);
-            }
         } else {
             self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(mark));
             self.cell::<0>(colour, |out| out.extend_from_slice(side));
             self.0.extend_from_slice(&address);
-            self.cell::<NAME_WIDTH>(alarm.unwrap_or(STRONG), |out| push_str(out, record.name));
-            self.cell::<FIELDS_WIDTH>(alarm.unwrap_or(PLAIN), |out| {
-                out.extend_from_slice(&words.text)
+            self.cell::<NAME_WIDTH>(alarm.unwrap_or(STRONG), |out| {
+                push_between(out, b"", record.name.as_bytes(), b" ")
             });
         }
-        push_reply_time(self.0, record);
+        let used = if (findings.is_empty() || is_verbose) && words.change.is_empty() {
+            self.cell::<0>(alarm.unwrap_or(PLAIN), |out| out.extend_from_slice(&words.text));
+            if words.is_ascii { words.text.len() } else { columns(&words.text) }
+        } else {
+            self.remarks(record, words, if is_verbose { &[] } else { findings }, alarm)
+        };
+        match record.request.is_some() && record.time.is_some() && !record.bytes.is_empty() {
+            true => {
+                self.pad::<{ FIELDS_WIDTH - REPLY_TIME_WIDTH }>(used);
+                push_reply_time(self.0, record.reply_time);
+            }
+            false => self.pad::<FIELDS_WIDTH>(used),
+        }
+        self.0.extend_from_slice(b"  ");
         self.cell::<0>(alarm.unwrap_or(QUIET), |out| push_hex(out, record.bytes));
     }
 
-    #[cold]
-    fn findings(&mut self, record: &Record<'_>, findings: &[Finding]) {
-        for finding in findings {
-            let space = if record.bytes.is_empty() { "" } else { "  " };
-            self.cell::<0>(style_of(finding.rule.severity), |out| {
-                let _ = write!(out, "{space}[{}]", safe(&finding.text));
-            });
+    /// The fields, with what is new or wrong. Gives their width.
+    #[inline(never)]
+    fn remarks(
+        &mut self,
+        record: &Record<'_>,
+        words: &Words,
+        findings: &[Finding],
+        alarm: Option<anstyle::Style>,
+    ) -> usize {
+        let content = String::from_utf8_lossy(&words.text);
+        let change = (!words.change.is_empty()).then(|| (CHANGED, format!("{{{}}}", words.change)));
+        let rest = parts(record, &content, findings)
+            .map(|(severity, text)| (severity.map_or(alarm.unwrap_or(PLAIN), style_of), text));
+        let mut width = 0;
+        for (style, text) in change.into_iter().chain(rest) {
+            self.0.extend((width > 0).then_some(b' '));
+            width += usize::from(width > 0) + text.chars().count();
+            self.cell::<0>(style, |out| push_str(out, &text));
         }
+        width
     }
 
     #[inline(never)]
@@ -148,12 +177,7 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
         fields.sort_by_key(|field| field.span.start);
         for field in fields {
             self.span(&field.span);
-            self.cell::<21>(PLAIN, |out| {
-                if let Some(item) = field.item {
-                    let _ = write!(out, "{}[{}].", item.list, item.index);
-                }
-                let _ = write!(out, "{} ", field.name);
-            });
+            self.cell::<21>(PLAIN, |out| _ = write!(out, "{} ", field.path()));
             self.cell::<24>(STRONG, |out| {
                 if !field.is_envelope {
                     push_value(out, field.value);
@@ -176,14 +200,9 @@ impl<const COLOURED: bool> Line<'_, COLOURED> {
     }
 }
 
-/// With the spaces on both sides of it.
 #[inline(always)]
-fn push_reply_time(out: &mut Vec<u8>, record: &Record<'_>) {
-    let Some(time) = record.reply_time else {
-        let is_reply =
-            record.request.is_some() && record.time.is_some() && !record.bytes.is_empty();
-        return out.extend_from_slice(if is_reply { b"      ? ms  " } else { b"            " });
-    };
+fn push_reply_time(out: &mut Vec<u8>, time: Option<Duration>) {
+    let Some(time) = time else { return out.extend_from_slice(b"     ? ms") };
     let rounded = (time.subsec_micros() + 50) / 100;
     let tenths = time.as_secs().saturating_mul(10_000).saturating_add(rounded.into());
     let (whole, tenth) = (tenths / 10, b'0' + (tenths % 10) as u8);
@@ -191,11 +210,9 @@ fn push_reply_time(out: &mut Vec<u8>, record: &Record<'_>) {
         let [hundreds, tens, units] = three_digits(whole as u32);
         let hundreds = if whole < 100 { b' ' } else { hundreds };
         let tens = if whole < 10 { b' ' } else { tens };
-        out.extend_from_slice(&[
-            b' ', b' ', hundreds, tens, units, b'.', tenth, b' ', b'm', b's', b' ', b' ',
-        ]);
+        out.extend_from_slice(&[b' ', hundreds, tens, units, b'.', tenth, b' ', b'm', b's']);
     } else {
-        let _ = write!(out, " {whole}.{} ms  ", char::from(tenth));
+        let _ = write!(out, " {whole}.{} ms", char::from(tenth));
     }
 }
 
@@ -225,10 +242,12 @@ impl Text {
         out: &mut Vec<u8>,
     ) {
         let mut line = Line::<COLOURED>(out);
-        line.headline(record, &self.words, findings, &mut self.times);
-        if !self.verbose && !findings.is_empty() {
-            line.findings(record, findings);
+        if let Some(date) = self.times.new_date(record.time) {
+            line.cell::<0>(STRONG, |out| push_str(out, &date_line(date)));
+            line.end();
         }
+        line.headline(record, &self.words, (findings, self.verbose), &mut self.times);
+        self.words.change.clear();
         line.end();
         if self.verbose {
             line.details(record);
@@ -237,6 +256,18 @@ impl Text {
 }
 
 impl Printer for Text {
+    fn start(&mut self, time: Duration) {
+        self.times.start(time);
+    }
+
+    fn mark(&mut self, record: &Record<'_>, change: &Change) {
+        self.words.change = change_words(record, change);
+    }
+
+    fn separate(&mut self, out: &mut Vec<u8>) {
+        push_str(out, "--\n");
+    }
+
     fn record(&mut self, record: &Record<'_>, describer: &mut Describer, out: &mut Vec<u8>) {
         // The fields come first, since their findings decide the mark at the start of the line.
         self.words.text.clear();

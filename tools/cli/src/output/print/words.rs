@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use linetap_parsers::{Record, RecordKind};
 
+use super::time::spell_length;
+use crate::decode::changes::{Change, Reason};
 use crate::decode::described::{Describer, Field, Value};
 use crate::term::console::safe;
 
@@ -244,16 +246,28 @@ fn push_for_csv(out: &mut Vec<u8>, text: &str) {
 pub fn push_content(out: &mut Vec<u8>, record: &Record<'_>, describer: &mut Describer) {
     let start = out.len();
     push_fields::<false>(out, record, describer);
-    match (record.kind, record.request) {
-        (RecordKind::Damaged, _) => {
-            out.truncate(start);
-            push_str(out, "DAMAGED");
-        }
-        (RecordKind::MissingReply, Some(request)) => {
-            push_between(out, b"to ", request.name.as_bytes(), b"")
-        }
-        _ => {}
+    if record.kind == RecordKind::Damaged {
+        out.truncate(start);
+        push_str(out, "DAMAGED");
     }
+}
+
+/// What is new in a record, such as `mode: auto -> manual`.
+pub fn change_words(record: &Record<'_>, change: &Change) -> String {
+    let after =
+        change.silence.map(|time| format!(" after {}", spell_length(time))).unwrap_or_default();
+    let mut parts = Vec::from_iter(match change.reason {
+        Reason::First => Some("first".into()),
+        Reason::Differs => None,
+        Reason::FellSilent => Some("fell silent".into()),
+        Reason::CameBack => Some(format!("came back{after}")),
+        Reason::Resumed => Some(format!("traffic resumed{after}")),
+    });
+    change.each_field(record, |field, before, now| {
+        let [before, now] = [before, now].map(|value| text_of(|out| push_value(out, value)));
+        parts.push(format!("{}: {before} -> {now}", field.path()));
+    });
+    if parts.is_empty() { "changed".into() } else { parts.join(", ") }
 }
 
 /// `1 frame`, `2 frames`.

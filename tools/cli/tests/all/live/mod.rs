@@ -6,6 +6,7 @@ mod rotation;
 mod servers;
 mod sniff;
 mod talk;
+mod triggers;
 mod tui;
 mod wires;
 

@@ -82,6 +82,18 @@ fn the_next_error_is_found_far_beyond_what_is_held() {
 
 #[test]
 #[ignore = "needs tmux"]
+fn a_file_is_browsed_to_its_end_and_back() {
+    let scratch = Scratch::new();
+    let polls = [Q, R].concat().repeat(20_000);
+    scratch.write("line", [&Q[..4], b"\0", &polls, &Q[..4], b"\0"].concat());
+    scratch.run("decode line -p dp7b -w line.pcapng --summary").exits(0);
+    let tmux = Tmux::start(scratch, "linetap decode line.pcapng --tui");
+    tmux.shows("2 damaged").press("G").shows("@240005").press("E").shows("@0 ");
+    tmux.press("q").ends_with(0);
+}
+
+#[test]
+#[ignore = "needs tmux"]
 fn in_emulate_keys_work_the_device() {
     let tmux = Tmux::start(Scratch::new(), "linetap emulate -p dp7b --link panel --tui");
     tmux.shows("○ DE-ICE").press("1").shows("● DE-ICE");

@@ -7,7 +7,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::target::descendants;
+use crate::term::descendants;
 use crate::term::shutdown;
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -16,6 +16,15 @@ const MAX_OUTPUT_LEN: u64 = 1 << 20;
 /// Gives its exit status and output, or why there is none. All else that it should know goes in
 /// `environment`, so no text of a device is ever part of a command line.
 pub fn run(command: &str, environment: &[(&str, &str)]) -> Result<(i32, String), String> {
+    run_unless(command, environment, &shutdown::is_due)
+}
+
+/// Like [`run`], but the command is ended as soon as `is_given_up` says so.
+pub fn run_unless(
+    command: &str,
+    environment: &[(&str, &str)],
+    is_given_up: &dyn Fn() -> bool,
+) -> Result<(i32, String), String> {
     let (shell, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
     static COMMANDS: AtomicU64 = AtomicU64::new(0);
     let mark = format!("{}.{}", std::process::id(), COMMANDS.fetch_add(1, Ordering::Relaxed));
@@ -40,7 +49,7 @@ pub fn run(command: &str, environment: &[(&str, &str)]) -> Result<(i32, String),
     loop {
         match child.try_wait() {
             // What a finished command leaves running is meant to stay, such as firmware that it has restarted.
-            Ok(Some(status)) if !shutdown::is_due() => {
+            Ok(Some(status)) if !is_given_up() => {
                 // Something that it left running may hold the pipe open.
                 let output = output.recv_timeout(Duration::from_millis(100)).unwrap_or_default();
                 return status
@@ -48,12 +57,12 @@ pub fn run(command: &str, environment: &[(&str, &str)]) -> Result<(i32, String),
                     .map(|code| (code, output))
                     .ok_or_else(|| format!("it ended with {status}"));
             }
-            Ok(None) if started.elapsed() < PATIENCE && !shutdown::is_due() => {
+            Ok(None) if started.elapsed() < PATIENCE && !is_given_up() => {
                 thread::sleep(Duration::from_millis(2))
             }
             _ => {
                 descendants::end(&mut child, &mark);
-                return Err(if shutdown::is_due() {
+                return Err(if is_given_up() {
                     "interrupted".into()
                 } else {
                     format!("it took over {PATIENCE:?}")
