@@ -122,9 +122,8 @@ impl Selector {
     /// Gives records out in their order, though with context some are held back for a while.
     /// Tells whether this one lies between `--since` and `--until`.
     pub fn take(&mut self, record: &Record<'_>, described: &Described, emit: Emit<'_>) -> bool {
-        let is_in_time = record
-            .time
-            .map_or(!self.filter.has_times(), |time| self.place(time, None).contains(&time));
+        let is_in_time = !self.filter.has_times()
+            || record.time.is_some_and(|time| self.place(time, None).contains(&time));
         self.has_stopped =
             is_in_time && self.stop_on.as_ref().is_some_and(|it| it.matches(record, described));
         // A change is one from the record before, whether or not the other filters pass that.
