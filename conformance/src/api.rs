@@ -47,9 +47,7 @@ pub fn compose(
 }
 
 /// Each message that [`compose`] builds, with its fields.
-pub fn message_forms(
-    protocol: &AnyProtocol,
-) -> Result<&'static [(&'static str, &'static str)], Error> {
+pub fn message_forms(protocol: &AnyProtocol) -> Result<Vec<(&'static str, String)>, Error> {
     Ok(support(protocol)?.messages.forms())
 }
 
@@ -66,7 +64,7 @@ pub fn exchange(
 
 /// Whether the settings limit what tests may change even when actuation is allowed.
 pub fn limits_actuation(protocol: &AnyProtocol) -> bool {
-    support(protocol).is_ok_and(|device| device.link.limits_of_consent().is_some())
+    support(protocol).is_ok_and(|device| device.link.has_write_range())
 }
 
 /// The quirks that this protocol's emulator can have.
@@ -104,7 +102,11 @@ pub fn fuzz(
 /// assert_eq!(detection.format, Some("7E1"));
 /// ```
 pub fn detect(bytes: &[u8], faults: usize) -> Detection {
-    let protocols: Vec<_> = AnyProtocol::all().collect();
+    detect_among(&Vec::from_iter(AnyProtocol::all()), bytes, faults)
+}
+
+/// Like [`detect`], for these protocols. Of two that fit equally well, the first is named.
+pub fn detect_among(protocols: &[AnyProtocol], bytes: &[u8], faults: usize) -> Detection {
     let signatures: Vec<_> =
         protocols.iter().filter_map(|it| support(it).ok()?.signature).collect();
     crate::analysis::detect::detect(&signatures, bytes, faults)

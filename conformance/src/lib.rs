@@ -46,7 +46,8 @@ pub use suite::{CaseInfo, CaseResult, Document, Level, Report, Suite, Untestable
 #[doc(hidden)]
 pub use {
     analysis::mirror::{Ink, Mirror, OwnedRecord, Picture, Span},
-    api::{demo, exchange, hot_keys, limits_actuation, message_forms},
+    api::{demo, detect_among, exchange, hot_keys, limits_actuation, message_forms},
+    devices::custom::{check_encodable, check_value, content_of},
     devices::modbus::check_register_value,
     host::{
         Arrival, Breach, DriverExit, HostBench, HostOptions, HostSuite, Observation, PortSettings,

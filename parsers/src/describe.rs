@@ -196,7 +196,7 @@ rules! {
 /// Shorthand for the protocols' `describe` functions.
 pub(crate) struct Describer<'d> {
     pub out: &'d mut dyn Description,
-    wants_envelope: bool,
+    pub wants_envelope: bool,
 }
 
 impl<'d> Describer<'d> {

@@ -95,6 +95,9 @@ mod registry;
 mod settings;
 mod text;
 
+#[doc(hidden)]
+#[allow(missing_docs, reason = "it is hidden")]
+pub mod custom;
 pub mod dp7b;
 pub mod fdan;
 pub mod gsc200;

@@ -261,6 +261,8 @@ pub struct Outline {
     pub role: Role,
     /// The silence that the host must keep after this frame.
     pub rest_after: Duration,
+    /// How much longer than usual the device may work on this request.
+    pub work: Duration,
     /// Leading bytes that count toward the silence needed before it.
     pub padding: u32,
     /// Of a request whose reply cannot be read without it.
@@ -270,7 +272,16 @@ pub struct Outline {
 impl Outline {
     pub(crate) fn new(name: &'static str, direction: Direction, role: Role) -> Self {
         let (rest_after, memo) = (Duration::ZERO, Memo::NONE);
-        Self { name, direction, address: None, role, rest_after, padding: 0, memo }
+        Self {
+            name,
+            direction,
+            address: None,
+            role,
+            rest_after,
+            work: Duration::ZERO,
+            padding: 0,
+            memo,
+        }
     }
 
     pub(crate) fn at(self, address: Option<u8>) -> Self {
@@ -322,6 +333,8 @@ pub struct Timing {
     pub ends_with_turn: bool,
     /// A reply says more when it is read together with its request.
     pub reads_replies_by_request: bool,
+    /// Even its name can depend on its request.
+    pub names_replies_by_request: bool,
 }
 
 impl Timing {
@@ -336,6 +349,7 @@ impl Timing {
         runs_on: false,
         ends_with_turn: false,
         reads_replies_by_request: false,
+        names_replies_by_request: false,
     };
 }
 

@@ -2,6 +2,8 @@
 
 use core::fmt::{self, Display, Write};
 
+use arrayvec::ArrayString;
+
 #[inline]
 pub(crate) fn is_printable(byte: u8) -> bool {
     (0x20..=0x7F).contains(&byte)
@@ -51,6 +53,12 @@ pub(crate) fn number(digits: &[u8], radix: u8) -> Option<u32> {
         value.checked_mul(radix.into())?.checked_add(digit_value(digit, radix)?.into())
     });
     value.filter(|_| !digits.is_empty())
+}
+
+/// The number that prints as `single` does: 0.1, and not 0.10000000149.
+pub(crate) fn widened(single: f32) -> f64 {
+    let mut text = ArrayString::<24>::new();
+    write!(text, "{single:e}").ok().and_then(|()| text.parse().ok()).unwrap_or(single.into())
 }
 
 /// Shows each byte as the character of the same number, so that none is lost.

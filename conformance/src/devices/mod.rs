@@ -1,5 +1,6 @@
 //! The devices, and the one list of them. No engine imports this: each is handed its own trait.
 
+pub(crate) mod custom;
 mod dp7b;
 mod fdan;
 mod gsc200;
@@ -29,6 +30,8 @@ pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error
         AnyProtocol::Fdan(device) => DeviceSupport::full(device),
         AnyProtocol::Nd48(device) => DeviceSupport::full(device),
         AnyProtocol::Modbus(device) => DeviceSupport::full(device),
+        AnyProtocol::Custom(device) => custom::support(device),
+        AnyProtocol::Extended(device) => custom::support_of_extended(device),
         // `Protocol` is sealed, so the test of a minimal protocol borrows this one.
         #[cfg(test)]
         AnyProtocol::Raw(device) => DeviceSupport::minimal(device),
@@ -41,6 +44,11 @@ pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error
         }
     })
 }
+
+/// A protocol that supplies every part.
+trait Complete: Sequenced + HostCases + CaseList + FuzzTarget + Signature + DeviceView {}
+
+impl<P: Sequenced + HostCases + CaseList + FuzzTarget + Signature + DeviceView> Complete for P {}
 
 /// What a protocol supplies to each engine. All are the protocol's own type, with its settings.
 pub(crate) struct DeviceSupport<'d> {
@@ -71,9 +79,7 @@ impl<'d> DeviceSupport<'d> {
         }
     }
 
-    fn full(
-        device: &'d (impl Sequenced + HostCases + CaseList + FuzzTarget + Signature + DeviceView),
-    ) -> Self {
+    fn full(device: &'d impl Complete) -> Self {
         Self {
             model: Some(device),
             cases: Some(device),

@@ -37,8 +37,8 @@ pub(crate) trait Emulate: Link {
     fn quirks(&self) -> &'static [Quirk];
 
     /// Each stimulus, and what it does. A stimulus is done to a device by hand, not over the wire.
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
+    fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        Vec::new()
     }
 
     fn demo(&self) -> &'static Demo;
@@ -47,6 +47,9 @@ pub(crate) trait Emulate: Link {
 /// One device's firmware and hardware.
 pub(crate) trait Model: Send {
     fn receive(&mut self, byte: u8, io: &mut Io);
+
+    /// Tells it the time, before any other call.
+    fn switch_on(&mut self, _now: Duration) {}
 
     /// Gives `None` for words that it does not take.
     fn stimulate(&mut self, words: &[&str], io: &mut Io) -> Option<()>;
@@ -80,6 +83,8 @@ pub(crate) struct Io {
     has_asked: bool,
     /// The model refuses because a stimulus has told it to, which is no fault of the host.
     pub refuses_by_order: bool,
+    /// Why the model does not take a stimulus, if it can say more than that.
+    pub objection: Option<Error>,
 }
 
 impl Io {
@@ -89,6 +94,11 @@ impl Io {
 
     pub fn send_after(&mut self, delay: Duration, frame: impl Into<Vec<u8>>) {
         self.frames.push((delay, frame.into()));
+    }
+
+    /// For a call whose replies are to be thrown away.
+    pub fn muted(&self) -> Self {
+        Self { now: self.now, character: self.character, ..Self::default() }
     }
 
     /// A model asks this once for each intact request that it would answer, before it acts on it.
@@ -116,6 +126,7 @@ struct Device {
     address: Option<u8>,
     quirks: Quirks,
     model: Box<dyn Model>,
+    is_on: bool,
     is_hung: bool,
     faults: LineFaults,
     /// It has missed bytes since it last sent any, so it may refuse what the host sent correctly.
@@ -172,6 +183,7 @@ impl Emulator {
                 address,
                 quirks,
                 model,
+                is_on: false,
                 is_hung: false,
                 faults,
                 has_missed_bytes: false,
@@ -253,9 +265,13 @@ impl Emulator {
                     .model
                     .restarted()
                     .unwrap_or_else(|| device.settings.model(device.quirks));
+                device.model.switch_on(now);
                 device.is_hung = false;
                 device.has_missed_bytes = true;
-            } else if self.call(index, now, |model, io| model.stimulate(&words, io)) == Some(None) {
+            } else if let Some(Err(objection)) = self.call(index, now, |model, io| {
+                model.stimulate(&words, io).ok_or_else(|| io.objection.take())
+            }) {
+                objection.map_or(Ok(()), Err)?;
                 let stimuli = [self.stimuli(), self.line_faults().into()].concat();
                 let forms: Vec<_> = stimuli.into_iter().map(|(form, _)| form).collect();
                 return Err(error!("{line:?} is no stimulus; there are: {}", forms.join("; ")));
@@ -325,7 +341,7 @@ impl Emulator {
     /// The form of each stimulus that is done to the device, and what it does.
     pub fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
         let own = self.devices.first().map(|device| device.settings.stimuli());
-        [own.unwrap_or_default(), &[("power-cycle", "switch the device off and on")]].concat()
+        [own.unwrap_or_default(), vec![("power-cycle", "switch the device off and on")]].concat()
     }
 
     /// Each device's address and state.
@@ -365,6 +381,10 @@ impl Emulator {
     }
 
     fn wake_until(&mut self, now: Duration) {
+        for device in self.devices.iter_mut().filter(|device| !device.is_on) {
+            device.model.switch_on(now);
+            device.is_on = true;
+        }
         while let Some((due, index)) = self.next_alarm().filter(|&(due, _)| due <= now) {
             self.call(index, due, |model, io| model.wake(io));
         }

@@ -93,6 +93,7 @@ pub(super) fn beliefs(facts: &HostFacts) -> Vec<Belief> {
             ok,
         ),
     ];
+    all.retain(|it| facts.shows_damage || !matches!(it.condition, Always(LineFault::Damage(_))));
     all.extend(facts.shown.map(|shown| {
         let requirement = "The driver reads the device's state correctly";
         belief(

@@ -43,6 +43,8 @@ pub(crate) struct HostFacts {
     pub states: &'static [(&'static str, &'static str)],
     /// A state that any driver would show to its user.
     pub shown: Option<Shown>,
+    /// A careful driver can tell a reply that has one bit wrong.
+    pub shows_damage: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +66,7 @@ impl HostFacts {
             reports: &[],
             states: &[],
             shown: None,
+            shows_damage: true,
         }
     }
 }

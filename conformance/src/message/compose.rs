@@ -8,10 +8,14 @@ use crate::error::{Error, error};
 /// How a protocol's messages are built. Every protocol supplies it.
 pub(crate) trait Compose: DeviceSettings {
     /// The name of each message that `compose` builds, and its fields as help shows them.
-    fn forms(&self) -> &'static [(&'static str, &'static str)];
+    fn forms(&self) -> Vec<(&'static str, String)>;
 
     /// The frame of a message in `forms`. It takes the fields that it uses out of `fields`.
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error>;
+}
+
+pub(crate) fn forms(table: &[(&'static str, &str)]) -> Vec<(&'static str, String)> {
+    table.iter().map(|&(name, fields)| (name, fields.into())).collect()
 }
 
 pub(crate) fn compose(
@@ -19,8 +23,9 @@ pub(crate) fn compose(
     name: &str,
     fields: &[(String, String)],
 ) -> Result<Vec<u8>, Error> {
-    let Some((_, form)) = device.forms().iter().find(|(known, _)| *known == name) else {
-        let names: Vec<_> = device.forms().iter().map(|(name, _)| *name).collect();
+    let forms = device.forms();
+    let Some((_, form)) = forms.iter().find(|(known, _)| *known == name) else {
+        let names: Vec<_> = forms.iter().map(|(name, _)| *name).collect();
         return Err(error!("there is no message {name:?}; there are {}", names.join(", ")));
     };
     let mut fields = Fields(fields.to_vec());
@@ -80,6 +85,12 @@ impl Fields {
 
     pub fn numbers(&mut self, key: &str) -> Result<Vec<u8>, Error> {
         Ok(self.take(key, "a list like 1,3,5-8", numbers)?.unwrap_or_default())
+    }
+
+    /// Each value of a key that may come several times.
+    pub fn all(&mut self, key: &str) -> Vec<String> {
+        let taken = self.0.extract_if(.., |(name, _)| name.replace('-', "_") == key);
+        taken.map(|(_, value)| value).collect()
     }
 
     pub fn has(&self, key: &str) -> bool {

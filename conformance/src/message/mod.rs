@@ -5,7 +5,7 @@ mod reading;
 mod settings;
 pub(crate) mod words;
 
-pub(crate) use compose::{Compose, Fields, compose, needed, numbers, switch};
+pub(crate) use compose::{Compose, Fields, compose, forms, needed, numbers, switch};
 pub(crate) use reading::{DecodedFrame, hex, list, unhex};
 pub(crate) use settings::DeviceSettings;
 

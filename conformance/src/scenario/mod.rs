@@ -19,7 +19,7 @@ use linetap_parsers::{Decoder, Direction, Pace, Record, RecordKind};
 use crate::error::{Error, error};
 use crate::session::{
     Bench, Check, CheckError, Forbidden, Guard, Link, Options, Restorer, Session, at_address, fail,
-    may_actuate, takes_all,
+    may_actuate,
 };
 
 const MAX_UNANSWERED: usize = 3;
@@ -34,7 +34,7 @@ fn writes(steps: &[Step]) -> impl Iterator<Item = (&str, &[u8])> {
 
 fn actuates(link: &dyn Link, steps: &[Step]) -> bool {
     let mut allow_list = link.allow_list();
-    !writes(steps).all(|(_, bytes)| takes_all(&mut *allow_list, bytes))
+    !writes(steps).all(|(_, bytes)| allow_list.take_write(bytes))
 }
 
 /// The device at each address that the steps send a valid command to.

@@ -268,6 +268,16 @@ impl Session<'_> {
         Ok(all)
     }
 
+    /// Of some requests that are meant to be unknown, those that no description has added.
+    pub fn unless_added(&self, requests: impl IntoIterator<Item = Vec<u8>>) -> Check<Vec<Vec<u8>>> {
+        let unknown =
+            Vec::from_iter(requests.into_iter().filter(|it| !self.link.is_added_command(it)));
+        match unknown.is_empty() {
+            true => Err(CheckError::Skip("the description adds this command".into())),
+            false => Ok(unknown),
+        }
+    }
+
     /// Checks each of `items` until time runs out, so check the essential ones separately.
     pub fn sweep<T>(
         &mut self,

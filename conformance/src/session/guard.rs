@@ -17,6 +17,12 @@ pub(crate) trait AllowList: dyn_clone::DynClone {
     /// Says that the next byte is the first of a write, and so may follow a silence.
     fn start_write(&mut self) {}
 
+    /// Whether this write may come next. A list that judges whole frames overrides it.
+    fn take_write(&mut self, bytes: &[u8]) -> bool {
+        self.start_write();
+        bytes.iter().all(|&byte| self.take(byte))
+    }
+
     /// The device has shown that it works with checksums, so a request with a wrong one is damage
     /// and not some other command.
     fn trust_checksums(&mut self) {}
@@ -58,10 +64,7 @@ impl<'g> Guard<'g> {
     pub fn admit(&mut self, bytes: &[u8]) -> Result<(), Forbidden> {
         let after = |list: &Option<Box<dyn AllowList>>, refusal| {
             let mut list = list.clone();
-            list.as_mut()
-                .is_none_or(|list| takes_all(&mut **list, bytes))
-                .then_some(list)
-                .ok_or(refusal)
+            list.as_mut().is_none_or(|list| list.take_write(bytes)).then_some(list).ok_or(refusal)
         };
         let allow_list = after(&self.allow_list, Forbidden::MayActuate)?;
         let limits = after(&self.limits, Forbidden::ExceedsConsent)?;
@@ -79,14 +82,9 @@ impl<'g> Guard<'g> {
     }
 }
 
-pub(crate) fn takes_all(list: &mut dyn AllowList, bytes: &[u8]) -> bool {
-    list.start_write();
-    bytes.iter().all(|&byte| list.take(byte))
-}
-
 /// Whether these bytes would need the user's consent, if they were the first to be sent.
 pub(crate) fn may_actuate(link: &dyn Link, bytes: &[u8]) -> bool {
-    !takes_all(&mut *link.allow_list(), bytes)
+    !link.allow_list().take_write(bytes)
 }
 
 /// Whether a setting of this key lets more bytes pass the guard. Such a setting must come from the

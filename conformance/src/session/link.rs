@@ -31,6 +31,16 @@ pub(crate) trait Link: DeviceSettings {
         None
     }
 
+    /// Whether those limits come from the setting `write`.
+    fn has_write_range(&self) -> bool {
+        false
+    }
+
+    /// Whether a description has added this request to the protocol, so that it is not unknown.
+    fn is_added_command(&self, _request: &[u8]) -> bool {
+        false
+    }
+
     /// Fails if the settings name a probe that is known to actuate.
     fn check_probe(&self) -> Result<(), Error> {
         Ok(())

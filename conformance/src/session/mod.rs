@@ -25,7 +25,7 @@ pub use echo::EchoFilter;
 pub use exchange::Exchange;
 pub(crate) use exchange::exchange;
 pub use guard::grants_consent;
-pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate, takes_all};
+pub(crate) use guard::{AllowList, Forbidden, Guard, may_actuate};
 
 pub(crate) use late::LateReply;
 pub(crate) use line::Heard;

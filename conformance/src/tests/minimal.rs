@@ -6,7 +6,7 @@ use crate::analysis::mirror::Mirror;
 use crate::api::{compose, demo, fuzz, hot_keys};
 use crate::emulator::{Emulator, VirtualBench};
 use crate::error::{Error, ErrorKind};
-use crate::message::{Compose, Fields};
+use crate::message::{Compose, Fields, forms};
 use crate::scenario::Scenario;
 use crate::session::{AllowList, Link, Options};
 use crate::suite::Suite;
@@ -32,8 +32,8 @@ impl Link for Raw {
 }
 
 impl Compose for Raw {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[("say", "text=TEXT")]
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[("say", "text=TEXT")])
     }
 
     fn compose(&self, _name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

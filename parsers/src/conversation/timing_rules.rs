@@ -53,6 +53,8 @@ impl TimingRules {
             && waited.saturating_sub(stamp.lead(&self.pace)).saturating_sub(self.pace.latency)
                 > limit + work
         {
+            // Time for each byte is our allowance, and no part of the document's limit.
+            let limit = if self.timing.work_per_byte.is_zero() { limit + work } else { limit };
             reply.violations.push(Violation::Late { limit });
         }
     }

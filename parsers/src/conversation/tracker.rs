@@ -17,7 +17,6 @@ use super::record::{Draft, Violation};
 use super::requests::{Requests, Since, Subject, Waiting, digest};
 use super::timing_rules::TimingRules;
 use super::{Context, Pace, Record, RecordKind, Request, Sink};
-use crate::history::Memo;
 use crate::protocol::{Expect, Outline, Role, Timing, Turn};
 use crate::{AnyProtocol, Direction, Piece, PieceKind, Radix};
 
@@ -113,7 +112,9 @@ impl Tracker {
             label => Turn::Wire(label),
         };
         let outline = match placed.outline {
-            Some(outline) if self.trusts_labels => outline,
+            Some(outline) if self.trusts_labels && !self.rules.timing.names_replies_by_request => {
+                outline
+            }
             _ => &protocol.outline(piece.bytes, is_valid, turn, self.requests.latest_memo()),
         };
         let draft = &mut Draft { record: &mut record, violations: &mut violations };
@@ -207,7 +208,7 @@ impl Tracker {
             }
             Role::Request { reply, .. } => {
                 self.close_earlier_requests(placed, outline, record, sink);
-                return self.open_request(placed, (subject, outline.memo), reply, record, sink);
+                return self.open_request(placed, (subject, outline), reply, record, sink);
             }
             Role::Reply { refusal, .. } => {
                 record.is_refusal = refusal && is_valid;
@@ -259,7 +260,7 @@ impl Tracker {
     fn open_request(
         &mut self,
         placed: &PlacedPiece<'_>,
-        (subject, memo): (Subject, Memo),
+        (subject, outline): (Subject, &Outline),
         reply: Expect,
         record: &mut Draft<'_, '_>,
         sink: Sink<'_>,
@@ -296,12 +297,12 @@ impl Tracker {
             request: Request { name: record.name, offset: record.offset },
             wire: record.wire,
             subject,
-            memo,
+            memo: outline.memo,
             radix: self.radix,
             needs_reply,
             is_damaged: !is_valid,
             end: placed.stamp.map(|stamp| stamp.end.time),
-            work: self.rules.timing.work_per_byte * record.bytes.len() as u32,
+            work: outline.work + self.rules.timing.work_per_byte * record.bytes.len() as u32,
             digest,
             since: Since::default(),
         };

@@ -66,7 +66,7 @@ pub enum Lead {
 
 impl Lead {
     #[inline]
-    pub(super) fn of(byte: u8) -> Option<Self> {
+    pub(crate) fn of(byte: u8) -> Option<Self> {
         [Self::Stx, Self::Ack, Self::Nak].into_iter().find(|&lead| lead as u8 == byte)
     }
 }

@@ -41,7 +41,7 @@ fn is_reply(byte: u8) -> bool {
 }
 
 #[inline]
-pub(super) fn lead_len(bytes: &[u8]) -> usize {
+pub(crate) fn lead_len(bytes: &[u8]) -> usize {
     bytes.iter().take_while(|&&byte| byte == SOT).count()
 }
 

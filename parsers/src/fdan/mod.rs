@@ -8,6 +8,7 @@ mod frame;
 mod message;
 
 pub use cells::{Cell, code_for};
+pub(crate) use frame::lead_len;
 pub use message::{Command, Message, Nack, Packet, Records, TextRecord};
 
 use core::ops::RangeInclusive;

@@ -1,10 +1,9 @@
 //! A register map: the names and types of a slave's values.
 
-use core::fmt::Write;
-
-use arrayvec::{ArrayString, ArrayVec};
+use arrayvec::ArrayVec;
 
 use super::{Modbus, Table};
+use crate::text::widened;
 use crate::{Info, Protocol};
 
 const MAX_VALUE_LEN: usize = 250;
@@ -135,10 +134,4 @@ impl Register {
     fn scaled(&self, raw: f64) -> Reading {
         Reading::Real(self.scale.map_or(raw, |scale| raw * scale.times / scale.over))
     }
-}
-
-/// The number that prints as `single` does: 0.1, and not 0.10000000149.
-fn widened(single: f32) -> f64 {
-    let mut text = ArrayString::<24>::new();
-    write!(text, "{single:e}").ok().and_then(|()| text.parse().ok()).unwrap_or(single.into())
 }

@@ -3,14 +3,14 @@
 use linetap_parsers::dp7b::{Body, Command, Dp7b, Lead, Message, Status};
 
 use crate::error::{Error, error};
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 const STATUS_FIELDS: &str = "[address=HEX] [mode=auto|standby|manual] [deice_on=true] \
     [system_on=] [local_standby=] [local_manual_on=] [remote_manual_on=] [mc_standby=] [mc_manual_on=]";
 
 impl Compose for Dp7b {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             ("type-query", "[address=HEX]"),
             ("status-query", "[address=HEX]"),
             ("command", "action=release|standby|manual-on|both [address=HEX]"),
@@ -20,7 +20,7 @@ impl Compose for Dp7b {
             ("command-reply", STATUS_FIELDS),
             ("sabus-reply", "command=HEX [data=TEXT] [address=HEX]"),
             ("nak", "command=HEX [address=HEX]"),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

@@ -75,8 +75,8 @@ impl Emulate for Dp7b {
         quirks::QUIRKS
     }
 
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        vec![
             ("switch auto|standby|manual", "turn the front panel switch"),
             ("remote on|off", "close or open the remote manual-on contact"),
             ("snow on|off", "let it snow on the sensor, or stop"),

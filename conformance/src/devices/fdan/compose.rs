@@ -4,7 +4,7 @@ use linetap_parsers::fdan::{Command, Fdan, Message, Nack, Packet, Records, TextR
 
 use super::{FLASH_OFF, FLASH_ON};
 use crate::error::{Error, error};
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 const WRITE_FIELDS: &str = "[address=HEX] [sync=N] [aux=HEX], and for each record: [channel=1] \
     [line=1] [position=N] text=TEXT [bold=1-3] [flash=1-3]";
@@ -32,15 +32,15 @@ fn quoted_text(sign: &Fdan, fields: &mut Fields) -> Result<Vec<u8>, Error> {
 }
 
 impl Compose for Fdan {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             ("inquiry", "[address=HEX] [sync=N] [aux=HEX]"),
             ("clear-write", WRITE_FIELDS),
             ("write", WRITE_FIELDS),
             ("unknown", "command=HEX [data=HEX] [address=HEX]"),
             ("ack", ""),
             ("nack", "code=1..4"),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

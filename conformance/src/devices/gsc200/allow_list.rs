@@ -6,20 +6,25 @@ use super::{CR, MAX_LEGAL_LEN};
 use crate::error::{Error, error};
 use crate::session::AllowList;
 
-/// The user's probe, unless it is known to actuate. Only its first letter counts, since a module in
-/// another checksum mode reads more or less of the rest as the command: `EU` is `E` with its sum.
-pub(super) fn harmless_probe(module: &Gsc200) -> Result<Option<&str>, Error> {
-    let Some(probe) = module.probe() else { return Ok(None) };
-    let effect = match probe.to_ascii_uppercase().as_bytes() {
+/// What a command is known to do. Only its first letter counts, since a module in another checksum
+/// mode reads more or less of the rest as the command: `EU` is `E` with its sum.
+pub(in crate::devices) fn known_effect(command: &[u8]) -> Option<&'static str> {
+    Some(match command.to_ascii_uppercase()[..] {
         [b'A', ..] => "switches an output",
         [b'+' | b'-' | b'G', ..] => "moves the motor",
         [b'E', ..] => "runs the program",
         [b'L' | b'P' | b'X', ..] => "changes the program",
         [b'M', ..] => "writes the EEPROM",
         [b'R' | b'S' | b'T', b'0'..=b'9', ..] => "sets a speed or a ramp",
-        [b'A'..=b'Z', ..] => return Ok(Some(probe)),
+        [b'A'..=b'Z', ..] => return None,
         _ => "has no letter first, so a module may skip to any command after it",
-    };
+    })
+}
+
+/// The user's probe, unless it is known to actuate.
+pub(super) fn harmless_probe(module: &Gsc200) -> Result<Option<&str>, Error> {
+    let Some(probe) = module.probe() else { return Ok(None) };
+    let Some(effect) = known_effect(probe.as_bytes()) else { return Ok(Some(probe)) };
     Err(error!(
         "probe={probe} is not harmless: a command that starts so {effect}. Name a status request \
          from your manual instead"

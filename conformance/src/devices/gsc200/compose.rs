@@ -3,11 +3,11 @@
 use linetap_parsers::gsc200::{Answer, Command, Gsc200, Message};
 
 use crate::error::Error;
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 impl Compose for Gsc200 {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             ("output", "output=1..3 [address=N]"),
             ("move", "steps=N [address=N]"),
             ("loop-start", "[address=N]"),
@@ -27,7 +27,7 @@ impl Compose for Gsc200 {
             ("ready", ""),
             ("error", "code=N"),
             ("value", "value=TEXT"),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

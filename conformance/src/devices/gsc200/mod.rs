@@ -11,6 +11,8 @@ mod motion;
 mod quirks;
 mod sequences;
 
+pub(super) use allow_list::known_effect;
+
 use linetap_parsers::Direction;
 use linetap_parsers::gsc200::{Answer, Gsc200, Message};
 
@@ -99,8 +101,8 @@ impl Emulate for Gsc200 {
         quirks::QUIRKS
     }
 
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[("busy on|off", "answer as if a program were running")]
+    fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        vec![("busy on|off", "answer as if a program were running")]
     }
 
     fn demo(&self) -> &'static Demo {

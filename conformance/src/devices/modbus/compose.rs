@@ -5,7 +5,7 @@ use linetap_parsers::modbus::{Message, Modbus, Register, Table};
 
 use super::{pdu, values};
 use crate::error::{Error, error};
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 const READ: &str = "start=N [quantity=1] [address=N]";
 const READ_REPLY: &str = "values=N,N... [address=N]";
@@ -17,8 +17,8 @@ const BARE: &str = "[address=N]";
 const RAW: &str = "function=N [data=HEX] [address=N]";
 
 impl Compose for Modbus {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             ("read", "name=NAME,NAME... | number=40001 [quantity=1] [address=N]"),
             ("write", "NAME=VALUE... | number=40001 values=N,N... [address=N]"),
             ("read-coils", READ),
@@ -51,7 +51,7 @@ impl Compose for Modbus {
             ("write-registers-reply", WRITE_MANY_REPLY),
             ("exception", "function=N exception=N [address=N]"),
             ("vendor-reply", RAW),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

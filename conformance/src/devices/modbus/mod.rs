@@ -111,6 +111,10 @@ impl Link for Modbus {
         Box::new(Stream::reading(self))
     }
 
+    fn has_write_range(&self) -> bool {
+        true
+    }
+
     fn limits_of_consent(&self) -> Option<Box<dyn AllowList>> {
         Some(Box::new(Stream::writing(self)))
     }
@@ -185,8 +189,8 @@ impl Emulate for Modbus {
         quirks::of_mode(self)
     }
 
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        vec![
             ("set NAME VALUE", "change a value of the register map"),
             (
                 "holding|input|coils|discrete ADDRESS VALUE...",

@@ -4,11 +4,11 @@ use linetap_parsers::nd48::{Attributes, Message, Nd48};
 
 use super::padding;
 use crate::error::{Error, error};
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 impl Compose for Nd48 {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             (
                 "data",
                 "data=TEXT [address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
@@ -17,7 +17,7 @@ impl Compose for Nd48 {
                 "configuration",
                 "[address=HEX] [points=3,5] [blink=true] [brightness=100] [blank=true] [before=TEXT] [after=TEXT]",
             ),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

@@ -3,7 +3,7 @@
 use linetap_parsers::st400::{Area, Bitmap, Message, St400, Table, WheelSetup};
 
 use crate::error::{Error, error};
-use crate::message::{Compose, Fields, encode, needed};
+use crate::message::{Compose, Fields, encode, forms, needed};
 
 fn bitmap(fields: &mut Fields, key: &str) -> Result<Bitmap, Error> {
     Bitmap::of(fields.numbers(key)?.into_iter().map(u32::from))
@@ -27,8 +27,8 @@ fn line_style(fields: &mut Fields, key: &str) -> Result<u8, Error> {
 }
 
 impl Compose for St400 {
-    fn forms(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn forms(&self) -> Vec<(&'static str, String)> {
+        forms(&[
             ("key-query", ""),
             ("wheel-query", ""),
             ("tbar-query", ""),
@@ -51,7 +51,7 @@ impl Compose for St400 {
             ("key-status", "[pressed=KEYS]"),
             ("wheel-position", "position=N"),
             ("tbar-position", "position=N"),
-        ]
+        ])
     }
 
     fn compose(&self, name: &str, fields: &mut Fields) -> Result<Vec<u8>, Error> {

@@ -81,8 +81,8 @@ impl Emulate for St400 {
         quirks::QUIRKS
     }
 
-    fn stimuli(&self) -> &'static [(&'static str, &'static str)] {
-        &[
+    fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
+        vec![
             ("press KEYS", "hold keys down, such as 5 or 1,3-4"),
             ("release KEYS", "let keys go"),
             ("wheel STEPS", "turn the wheel; clockwise is positive"),

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use linetap_capture::{Clock, Line};
-use linetap_parsers::AnyProtocol;
 use serde_json::{Map, json};
 
 use crate::config::controls::ControlArgs;
+use crate::config::protocols;
 use crate::config::setup::{SetupArgs, duration};
 use crate::decode::hints::flags;
 use crate::input::diagnosis::{Sample, survey};
@@ -37,6 +37,10 @@ pub struct Args {
     /// A file, - for standard input, or a port, which is only listened to
     #[arg(value_name = "FILE|PORT")]
     source: PathBuf,
+
+    /// A .toml description to consider as well as the protocols that linetap has
+    #[arg(short, long, value_name = "P", value_parser = protocols::Argument, hide_possible_values = true)]
+    protocol: Option<String>,
 
     /// Listen at these settings only, instead of stepping through them
     #[arg(long, value_name = "SETTINGS")]
@@ -69,12 +73,13 @@ fn is_port(path: &Path) -> bool {
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
+    args.protocol.as_deref().map(protocols::open).transpose()?;
     let (sample, read_at) = if is_port(&args.source) { listen(args)? } else { read(args)? };
     let detection = &sample.detection;
     let usual = detection
         .guess
         .as_ref()
-        .and_then(|guess| AnyProtocol::by_name(guess.protocol))
+        .and_then(|guess| protocols::by_name(guess.protocol))
         .and_then(|it| it.info().line.parse().ok());
     // A file does not tell its rate, so there the protocol's usual one stands in.
     let line =

@@ -4,9 +4,9 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use linetap_parsers::AnyProtocol;
 
 use crate::commands::Cli;
+use crate::config::protocols;
 use crate::term::Outcome;
 use crate::term::console;
 
@@ -18,6 +18,7 @@ arg {number=1}{call=--protocol}{display=Protocol}{type=selector}
 arg {number=2}{call=--settings}{display=Device settings}{type=string}{placeholder=address=51}{tooltip=KEY=VALUE words}
 arg {number=3}{call=--line}{display=Line settings}{type=string}{placeholder=the protocol's}{tooltip=Such as 9600-7E1}
 arg {number=4}{call=--second-port}{display=Second port}{type=string}{tooltip=It hears the device, and the first the host}
+arg {number=5}{call=--description}{display=Description}{type=fileselect}{mustexist=true}{tooltip=A .toml description, in place of the protocol}
 value {arg=1}{value=detect}{display=Detect it}{default=true}";
 
 #[derive(Debug, Parser)]
@@ -45,6 +46,8 @@ struct Args {
     #[arg(long)]
     protocol: Option<String>,
     #[arg(long)]
+    description: Option<String>,
+    #[arg(long)]
     settings: Option<String>,
     #[arg(long)]
     line: Option<String>,
@@ -63,7 +66,7 @@ pub fn run() -> Result<Outcome> {
         writeln!(out, "{LINK_TYPE}")?;
     } else if args.extcap_config {
         writeln!(out, "{ARGUMENTS}")?;
-        for info in AnyProtocol::all().map(|protocol| protocol.info()) {
+        for info in protocols::all().map(|protocol| protocol.info()) {
             writeln!(
                 out,
                 "value {{arg=1}}{{value={0}}}{{display={0}: {1}}}",
@@ -87,7 +90,11 @@ fn capture(args: &Args) -> Result<Outcome> {
     let fifo = args.fifo.as_ref().context("--capture needs --fifo")?;
     let mut words =
         vec!["linetap".into(), "sniff".into(), "--summary".into(), format!("--export={fifo}")];
-    words.extend(given(&args.protocol).map(|protocol| format!("--protocol={protocol}")));
+    words.extend(
+        given(&args.description)
+            .or(given(&args.protocol))
+            .map(|protocol| format!("--protocol={protocol}")),
+    );
     words.extend(given(&args.line).map(|line| format!("--line={line}")));
     words.extend(
         args.settings.iter().flat_map(|it| it.split_whitespace()).map(|it| format!("--set={it}")),

@@ -1,6 +1,7 @@
 //! The commands, one to a file, and the files that put their shared flags and outputs together.
 
 mod assemble;
+mod check;
 mod completions;
 mod conform;
 mod cut;
@@ -13,6 +14,7 @@ pub mod extcap;
 mod fuzz;
 mod man;
 mod ports;
+mod protocols;
 mod proxy;
 mod recording_args;
 mod replay;
@@ -28,7 +30,7 @@ use crate::term::Outcome;
 
 #[derive(Debug, clap::Parser)]
 #[command(name = "linetap", version, max_term_width = 100, after_help = EXIT_STATUS)]
-#[command(about = format!("A protocol analyzer for serial devices: {}", device_names().join(", ")))]
+#[command(about = format!("A protocol analyzer for serial devices: {}, and any that you describe in a file", device_names().join(", ")))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -69,6 +71,10 @@ pub enum Command {
     Replay(replay::Args),
     /// Send a device odd and broken frames, and keep those that upset it
     Fuzz(fuzz::Args),
+    /// List the protocols, or print a description that comes with linetap
+    Protocols(protocols::Args),
+    /// Check a description of your own device, and run its examples
+    Check(check::Args),
     /// Install linetap in Wireshark, as a capture interface and a plug-in
     Wireshark(wireshark::Args),
     /// Print a script that completes linetap's commands in a shell
@@ -93,6 +99,8 @@ impl Command {
             Self::Conform(args) => conform::run(&args),
             Self::Replay(args) => replay::run(&args),
             Self::Fuzz(args) => fuzz::run(&args),
+            Self::Protocols(args) => protocols::run(&args),
+            Self::Check(args) => check::run(&args),
             Self::Wireshark(args) => wireshark::run(&args),
             Self::Completions(args) => completions::run(&args),
             Self::Man(args) => man::run(&args),

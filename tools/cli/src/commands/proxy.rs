@@ -77,7 +77,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .transpose()?
         .unwrap_or_default();
     let mut plan = Plan::default();
-    plan.reads(&args.setup.profile);
+    plan.reads(&args.setup.files());
     if !args.link.is_symlink() {
         plan.writes(&args.link, false)?;
     }

@@ -78,6 +78,10 @@ pub fn run(args: &Args) -> Result<Outcome> {
                 "{}. The file's own {key}={value} allows nothing; if that command is harmless, say so with --set",
                 advice::explain(&refusal.into())
             ),
+            None if setup.has_carried_description && !options.allow_actuation => bail!(
+                "{}. A description that comes inside a file marks nothing as harmless; name your own with -p",
+                advice::explain(&refusal.into())
+            ),
             _ => bail!(refusal),
         }
     }
@@ -167,8 +171,10 @@ pub fn load_scenario(path: &Path) -> Result<Option<Scenario>> {
 
 fn from_scenario(args: &Args, scenario: &Scenario) -> Result<Loaded> {
     let mut given = Metadata::default();
-    given.protocol =
-        scenario.protocol.as_ref().or(args.setup.protocol.as_ref()).map(|name| name.to_lowercase());
+    given.protocol = match &scenario.protocol {
+        Some(name) => Some(name.to_lowercase()),
+        None => args.setup.resolve(&Metadata::default())?.map(|setup| setup.name().into()),
+    };
     given.line = scenario.line.as_deref().map(str::parse).transpose()?;
     given.settings.clone_from(&scenario.settings);
     let mut setup = args.setup.require(&given)?;

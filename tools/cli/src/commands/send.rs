@@ -92,8 +92,8 @@ pub fn run(args: &Args) -> Result<Outcome> {
 
 fn list(setup: &Setup) -> Result<Outcome> {
     let rows: Vec<_> = message_forms(&setup.protocol)?
-        .iter()
-        .map(|&(name, fields)| vec![name.into(), fields.into()])
+        .into_iter()
+        .map(|(name, fields)| vec![name.into(), fields])
         .collect();
     writeln!(console::stdout(), "{}", columns(&rows, 2))?;
     Ok(Outcome::Fine)

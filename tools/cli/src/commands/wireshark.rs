@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::config::protocols;
 use crate::output::files::{Generated, Plan, WholeFile};
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
@@ -13,6 +14,7 @@ use crate::wireshark::plugin;
 
 const EXAMPLES: &str = "Examples:
   linetap wireshark install
+  linetap wireshark install -p scale.toml
   linetap decode line.pcapng --export frames.pcapng && wireshark frames.pcapng";
 
 #[derive(Debug, clap::Args)]
@@ -20,6 +22,10 @@ const EXAMPLES: &str = "Examples:
 pub struct Args {
     #[arg(value_enum)]
     action: Action,
+
+    /// A .toml description whose fields are to be filter fields too; may be repeated
+    #[arg(short, long, value_name = "FILE")]
+    protocol: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -51,8 +57,10 @@ fn places() -> Result<(PathBuf, Vec<PathBuf>)> {
 }
 
 pub fn run(args: &Args) -> Result<Outcome> {
+    let own = args.protocol.iter().map(|name| Ok(protocols::open(name)?.0));
+    let text = plugin::script(own.collect::<Result<Vec<_>>>()?.into_iter().chain(protocols::all()));
     if args.action == Action::Plugin {
-        console::stdout().write_all(plugin::script().as_bytes())?;
+        console::stdout().write_all(text.as_bytes())?;
         return Ok(Outcome::Fine);
     }
     let ((script, interfaces), program) = (places()?, std::env::current_exe()?);
@@ -79,7 +87,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
             path.parent().map_or(Ok(()), fs::create_dir_all).with_context(cannot)?;
             match *path == script {
                 true => WholeFile::plan(&mut Plan::default(), path, Generated::WiresharkPlugin)?
-                    .write(plugin::script().as_bytes())?,
+                    .write(text.as_bytes())?,
                 false => link(&program, path).with_context(cannot)?,
             }
             console::say(Tone::Plain, format_args!("Installed {}", path.display()));

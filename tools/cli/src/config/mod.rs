@@ -1,8 +1,10 @@
 //! The set-up of a run: profiles, and the flags that commands share.
 
 pub mod controls;
+pub mod description;
 pub mod moment;
 pub mod profile;
+pub mod protocols;
 pub mod register_map;
 pub mod setup;
 pub mod style;

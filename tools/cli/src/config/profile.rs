@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use toml::de::{DeTable, DeValue};
 
+use super::description;
 use crate::term::console::{self, Tone};
 
 const VERSION: u32 = 1;
@@ -26,6 +27,9 @@ impl Profile {
             read().with_context(|| format!("cannot read the profile {}", path.display()))?;
         for (_, map) in profile.settings.iter_mut().filter(|(key, _)| key == "map") {
             *map = path.with_file_name(&*map).to_string_lossy().into_owned();
+        }
+        for name in profile.protocol.iter_mut().filter(|name| description::is_path(name)) {
+            *name = path.with_file_name(&*name).to_string_lossy().into_owned();
         }
         // No language that Windows-1252 is for has three such letters in a row.
         let is_garbled = |text: &str| {

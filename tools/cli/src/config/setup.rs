@@ -4,19 +4,21 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use clap::builder::{PossibleValue, PossibleValuesParser};
 use linetap_capture::{Line, Metadata};
 use linetap_conformance::grants_consent;
+use linetap_parsers::custom::{BuiltIn, Extended};
 use linetap_parsers::{AnyProtocol, Decoder, Pace, SettingError};
 
+use crate::config::description::{self, Description};
 use crate::config::profile::Profile;
+use crate::config::protocols;
 use crate::config::register_map::{self, RegisterMap};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Device")]
 pub struct SetupArgs {
-    /// The device's protocol; to listen or decode, it may be left to detection
-    #[arg(short, long, value_name = "P", value_parser = protocol_names(), ignore_case = true)]
+    /// The device's protocol, or the path of a .toml description. To listen or decode, it may be left to detection
+    #[arg(short, long, value_name = "P", value_parser = protocols::Argument)]
     pub protocol: Option<String>,
 
     /// A device setting, such as address=52; may be repeated
@@ -38,13 +40,6 @@ pub struct SetupArgs {
     /// How late the adapter may deliver a byte; timing rules allow for it [default: 20ms]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub latency: Option<Duration>,
-}
-
-pub fn protocol_names() -> PossibleValuesParser {
-    let value = |protocol: AnyProtocol| {
-        PossibleValue::new(protocol.info().name).help(protocol.info().device)
-    };
-    PossibleValuesParser::new(AnyProtocol::all().map(value))
 }
 
 pub fn key_value(text: &str) -> Result<(String, String), &'static str> {
@@ -81,8 +76,10 @@ pub struct Setup {
     /// Filters have left some of the traffic out.
     pub is_filtered: bool,
     pub settings: Vec<(String, String)>,
-    /// The register map, as further settings.
-    map: Vec<(String, String)>,
+    /// The description and the register map, as further settings.
+    carried: Vec<(String, String)>,
+    /// The description came inside a file, so nothing in it counts as harmless.
+    pub has_carried_description: bool,
     /// What the profile says for the head of a report.
     pub about: Vec<(String, String)>,
 }
@@ -91,20 +88,15 @@ impl SetupArgs {
     /// `None` if nothing names a protocol.
     pub fn resolve(&self, recorded: &Metadata) -> Result<Option<Setup>> {
         let profile = self.profile.as_deref().map(Profile::load).transpose()?.unwrap_or_default();
-        let names = [&self.protocol, &profile.protocol, &recorded.protocol];
-        let Some(name) = names.into_iter().flatten().next() else { return Ok(None) };
-        let mut protocol = AnyProtocol::by_name(name)
-            .ok_or_else(|| anyhow!("there is no protocol {name:?}; {}", choose_a_protocol()))?;
-        if let Some(other) =
-            profile.protocol.as_ref().filter(|other| !other.eq_ignore_ascii_case(name))
-        {
-            bail!("the profile is for {other}, but -p says {name}; leave one of them out");
-        }
+        let Some((mut protocol, description)) = self.protocol(&profile, recorded)? else {
+            return Ok(None);
+        };
 
-        let is_as_recorded = recorded.protocol.as_deref() == Some(protocol.info().name);
+        let names = [protocol.info().name, protocols::base_name(&protocol)];
+        let is_as_recorded = recorded.protocol.as_deref().is_some_and(|it| names.contains(&it));
         // A file may describe the device, but only the user can say what is harmless to send.
-        let described =
-            recorded.settings.iter().filter(|(key, _)| is_as_recorded && !grants_consent(key));
+        let is_taken = |key| is_as_recorded && !grants_consent(key) && key != description::KEY;
+        let described = recorded.settings.iter().filter(|(key, _)| is_taken(key));
         let mut settings: Vec<_> = described.cloned().collect();
         let mut given = [profile.settings, self.settings.clone()].concat();
         given.extend(self.map.clone().map(|path| ("map".into(), path)));
@@ -112,11 +104,16 @@ impl SetupArgs {
             settings.retain(|(key, _)| !register_map::is_content(key));
         }
         settings.extend(given);
-        let mut map = Vec::new();
-        if let AnyProtocol::Modbus(modbus) = &mut protocol {
+        let mut carried = description.as_ref().map(Description::settings).unwrap_or_default();
+        if let AnyProtocol::Modbus(modbus)
+        | AnyProtocol::Extended(Extended { base: BuiltIn::Modbus(modbus), .. }) = &mut protocol
+        {
             let registers = RegisterMap::take_from(&mut settings)?;
-            map = registers.settings();
+            carried.extend(registers.settings());
             registers.give_to(modbus);
+        }
+        if let AnyProtocol::Extended(extended) = &mut protocol {
+            description::add_fields_of_base(extended);
         }
         for (key, value) in &settings {
             protocol
@@ -143,20 +140,51 @@ impl SetupArgs {
             protocol,
             line,
             settings,
-            map,
+            carried,
+            has_carried_description: description.is_some_and(|it| it.is_carried()),
             about: profile.about,
         }))
     }
 
+    /// A file that is read may carry a description, but never makes linetap open another file.
+    fn protocol(
+        &self,
+        profile: &Profile,
+        recorded: &Metadata,
+    ) -> Result<Option<(AnyProtocol, Option<Description>)>> {
+        let of_profile = profile.protocol.as_deref().map(protocols::open).transpose()?;
+        if let Some(name) = &self.protocol {
+            let named = protocols::open(name)?;
+            let names = [named.0.info().name, protocols::base_name(&named.0)];
+            match of_profile.map(|(protocol, _)| protocol.info().name) {
+                Some(other) if !names.contains(&other) => {
+                    bail!("the profile is for {other}, but -p says {name}; leave one of them out")
+                }
+                _ => return Ok(Some(named)),
+            }
+        }
+        let Some(name) = recorded.protocol.as_deref().filter(|_| of_profile.is_none()) else {
+            return Ok(of_profile);
+        };
+        match Description::carried(name, &recorded.settings) {
+            Some(description) => Ok(Some((description.load()?.protocol, Some(description)))),
+            None if description::is_path(name) => {
+                bail!("the file names the description {name:?}; give it yourself, with -p")
+            }
+            None => protocols::open(name).map(Some),
+        }
+    }
+
+    /// The files that these flags name, which no output may replace.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let description = self.protocol.iter().filter(|name| description::is_path(name));
+        description.chain(&self.map).map(PathBuf::from).chain(self.profile.clone()).collect()
+    }
+
     pub fn require(&self, recorded: &Metadata) -> Result<Setup> {
         self.resolve(recorded)?
-            .ok_or_else(|| anyhow!("no protocol is named; {}", choose_a_protocol()))
+            .ok_or_else(|| anyhow!("no protocol is named; {}", protocols::choose_one()))
     }
-}
-
-fn choose_a_protocol() -> String {
-    let names: Vec<_> = AnyProtocol::all().map(|protocol| protocol.info().name).collect();
-    format!("choose one with -p: {}", names.join(", "))
 }
 
 fn bad_setting(
@@ -171,6 +199,9 @@ fn bad_setting(
             matches!(error, SettingError::Unusable(why) if why.contains("line settings"));
         let cure = if is_of_line { "; give them with --line" } else { "" };
         return anyhow!("cannot set {key}={value} for {}: {error}{cure}", info.name);
+    }
+    if info.settings.is_empty() {
+        return anyhow!("{} has no settings, so it has no {key:?}", info.name);
     }
     let known: String =
         info.settings.iter().map(|it| format!("\n  {}: {}", it.key, it.values)).collect();
@@ -216,7 +247,7 @@ impl Setup {
         let settings = self
             .settings
             .iter()
-            .chain(&self.map)
+            .chain(&self.carried)
             .map(|(key, value)| format!("set \"{}={}\"\n", quoted(key), quoted(value)));
         format!(
             "version 2\nprotocol {}\nline {}\n{}\n{steps}",
@@ -232,7 +263,7 @@ impl Setup {
         metadata.port = Some(port.to_owned());
         metadata.line = Some(self.line);
         metadata.protocol = Some(self.name().to_owned());
-        metadata.settings = [&self.settings[..], &self.map].concat();
+        metadata.settings = [&self.settings[..], &self.carried].concat();
         metadata.latency = Some(self.latency);
         metadata.sees_line_errors = self.sees_line_errors;
         metadata.is_unordered = self.is_unordered;

@@ -3,9 +3,10 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use linetap_conformance::{Guess, Hint, detect};
+use linetap_conformance::{Guess, Hint};
 use linetap_parsers::{Direction, LineEvent, Record, RecordKind};
 
+use crate::config::protocols::{self, detect};
 use crate::config::setup::Setup;
 
 /// How often a thing must happen to be a pattern.
@@ -206,7 +207,7 @@ pub fn flags(guess: &Guess, has_parity_in_bit_7: bool) -> String {
         guess.settings.iter().map(|(key, value)| format!(" --set {key}={value}")).collect();
     format!(
         "-p {}{settings}{}",
-        guess.protocol,
+        protocols::argument_for(guess.protocol),
         if has_parity_in_bit_7 { " --strip-parity" } else { "" }
     )
 }

@@ -101,7 +101,8 @@ impl Name {
     /// A field may also be given by its whole path in JSON.
     pub fn find(text: &str, info: &Info) -> Result<Self> {
         let field = text.strip_prefix("fields.").unwrap_or(text);
-        let field = field.strip_prefix("records.").unwrap_or(field);
+        // A field of a list has the list's name before it.
+        let field = field.split_once('.').map_or(field, |(_, field)| field);
         let key = keys(info).into_iter().find(|(key, _)| *key == text);
         if let Some((_, name)) = key.or_else(|| fields(info).find(|(name, _)| *name == field)) {
             return Ok(name);

@@ -68,7 +68,7 @@ function proto.dissector(tvb, pinfo, tree)
         local value, bytes = text:gsub("%%(%x%x)", unescape), range(tonumber(start), tonumber(length))
         if experts[name] then
             root:add_tvb_expert_info(experts[name], bytes, value)
-        elseif not fields[name] then
+        elseif not fields[name] or kinds[name] ~= "text" and not tonumber(value) then
             root:add(bytes, name .. ": " .. value)
         else
             root:add(fields[name], bytes, kinds[name] == "text" and value or tonumber(value))

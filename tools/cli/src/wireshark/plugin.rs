@@ -1,5 +1,6 @@
 //! The Lua plug-in, and the packet comments that it presents.
 
+use std::collections::HashSet;
 use std::fmt::Write;
 
 use linetap_parsers::{AnyProtocol, Record, RecordKind};
@@ -9,13 +10,15 @@ use crate::output::print::row::words;
 use crate::output::print::words::{push_packed_hex, spell_address, text_of};
 use crate::term::console::safe;
 
-const KINDS: [&str; 4] = ["number", "code", "flag", "text"];
-
-/// The fixed script, after a table of each protocol's fields.
-pub fn script() -> String {
-    let mut table = String::new();
-    for info in AnyProtocol::all().map(|protocol| protocol.info()) {
-        for (kind, names) in KINDS.iter().zip(info.fields) {
+/// The fixed script, after a table of each protocol's fields. Of two protocols of one name, the first counts.
+pub fn script(protocols: impl Iterator<Item = AnyProtocol>) -> String {
+    let (mut table, mut names) = (String::new(), HashSet::new());
+    for protocol in protocols.filter(|protocol| names.insert(protocol.info().name)) {
+        // A described number may have a fraction, or be wider than 32 bits.
+        let is_described = matches!(protocol, AnyProtocol::Custom(_) | AnyProtocol::Extended(_));
+        let kinds = [if is_described { "real" } else { "number" }, "code", "flag", "text"];
+        let info = protocol.info();
+        for (kind, names) in kinds.iter().zip(info.fields) {
             for name in names.split_whitespace() {
                 let _ = writeln!(table, "    [\"{}.{name}\"] = \"{kind}\",", info.name);
             }

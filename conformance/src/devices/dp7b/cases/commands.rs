@@ -111,8 +111,10 @@ pub(super) fn ignored(cases: &mut Cases<Dp7b>) {
     });
     let rule = "After undocumented commands (33, 7F and up to seven more), the panel answers again";
     cases.must("recovery.unknown-command", rule, |s, panel| {
-        for code in unknown_commands(panel) {
-            s.send(&request(panel, code, &[]))?;
+        for unknown in
+            s.unless_added(unknown_commands(panel).map(|code| request(panel, code, &[])))?
+        {
+            s.send(&unknown)?;
             if s.next_reply(s.quiet_time())?.is_none_or(|heard| s.excuse(&heard)) {
                 s.allow_late(LateReply::AnyReply);
             }
@@ -133,8 +135,10 @@ pub(super) fn sabus(cases: &mut Cases<Dp7b>) {
                 (reply == nak).then_some(())
             })
         };
-        unknown_commands(panel).try_for_each(|code| check(s, code))?;
-        s.sweep(0x34..0x7F, check)
+        let link = s.link;
+        let is_unknown = |&code: &u8| !link.is_added_command(&request(panel, code, &[]));
+        unknown_commands(panel).filter(is_unknown).try_for_each(|code| check(s, code))?;
+        s.sweep((0x34..0x7F).filter(is_unknown), check)
     });
     let rule = "A command with no data byte, or two, gets NAK or silence and is not carried out";
     cases.should("command.wrong-length", rule, |s, panel| {

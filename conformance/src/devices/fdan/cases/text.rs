@@ -157,9 +157,8 @@ pub(super) fn bad_structure(cases: &mut Cases<Fdan>) {
     let rule = "The undocumented commands 00, 08, 36 and 86 get NACK4";
     cases.must("nack4.command", rule, |s, sign| {
         let body = record(1, 1, first_position(sign), b"x");
-        [0x08, 0x00, b'6', 0x86]
-            .into_iter()
-            .try_for_each(|command| answered(s, &packet(sign.address, command, &body), &[4]))?;
+        let packets = [0x08, 0x00, b'6', 0x86].map(|command| packet(sign.address, command, &body));
+        s.unless_added(packets)?.iter().try_for_each(|packet| answered(s, packet, &[4]))?;
         s.expect_answer("NACK4")
     });
     let rule = "A record with no STX or no ETX, or a stray byte between records, gets a NACK";

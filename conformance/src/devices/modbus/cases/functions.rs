@@ -111,8 +111,8 @@ fn each_answered(s: &mut Session<'_>, m: &Modbus) -> Check {
 /// A function that no slave has, with and without data.
 pub(super) fn unknown(s: &mut Session<'_>, m: &Modbus, function: u8) -> Check {
     probe(s, m)?;
-    for pdu in [vec![function], pdu::of_words(function, &[0, 1])] {
-        let sent = request(m, &pdu);
+    let pdus = [vec![function], pdu::of_words(function, &[0, 1])];
+    for sent in s.unless_added(pdus.map(|pdu| request(m, &pdu)))? {
         s.send(&sent)?;
         let heard = s.any_reply(|_| true)?;
         let answers_next = s.probe(s.options.timeout)?;

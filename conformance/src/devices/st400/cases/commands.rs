@@ -250,9 +250,8 @@ pub(super) fn refused(cases: &mut Cases<St400>) {
     });
     let rule = "After the undocumented commands 00, 3F, 78 and FF, the panel answers again";
     cases.must("recovery.unknown-command", rule, |s, _| {
-        [b'?', b'x', 0x00, 0xFF]
-            .into_iter()
-            .try_for_each(|code| s.expect_survival(&frame(1, &[code]), "an unknown command"))
+        let frames = s.unless_added([b'?', b'x', 0x00, 0xFF].map(|code| frame(1, &[code])))?;
+        frames.iter().try_for_each(|frame| s.expect_survival(frame, "an unknown command"))
     });
     let rule = "After values out of range, the panel answers again";
     cases.must("recovery.out-of-range", rule, |s, panel| {

@@ -7,8 +7,9 @@ pub use survey::{Survey, survey};
 use std::time::Duration;
 
 use linetap_capture::{Content, Event, Fault, Line, Metadata, Wire};
-use linetap_conformance::{Detection, detect};
+use linetap_conformance::Detection;
 
+use crate::config::protocols::detect;
 use crate::decode::hints::flags;
 use crate::term::console::{self, Tone};
 

@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 
 use linetap_capture::Fit;
-use linetap_conformance::detect;
 use linetap_parsers::{AnyProtocol, Decoder, Direction, Pace, Record, RecordKind};
+
+use crate::config::protocols::{self, detect};
 
 /// So many bytes are judged. The rest is taken to fit as well as they do.
 const JUDGED_LEN: usize = 16 * 1024;
@@ -33,11 +34,11 @@ impl<'p> Judge<'p> {
     /// `detect` gives ranks the readings of a file as `detect` did.
     fn reading(&self, traffic: &[u8]) -> Option<Reading> {
         let detection = detect(traffic, 0);
-        let guess = detection
-            .guess
-            .filter(|it| self.expected.is_none_or(|named| named.info().name == it.protocol));
+        let guess = detection.guess.filter(|it| {
+            self.expected.is_none_or(|named| protocols::base_name(named) == it.protocol)
+        });
         let detected = guess.as_ref().and_then(|guess| {
-            let mut protocol = AnyProtocol::by_name(guess.protocol)?;
+            let mut protocol = protocols::by_name(guess.protocol)?;
             guess
                 .settings
                 .iter()
