@@ -1,5 +1,6 @@
 //! `cargo bench -p linetap-benches`. Each asserts what it decoded.
 
+use std::hint::black_box;
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -8,6 +9,9 @@ use std::time::Duration;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use linetap_benches::{EXCHANGE, SUBJECTS, write_pcap};
 use linetap_capture::{Content, Encoder, Event, Input, Metadata, Wire};
+use linetap_parsers::{
+    AnyProtocol, Decoder, Description, Direction, Field, Framer, Pace, PieceKind,
+};
 
 const FRAMES: usize = 20_000;
 const READ_LEN: usize = 4096;
@@ -43,6 +47,54 @@ fn protocols(criterion: &mut Criterion) {
                 it.iter(|| assert_eq!((subject.parse)(&bytes, READ_LEN), 0))
             });
         }
+    }
+}
+
+struct Count(usize);
+
+impl Description for Count {
+    fn field(&mut self, field: Field<'_>) {
+        self.0 += black_box(field).span.len();
+    }
+
+    fn wants_envelope(&self) -> bool {
+        false
+    }
+}
+
+/// The same DP-7B traffic through the native parser, and through a description of it.
+fn interpreter(criterion: &mut Criterion) {
+    let text = include_str!("../../tools/cli/tests/fixtures/descriptions/dp7b.toml");
+    let native = AnyProtocol::by_name("dp7b").unwrap();
+    let dp7b = SUBJECTS.iter().find(|subject| subject.name == "dp7b").unwrap();
+    let (clean, noisy) = (dp7b.clean(FRAMES), dp7b.noisy(FRAMES));
+    let mut group = criterion.benchmark_group("interpreter");
+    group.throughput(Throughput::Elements(FRAMES as u64));
+    for (name, protocol) in
+        [("native", native), ("described", linetap::harness::description(text).unwrap())]
+    {
+        let frame = |bytes: &[u8]| {
+            let (mut framer, mut frames) = (Framer::new(), 0);
+            for mut read in bytes.chunks(READ_LEN) {
+                while let Some(piece) = framer.next_piece(&*protocol, &mut read) {
+                    frames += usize::from(piece.kind == PieceKind::Valid);
+                }
+            }
+            assert!(frames >= FRAMES * 99 / 100);
+        };
+        let decode = |bytes: &[u8]| {
+            let (mut decoder, mut count) =
+                (Decoder::new(protocol.clone(), Pace::default()), Count(0));
+            for read in bytes.chunks(READ_LEN) {
+                decoder.feed(Direction::Unknown, None, read, &mut |record| {
+                    record.describe(&mut count)
+                });
+            }
+            assert!(count.0 > FRAMES);
+        };
+        group.bench_function(format!("frame {name}"), |it| it.iter(|| frame(&clean)));
+        group.bench_function(format!("decode {name}"), |it| it.iter(|| decode(&clean)));
+        group.bench_function(format!("decode noisy {name}"), |it| it.iter(|| decode(&noisy)));
     }
 }
 
@@ -107,6 +159,6 @@ fn printers(criterion: &mut Criterion) {
 criterion_group! {
     name = all;
     config = Criterion::default().warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2)).sample_size(30);
-    targets = protocols, captures, printers
+    targets = protocols, interpreter, captures, printers
 }
 criterion_main!(all);

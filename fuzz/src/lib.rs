@@ -1,5 +1,6 @@
 //! What the fuzz targets check. `cargo test` runs the seeds and past findings through the same.
 
+mod described;
 mod files;
 mod model;
 mod printers;
@@ -32,6 +33,10 @@ pub enum Target {
     Profile,
     /// A Modbus register map in CSV.
     RegisterMap,
+    /// The text of a description.
+    Description,
+    /// The choice of a description, and a byte stream.
+    DescribedBytes,
     /// The text of `--where`.
     Expression,
     /// What a port or an RFC 2217 server gives.
@@ -72,6 +77,8 @@ pub fn targets() -> Vec<(String, Target)> {
         ("scenario", Target::Scenario),
         ("profile", Target::Profile),
         ("register_map", Target::RegisterMap),
+        ("description", Target::Description),
+        ("described_bytes", Target::DescribedBytes),
         ("expression", Target::Expression),
         ("escapes", Target::Escapes),
         ("detect", Target::Detect),
@@ -96,6 +103,8 @@ impl Target {
             Self::Compressed => files::capture(Some(Format::Hex), data),
             Self::Scenario => files::scenario(data),
             Self::RegisterMap => files::register_map(data),
+            Self::Description => described::text(data),
+            Self::DescribedBytes => described::bytes(data),
             Self::Profile => files::profile(data),
             Self::Expression => printers::expression(data),
             Self::Escapes => stream::escapes(data),

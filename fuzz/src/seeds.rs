@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use linetap_capture::{Format, Input};
 
-use crate::{Target, protocols, settings};
+use crate::{Target, described, protocols, settings};
 
 const FIXTURES: &str = "tools/cli/tests/fixtures";
 
@@ -33,6 +33,11 @@ fn contents(extension: &str) -> Vec<Vec<u8>> {
         format!("{FIXTURES}/layouts"),
     ]);
     folders.flat_map(|folder| files(&folder, extension)).flat_map(fs::read).collect()
+}
+
+pub(crate) fn descriptions() -> Vec<Vec<u8>> {
+    let folders = ["tools/cli/descriptions".into(), format!("{FIXTURES}/descriptions")];
+    folders.iter().flat_map(|folder| files(folder, ".toml")).flat_map(fs::read).collect()
 }
 
 /// Each corpus file of a protocol, as its settings' bytes and its frames.
@@ -123,6 +128,11 @@ Target::Escapes | Target::Detect => {
             "hex contains '02 51' or mode contains \"\\x61\"",
             "offset in {1, 3..5} and time < \"2026-03-01T14:02:00Z\" and findings.id eq frame.checksum",
         ].map(Vec::from).into(),
+        Target::Description => descriptions(),
+        Target::DescribedBytes => {
+            let seed = |(choice, protocol)| [vec![choice, 0], described::frames(protocol).concat()].concat();
+            (0..).zip(&*described::PROTOCOLS).map(seed).collect()
+        }
         Target::Profile => contents(".toml"),
         Target::RegisterMap => files(&format!("{FIXTURES}/maps"), ".csv").iter().flat_map(fs::read).collect(),
     }

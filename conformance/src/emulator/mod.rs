@@ -96,6 +96,11 @@ impl Io {
         self.frames.push((delay, frame.into()));
     }
 
+    /// What has been sent in this call so far, each with its delay. It is then not sent.
+    pub fn take_back(&mut self) -> Vec<(Duration, Vec<u8>)> {
+        std::mem::take(&mut self.frames)
+    }
+
     /// For a call whose replies are to be thrown away.
     pub fn muted(&self) -> Self {
         Self { now: self.now, character: self.character, ..Self::default() }

@@ -77,7 +77,18 @@ impl Expectation {
         time: Duration,
         ignored: &[String],
     ) -> Check<(Vec<Difference>, Option<Heard>)> {
-        let compare = |s: &Session<'_>, heard: &Heard| self.differences(&s.read(heard), ignored);
+        // A reply that a description has named anew still is what its built-in protocol calls it.
+        let compare = |s: &Session<'_>, heard: &Heard| {
+            let fits = |base: AnyProtocol| {
+                let read =
+                    DecodedFrame::after(&base, &heard.request, Direction::Device, &heard.bytes);
+                matches!(self, Self::Message(..)) && self.differences(&read, ignored).is_empty()
+            };
+            match s.link.base_protocol().is_some_and(fits) {
+                true => Vec::new(),
+                false => self.differences(&s.read(heard), ignored),
+            }
+        };
         // A stimulus makes the device report before this step begins.
         if let Some(at) = s.reports.iter().position(|report| compare(s, report).is_empty()) {
             s.reports.drain(..=at);

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use linetap_parsers::AnyProtocol;
+
 use super::{AllowList, Check, Format, Session};
 use crate::error::{Error, error};
 use crate::message::DeviceSettings;
@@ -34,6 +36,11 @@ pub(crate) trait Link: DeviceSettings {
     /// Whether those limits come from the setting `write`.
     fn has_write_range(&self) -> bool {
         false
+    }
+
+    /// The built-in protocol that a description has added commands to.
+    fn base_protocol(&self) -> Option<AnyProtocol> {
+        None
     }
 
     /// Whether a description has added this request to the protocol, so that it is not unknown.

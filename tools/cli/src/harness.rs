@@ -3,11 +3,12 @@
 use std::io::Write;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::Parser;
 use linetap_capture::{Event, Metadata};
-use linetap_parsers::{Direction, Record};
+use linetap_parsers::{AnyProtocol, Direction, Record};
 
+use crate::config::description::{self, Trust};
 use crate::config::profile::Profile;
 use crate::config::register_map::RegisterMap;
 use crate::config::setup::SetupArgs;
@@ -38,6 +39,12 @@ pub fn print<'a>(
     let mut pipeline = Pipeline::new(&setup, &view, printer, Box::new(out))?;
     events.into_iter().try_for_each(|event| pipeline.feed(&event))?;
     pipeline.finish()
+}
+
+/// The protocol that a description defines. What it takes in memory is never freed.
+pub fn description(text: &str) -> Result<AnyProtocol> {
+    let parsed = description::parse(text, "described", Trust::User);
+    Ok(parsed.map_err(|problem| anyhow!(problem.explain("described.toml", text)))?.protocol)
 }
 
 /// A profile's device settings.

@@ -112,7 +112,7 @@ impl<D: Described + Clone> NotDangerous<D> {
 
     /// A damaged frame counts too, since the firmware may not check it.
     fn starts_with_danger(&self, bytes: &[u8], least_len: usize) -> bool {
-        let first = pieces(&self.device, Direction::Host, bytes).first().copied();
+        let first = pieces(&self.device, Direction::Host, bytes).next();
         let frame = first.filter(|&(kind, len)| kind != PieceKind::Noise && len >= least_len);
         let identity =
             frame.and_then(|(_, len)| self.device.identity(&bytes[..len], Direction::Host));

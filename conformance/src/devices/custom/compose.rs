@@ -1,11 +1,11 @@
 //! Messages from their names and fields.
 
 use linetap_parsers::custom::{Coding, Custom, Field, Message, Spec};
-use linetap_parsers::{AnyProtocol, Direction, PieceKind, Radix};
+use linetap_parsers::{AnyProtocol, Direction, Radix};
 
 use super::encode::{Draft, write};
 use super::values::Values;
-use super::{Described, pieces};
+use super::{Described, is_one_valid_frame};
 use crate::error::{Error, error};
 use crate::message::{Compose, Fields, hex};
 
@@ -79,7 +79,7 @@ fn checked_frame(
     given: &Values,
 ) -> Result<Vec<u8>, Error> {
     let frame = device.frame_with(message, given)?;
-    let is_whole = pieces(device, message.sender, &frame) == [(PieceKind::Valid, frame.len())];
+    let is_whole = is_one_valid_frame(device, message.sender, &frame);
     let fits = device.identity(&frame, message.sender).is_some_and(|it| it.fits);
     // Only its request tells where such a reply ends.
     let needs_request = message.sender == Direction::Device && device.spec().frames_by_turn;

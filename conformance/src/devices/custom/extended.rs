@@ -3,22 +3,22 @@
 use std::time::Duration;
 
 use linetap_parsers::custom::{BuiltIn, Extended, Identity, Spec};
-use linetap_parsers::{Direction, Framer, MAX_FRAME_LEN, PieceKind};
+use linetap_parsers::{AnyProtocol, Direction, MAX_FRAME_LEN};
 
 use super::allow_list::{Both, NotDangerous, is_harmless};
 use super::encode::Draft;
+use super::extended_model::ExtendedModel;
 use super::fuzz::testable;
-use super::responder::{Responder, STIMULI};
-use super::{Described, cases, compose};
+use super::responder::STIMULI;
+use super::{Described, cases, compose, is_one_valid_frame, pieces};
 use crate::devices::{Complete, DeviceSupport};
-use crate::emulator::{Demo, Emulate, Io, Model, Quirk, Quirks, State};
+use crate::emulator::{Demo, Emulate, Model, Quirk, Quirks};
 use crate::error::{Error, error};
 use crate::fuzz::{AllowedReply, FuzzTarget};
 use crate::host::{HostCases, HostFacts};
 use crate::message::{Compose, Fields};
 use crate::session::{AllowList, Check, Format, Link, Session};
 use crate::suite::{Case, CaseList, Cases, Document, Untestable};
-use crate::time::millis;
 
 pub(in crate::devices) fn support_of_extended(device: &Extended) -> DeviceSupport<'_> {
     DeviceSupport {
@@ -98,7 +98,7 @@ impl AllowList for AlsoHarmless {
     }
 
     fn take_write(&mut self, bytes: &[u8]) -> bool {
-        let is_one_frame = || super::pieces(&self.0, Direction::Host, bytes).len() == 1;
+        let is_one_frame = || is_one_valid_frame(&self.0, Direction::Host, bytes);
         self.0.identity(bytes, Direction::Host).is_some_and(is_harmless) && is_one_frame()
             || self.1.take_write(bytes)
     }
@@ -137,6 +137,10 @@ impl Link for Extended {
             (Some(usual), Some(own)) => Some(Box::new(Both(usual, own))),
             (usual, own) => usual.or(own),
         }
+    }
+
+    fn base_protocol(&self) -> Option<AnyProtocol> {
+        Some(base(self).protocol())
     }
 
     fn is_added_command(&self, request: &[u8]) -> bool {
@@ -221,7 +225,7 @@ impl FuzzTarget for Extended {
     fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
         let has_added = || {
             let mut rest = sent;
-            super::pieces(self, Direction::Host, sent).into_iter().any(|(_, len)| {
+            pieces(self, Direction::Host, sent).any(|(_, len)| {
                 rest.split_off(..len).is_some_and(|piece| self.is_added_command(piece))
             })
         };
@@ -248,93 +252,5 @@ impl Emulate for Extended {
 
     fn stimuli(&self) -> Vec<(&'static str, &'static str)> {
         [&base(self).stimuli()[..], &STIMULI].concat()
-    }
-}
-
-/// The base's model hears every byte, but what it says to an added command is thrown away.
-struct ExtendedModel {
-    base: Box<dyn Model>,
-    responder: Responder<Extended>,
-    framer: Box<Framer>,
-    last_byte: Duration,
-    /// A base that replies after a silence is still dealing with an added command until then.
-    muted_until: Duration,
-}
-
-impl ExtendedModel {
-    /// Longer than the silence after which any base replies, and shorter than any of their time-outs.
-    const SILENCE: Duration = millis(90);
-
-    fn new(device: &Extended, base: Box<dyn Model>) -> Self {
-        Self {
-            base,
-            responder: Responder::new(device.clone(), Quirks::default()),
-            framer: Box::new(Framer::new().hearing(Direction::Host)),
-            last_byte: Duration::ZERO,
-            muted_until: Duration::ZERO,
-        }
-    }
-
-    /// Whether this byte ends an added command that has now been dealt with.
-    fn answers(&mut self, byte: u8, io: &mut Io) -> bool {
-        let (device, mut input, mut last) = (&self.responder.device, &[byte][..], None);
-        if io.now > self.last_byte + Self::SILENCE && self.framer.held() > 0 {
-            self.framer.flush();
-        }
-        self.last_byte = io.now;
-        while let Some(piece) = self.framer.next_piece(device, &mut input) {
-            last = (piece.kind == PieceKind::Valid).then(|| piece.bytes.to_vec());
-        }
-        let Some(frame) = last.filter(|_| self.framer.held() == 0) else { return false };
-        let is_request = |it: &Identity| it.message.is_some_and(|it| it.sender == Direction::Host);
-        let Some(identity) = device.identity(&frame, Direction::Host).filter(is_request) else {
-            return false;
-        };
-        let is_unaddressed = identity.address.is_none() && device.address().is_some();
-        let (obeys, replies) =
-            self.responder.takes(identity.address, device.broadcast().map(u32::from));
-        // With no refusal of its own, a bad request is left to the base, which knows no such command.
-        obeys
-            && !is_unaddressed
-            && (self.responder.obey(&frame, identity, replies, io)
-                || replies && self.responder.refuse(&frame, identity, io))
-    }
-}
-
-impl Model for ExtendedModel {
-    fn switch_on(&mut self, now: Duration) {
-        self.base.switch_on(now);
-        self.responder.start_stream(now);
-    }
-
-    fn receive(&mut self, byte: u8, io: &mut Io) {
-        let is_answered = self.answers(byte, io);
-        self.muted_until = if is_answered { io.now + Self::SILENCE } else { Duration::ZERO };
-        let muted = &mut io.muted();
-        self.base.receive(byte, if is_answered { muted } else { io });
-    }
-
-    fn stimulate(&mut self, words: &[&str], io: &mut Io) -> Option<()> {
-        self.base.stimulate(words, io).or_else(|| self.responder.stimulate(words, io))
-    }
-
-    fn state(&self) -> State {
-        self.responder.state().into_iter().chain(self.base.state()).collect()
-    }
-
-    fn restarted(&self) -> Option<Box<dyn Model>> {
-        Some(Box::new(Self::new(&self.responder.device, self.base.restarted()?)))
-    }
-
-    fn alarm(&self) -> Option<Duration> {
-        self.base.alarm().into_iter().chain(self.responder.next_due()).min()
-    }
-
-    fn wake(&mut self, io: &mut Io) {
-        if self.base.alarm().is_some_and(|due| due <= io.now) {
-            let muted = &mut io.muted();
-            self.base.wake(if io.now < self.muted_until { muted } else { io });
-        }
-        self.responder.send_due(io);
     }
 }

@@ -6,7 +6,7 @@ use linetap_parsers::custom::{Custom, Message, Shape, Spec};
 use super::encode::Draft;
 use super::responder::{beyond, spelt};
 use super::values::Values;
-use super::{envelope, host_shapes, loses_bits, messages_from};
+use super::{envelope, host_shapes, is_one_valid_frame, loses_bits, messages_from};
 use crate::fuzz::{AllowedReply, FuzzTarget};
 use crate::session::Link;
 
@@ -92,7 +92,7 @@ impl FuzzTarget for Custom {
             && ![self.address, self.spec.dialogue.wildcard].contains(&it.address);
         match (it.is_valid, it.has_bad_checksum) {
             _ if !is_request || loses_bits(self.spec, sent) => AllowedReply::Unspecified,
-            (true, _) if super::pieces(self, Direction::Host, sent).len() > 1 => {
+            (true, _) if !is_one_valid_frame(self, Direction::Host, sent) => {
                 AllowedReply::Unspecified
             }
             (true, _) if is_for_other => AllowedReply::Silence,

@@ -7,6 +7,7 @@ mod detect;
 mod encode;
 mod envelope;
 mod extended;
+mod extended_model;
 mod fuzz;
 mod mirror;
 mod model;
@@ -101,15 +102,23 @@ fn host_shapes(spec: &'static Spec) -> impl Iterator<Item = &'static Shape> + Cl
 }
 
 /// The pieces that a receiver cuts these bytes into, if no more come.
-fn pieces(protocol: &dyn Protocol, sender: Direction, mut bytes: &[u8]) -> Vec<(PieceKind, usize)> {
-    let (mut framer, mut pieces) = (Framer::new().hearing(sender), Vec::new());
-    for _ in 0..2 {
-        while let Some(piece) = framer.next_piece(protocol, &mut bytes) {
-            pieces.push((piece.kind, piece.bytes.len()));
+fn pieces<'a>(
+    protocol: &'a dyn Protocol,
+    sender: Direction,
+    mut bytes: &'a [u8],
+) -> impl Iterator<Item = (PieceKind, usize)> + 'a {
+    let mut framer = Box::new(Framer::new().hearing(sender));
+    let mut next = move |flushes| {
+        if flushes {
+            framer.flush();
         }
-        framer.flush();
-    }
-    pieces
+        framer.next_piece(protocol, &mut bytes).map(|piece| (piece.kind, piece.bytes.len()))
+    };
+    std::iter::from_fn(move || next(false).or_else(|| next(true)))
+}
+
+fn is_one_valid_frame(protocol: &dyn Protocol, sender: Direction, bytes: &[u8]) -> bool {
+    pieces(protocol, sender, bytes).next() == Some((PieceKind::Valid, bytes.len()))
 }
 
 /// Whether the line drops bit 7 of some of these bytes.

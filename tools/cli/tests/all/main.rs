@@ -4,6 +4,7 @@ mod captures;
 mod conform;
 mod corpus;
 mod decode;
+mod descriptions;
 mod detect;
 mod docs;
 mod files;

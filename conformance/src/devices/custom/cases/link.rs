@@ -1,12 +1,14 @@
 //! Addresses, damage and recovery.
 
+use linetap_parsers::Direction;
 use linetap_parsers::custom::{Coding, Custom, Duty, Message, Shape};
-use linetap_parsers::{Direction, PieceKind};
 
 use super::super::allow_list::inert_bytes;
 use super::super::encode::Draft;
 use super::super::values::Values;
-use super::super::{Described, NEEDS_HARMLESS, host_shapes, loses_bits, pieces};
+use super::super::{
+    Described, NEEDS_HARMLESS, host_shapes, is_one_valid_frame, loses_bits, pieces,
+};
 use super::{DIALOGUE, FRAMES};
 use crate::fuzz::FuzzTarget;
 use crate::session::{Check, CheckError, Forbidden, Session};
@@ -81,7 +83,7 @@ fn with_bad_checksums(device: &Custom, request: &'static Message) -> Vec<(Vec<u8
         let frame = device.frame(&Draft { spoilt_bits: 1 << bit, ..draft }).ok()?;
         Some((frame, format!("{} with bit {bit} of its checksum wrong", request.name)))
     });
-    let is_one_bad_frame = |frame: &[u8]| pieces(device, Direction::Host, frame).len() == 1;
+    let is_one_bad_frame = |frame: &[u8]| pieces(device, Direction::Host, frame).count() == 1;
     spoilt.filter(|(frame, _)| !loses_bits(device.spec, frame) && is_one_bad_frame(frame)).collect()
 }
 
@@ -168,8 +170,7 @@ pub(super) fn odd_requests(cases: &mut Cases<Custom>) {
         let (shape, body) = probe_body(s, device)?;
         let is_unknown = |frame: &Vec<u8>| {
             let identity = device.identify(frame, Direction::Host, None);
-            let is_whole =
-                pieces(device, Direction::Host, frame) == [(PieceKind::Valid, frame.len())];
+            let is_whole = is_one_valid_frame(device, Direction::Host, frame);
             is_whole
                 && identity.message.is_none()
                 && identity.address == device.address.filter(|_| shape.address.is_some())

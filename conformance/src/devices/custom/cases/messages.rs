@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use linetap_parsers::custom::{Field, Message};
+use linetap_parsers::custom::{Custom, Field, Message};
 use linetap_parsers::{Direction, Protocol};
 
 use super::super::Described;
@@ -56,6 +56,24 @@ pub(in super::super) fn add<D: Described + Protocol + Clone>(cases: &mut Cases<D
             });
         }
     }
+}
+
+/// Past what a counter of 8 bits holds, unless the line is too slow for that.
+pub(in super::super) fn add_long_run(cases: &mut Cases<Custom>) {
+    const MOST_TIME: Duration = Duration::from_secs(10);
+    let spec = cases.protocol().spec;
+    let Some(probe) = spec.dialogue.probe.map(|index| &spec.messages[index]) else { return };
+    cases.section(DIALOGUE, if probe.is_harmless { Needs::Wire } else { Needs::Actuation });
+    let rule = format!("Each of up to 300 of {} in a row gets a correct reply", probe.name);
+    cases.must("reply.long-run", &rule, move |s, device| {
+        let (deadline, mut count) = (s.now() + MOST_TIME, 0);
+        while count < 300 && s.now() < deadline {
+            ask(s, device, probe, &Values::default())?;
+            count += 1;
+        }
+        s.evidence.extent = Some(format!("{count} requests"));
+        Ok(())
+    });
 }
 
 /// Makes the device safe afterwards, if the request may have actuated it.
@@ -141,7 +159,8 @@ fn ask(
         return unverified(format!("{} also comes unasked, so it may be no reply", reply.name));
     }
     // Some requests get several of their replies, such as data and then an ACK.
-    while names.len() > 1
+    let is_answer = |name: &&&str| device.spec().message(name).is_none_or(|it| !it.is_refusal);
+    while names.iter().filter(is_answer).count() > 1
         && let Some(more) = s.next_unexcused(s.brief_time())?
     {
         let more = s.read(&more);

@@ -15,8 +15,14 @@ pub(super) const DIALOGUE: &str = "dialogue";
 
 impl CaseList for Custom {
     fn cases(&self) -> Vec<Case> {
-        let groups =
-            [unasked::add, messages::add, link::addresses, link::damage, link::odd_requests];
+        let groups = [
+            unasked::add,
+            messages::add,
+            messages::add_long_run,
+            link::addresses,
+            link::damage,
+            link::odd_requests,
+        ];
         Cases::of(self, &groups)
     }
 
