@@ -101,6 +101,11 @@ impl Io {
         std::mem::take(&mut self.frames)
     }
 
+    /// Makes [`must_refuse`](Self::must_refuse) hold for the rest of this call.
+    pub fn order_refusal(&mut self) {
+        self.is_to_refuse = true;
+    }
+
     /// For a call whose replies are to be thrown away.
     pub fn muted(&self) -> Self {
         Self { now: self.now, character: self.character, ..Self::default() }

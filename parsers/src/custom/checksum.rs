@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::Edge;
+use super::stuffing::Scratch;
 
 /// The algorithm's result is negated, reduced, inverted, masked, and then has bits set and a
 /// number added, in this order.
@@ -12,6 +13,8 @@ pub struct Checksum {
     /// What it covers.
     pub from: Edge,
     pub to: Edge,
+    /// A part between those that it leaves out.
+    pub skipped: Option<(Edge, Edge)>,
     /// It covers the bytes as they are sent, with their stuffing.
     pub is_of_wire: bool,
     pub is_negated: bool,
@@ -53,6 +56,23 @@ impl fmt::Debug for Crc {
 }
 
 impl Checksum {
+    /// Of the plain bytes of a frame.
+    #[inline(always)]
+    pub fn of_frame(&self, plain: &[u8], data_len: usize) -> u64 {
+        let (from, to) = (self.from.at(data_len), self.to.at(data_len));
+        match self.skipped {
+            None => self.of(&plain[from..to]),
+            Some((start, end)) => {
+                self.of_both(&plain[from..start.at(data_len)], &plain[end.at(data_len)..to])
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn of_both(&self, first: &[u8], second: &[u8]) -> u64 {
+        self.of(&Scratch::from_iter(first.iter().chain(second).copied()))
+    }
+
     #[inline]
     pub fn of(&self, bytes: &[u8]) -> u64 {
         let mut value = self.algorithm.of(bytes);

@@ -208,10 +208,10 @@ impl Shape {
     #[inline(always)]
     pub(super) fn sum(&self, checksum: &Checksum, plain: Plain<'_>, data_len: usize) -> u64 {
         let span = checksum.from.at(data_len)..checksum.to.at(data_len);
-        checksum.of(match checksum.is_of_wire {
-            true => &plain.wire[Locator::new(self, plain).span(span)],
-            false => &plain.bytes[span],
-        })
+        match checksum.is_of_wire {
+            true => checksum.of(&plain.wire[Locator::new(self, plain).span(span)]),
+            false => checksum.of_frame(plain.bytes, data_len),
+        }
     }
 }
 

@@ -31,6 +31,18 @@ impl Extended {
         })
     }
 
+    /// In Modbus RTU only the function gives a frame's length, so the description is asked first.
+    fn rtu_lens(&self, bytes: &[u8]) -> impl Iterator<Item = usize> {
+        const ADDRESS_FUNCTION_AND_CRC: usize = 4;
+        let is_rtu = matches!(&self.base, BuiltIn::Modbus(slave) if !slave.is_ascii());
+        let function = bytes.get(1..2).filter(|_| is_rtu);
+        let forms = self.spec.shapes[0]
+            .forms
+            .iter()
+            .filter(move |it| function.is_some_and(|code| it.has_head_of(code)));
+        forms.filter_map(|form| Some(form.message.plain_len? + ADDRESS_FUNCTION_AND_CRC))
+    }
+
     fn if_added<T>(
         &self,
         frame: &[u8],
@@ -102,6 +114,11 @@ impl Protocol for Extended {
 impl Grammar for Extended {
     fn scan(&self, bytes: &[u8], place: Place, last: bool, history: &History) -> Scan {
         let fits = |frame| self.identify(frame, history.wire, None).is_some_and(|it| it.fits);
+        if let Some(len) =
+            self.rtu_lens(bytes).filter(|&len| bytes.get(..len).map_or(!last, fits)).min()
+        {
+            return if len <= bytes.len() { Scan::WellFormed(len) } else { Scan::Incomplete };
+        }
         match self.base.scan(bytes, place, last, history) {
             Scan::Doubtful(len) if fits(&bytes[..len]) => Scan::WellFormed(len),
             other => other,

@@ -215,6 +215,9 @@ impl Spec {
             true => Choice::default(),
             false => self.choose(shape, plain.bytes, data_len, situation),
         };
+        let is_overruled = |form: &Form| situation.is_sure && form.message.sender != situation.due;
+        let is_unsure = flaw.is_some() && choice.form.is_some_and(is_overruled);
+        let choice = if is_unsure { Choice::default() } else { choice };
         let sender = match (choice.form, shape.sender) {
             (Some(form), _) => form.message.sender,
             (None, Direction::Unknown) if situation.is_sure => situation.due,
@@ -244,6 +247,10 @@ impl Spec {
             }
             let message = form.message;
             let is_due = message.sender == situation.due;
+            // Only constants can overrule the wire that a frame came on.
+            if situation.is_sure && !is_due && form.evidence == 0 {
+                continue;
+            }
             let Some(fits) = fits(message, data, shape.is_text) else { continue };
             // Without a constant, only the fit says that it is this message.
             if !fits && (form.evidence == 0 || situation.is_sure && !is_due) {

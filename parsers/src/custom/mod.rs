@@ -97,7 +97,7 @@ impl Grammar for Custom {
         if self.spec.frames_by_turn && history.wire == Direction::Unknown {
             let scratch = &mut Scratch::new();
             match self.spec.open(frame, Situation::on_wire(history), true, scratch).message() {
-                Some(message) if message.is_unasked => {}
+                Some(message) if message.is_report() => {}
                 Some(message) if message.is_answered() => history.asked = message.memo(),
                 _ => history.asked = Memo::NONE,
             }
@@ -154,7 +154,7 @@ impl Spec {
                 }
             }
             Some(message) => {
-                let role = match message.is_unasked {
+                let role = match message.is_report() {
                     true => Role::Report { topic: message.topic.unwrap_or(u8::MAX) },
                     false => Role::Reply { topic: message.topic, refusal: message.is_refusal },
                 };

@@ -133,10 +133,16 @@ impl Bidder<'_> {
             plain.bytes.len() >= shape.head_len
                 && self.spec.choose(shape, plain.bytes, data_len, self.situation()).form.is_some()
         };
+        let is_mostly_text = || {
+            let strays = plain.wire[..len]
+                .iter()
+                .filter(|it| !it.is_ascii_graphic() && !it.is_ascii_whitespace());
+            len > 3 && 3 * strays.count() <= len
+        };
         len > shape.start.len()
             && match (self.place, shape.start.len()) {
                 (Place::Inside, _) => false,
-                (Place::Boundary, 0) => shape.is_text || is_whole || is_named(),
+                (Place::Boundary, 0) => is_whole || is_named() || shape.is_text && is_mostly_text(),
                 (Place::AfterNoise, 0) => is_whole && is_named(),
                 (_, 1) => is_whole || is_named() || self.place == Place::Boundary && data_len > 0,
                 _ => true,

@@ -221,6 +221,10 @@ pub struct Message {
     /// Those of the protocol that the description extends.
     pub base_replies: &'static [&'static str],
     pub may_be_silent: bool,
+    /// The message that comes before the reply.
+    pub ack: Option<usize>,
+    /// It is the `ack` of some request.
+    pub is_ack: bool,
     pub reply_within: Option<Duration>,
     /// A request and its replies share one.
     pub topic: Option<u8>,
@@ -239,6 +243,11 @@ pub struct Message {
 const MEMO_TAG: u8 = 0xFF;
 
 impl Message {
+    /// Whether the device may send it without settling a request.
+    pub fn is_report(&self) -> bool {
+        self.is_unasked || self.is_ack
+    }
+
     pub fn is_answered(&self) -> bool {
         !self.replies.is_empty() || !self.base_replies.is_empty()
     }

@@ -133,6 +133,17 @@ impl<D: Described + Clone> AllowList for NotDangerous<D> {
         for (kind, len) in all {
             let starts = if kind == PieceKind::Valid { at..at + 1 } else { at..at + len };
             let is_dangerous = |start: usize| {
+                // Firmware that checks nothing acts on the head alone.
+                let by_head = self.device.identity(&joined[start..], Direction::Host);
+                let is_new =
+                    |it: &Identity| kind != PieceKind::Valid && start + it.shape.head_len > old_len;
+                if by_head
+                    .filter(is_new)
+                    .and_then(|it| it.message)
+                    .is_some_and(|it| it.is_dangerous)
+                {
+                    return true;
+                }
                 let end = joined.len().min(start + len.max(Self::REACH));
                 self.starts_with_danger(&joined[start..end], (old_len + 1).saturating_sub(start))
             };

@@ -33,7 +33,8 @@ pub(super) fn forms(device: &dyn Described) -> Vec<(&'static str, String)> {
             let word = format!("{}={}", field.name, kind_of(field));
             if message.needs(field) && !field.is_echoed { word } else { format!("[{word}]") }
         });
-        let address = device.own_address().map(|_| match device.radix() {
+        let has_address = draft.shape.address.is_some() || device.base_protocol().is_some();
+        let address = device.own_address().filter(|_| has_address).map(|_| match device.radix() {
             Radix::Hex => "[address=HEX]".into(),
             Radix::Decimal => "[address=N]".into(),
         });

@@ -41,7 +41,7 @@ pub(super) fn seal(shape: &Shape, mut plain: Vec<u8>, spoilt_bits: u64) -> Resul
         let span = checksum.from.at(data_len)..checksum.to.at(data_len);
         let sum = match checksum.is_of_wire {
             true => checksum.of(&stuffed(shape, &plain, span)),
-            false => checksum.of(&plain[span]),
+            false => checksum.of_frame(&plain, data_len),
         };
         let spoilt = if Some(index) == last { spoilt_bits } else { 0 };
         put(&mut plain, part, Raw::Whole((sum ^ spoilt).into()))?;

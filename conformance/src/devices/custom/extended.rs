@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use linetap_parsers::custom::{BuiltIn, Extended, Identity, Spec};
+use linetap_parsers::custom::{BuiltIn, Extended, Identity, Message, Spec};
 use linetap_parsers::{AnyProtocol, Direction, MAX_FRAME_LEN};
 
 use super::allow_list::{Both, NotDangerous, is_harmless};
@@ -168,7 +168,7 @@ impl Link for Extended {
     }
 
     fn is_report(&self, frame: &[u8]) -> bool {
-        self.is_from_device(frame, |message| message.is_unasked) || base(self).is_report(frame)
+        self.is_from_device(frame, Message::is_report) || base(self).is_report(frame)
     }
 
     fn is_refusal(&self, frame: &[u8]) -> bool {

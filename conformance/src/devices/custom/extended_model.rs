@@ -65,11 +65,15 @@ impl ExtendedModel {
         let is_unaddressed = identity.address.is_none() && device.address().is_some();
         let (obeys, replies) =
             self.responder.takes(identity.address, device.broadcast().map(u32::from));
-        // With no refusal of its own, a bad request is left to the base, which knows no such command.
-        obeys
-            && !is_unaddressed
-            && (self.responder.obey(&frame, identity, replies, io)
-                || replies && self.responder.refuse(&frame, identity, io))
+        if !obeys || is_unaddressed {
+            return false;
+        }
+        let is_dealt_with = self.responder.obey(&frame, identity, replies, io)
+            || replies && self.responder.refuse(&frame, identity, io);
+        if !is_dealt_with {
+            io.order_refusal();
+        }
+        is_dealt_with
     }
 }
 

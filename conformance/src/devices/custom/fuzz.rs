@@ -90,6 +90,7 @@ impl FuzzTarget for Custom {
         let is_request = it.fits && it.message.is_some_and(|it| it.sender == Direction::Host);
         let is_for_other = it.address.is_some()
             && ![self.address, self.spec.dialogue.wildcard].contains(&it.address);
+        let ends_validly = |rest| self.identify(rest, Direction::Host, None).is_valid;
         match (it.is_valid, it.has_bad_checksum) {
             _ if !is_request || loses_bits(self.spec, sent) => AllowedReply::Unspecified,
             (true, _) if !is_one_valid_frame(self, Direction::Host, sent) => {
@@ -97,8 +98,10 @@ impl FuzzTarget for Custom {
             }
             (true, _) if is_for_other => AllowedReply::Silence,
             (true, _) => AllowedReply::ValidReply,
-            (false, true) => AllowedReply::Refusal,
-            (false, false) => AllowedReply::Unspecified,
+            (false, true) if !(1..sent.len()).any(|at| ends_validly(&sent[at..])) => {
+                AllowedReply::Refusal
+            }
+            (false, _) => AllowedReply::Unspecified,
         }
     }
 

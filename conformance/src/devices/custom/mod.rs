@@ -186,7 +186,7 @@ impl Link for Custom {
     /// A device that talks unasked may well send more than its description lists.
     fn is_report(&self, frame: &[u8]) -> bool {
         match self.identify(frame, Direction::Device, None).message {
-            Some(message) => message.is_unasked,
+            Some(message) => message.is_report(),
             None => self.spec.messages.iter().any(|message| message.is_unasked),
         }
     }

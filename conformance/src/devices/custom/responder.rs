@@ -79,14 +79,30 @@ impl<D: Described> Responder<D> {
         let delay = late.map_or(REPLY_DELAY, |limit| limit + millis(150));
         let all = self.device.spec().messages;
         let reply = request.replies.iter().map(|&index| &all[index]).find(|it| !it.is_refusal);
+        if let Some(ack) = request.ack.filter(|_| is_answered) {
+            let frame = self.frame(&all[ack], Some(identity.shape), asked.clone());
+            frame.into_iter().for_each(|frame| io.send_after(REPLY_DELAY / 2, frame));
+        }
         let frame = match (reply, request.base_replies.first()) {
             _ if !is_answered => None,
             (Some(reply), _) => self.frame(reply, Some(identity.shape), asked).ok(),
-            (None, Some(name)) => compose(&self.device, name, &[]).ok(),
+            (None, Some(name)) => self.base_reply(name),
             (None, None) => None,
         };
         frame.into_iter().for_each(|frame| io.send_after(delay, frame));
         true
+    }
+
+    /// A built-in message, with 0 or the first choice in each field that it needs.
+    fn base_reply(&self, name: &str) -> Option<Vec<u8>> {
+        let (_, form) = self.device.forms().into_iter().find(|(known, _)| *known == name)?;
+        let needed = form
+            .split(' ')
+            .filter(|word| !word.starts_with('['))
+            .filter_map(|it| it.split_once('='));
+        let first = |values: &str| values.split_once('|').map_or("0", |(first, _)| first).into();
+        let fields = Vec::from_iter(needed.map(|(key, values)| (key.into(), first(values))));
+        compose(&self.device, name, &fields).ok()
     }
 
     fn is_out_of_range(&self, frame: &[u8], request: &Message, asked: &Values) -> bool {

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use linetap_capture::{Identity, Metadata, Recorder, output};
 use linetap_conformance::{Bench, Finding, FuzzEvent, FuzzPlan, FuzzReport, Suite, fuzz};
+use linetap_parsers::AnyProtocol;
 
 use crate::config::setup::{Setup, SetupArgs, duration};
 use crate::decode::pipeline::event_of;
@@ -73,9 +74,15 @@ pub fn run(args: &Args) -> Result<Outcome> {
         let text = "With --allow-actuation, any value may be written to the range that --set write names, which is then restored. With no such range, nothing is written.";
         console::say(Tone::Warning, text);
     } else if args.target.allow_actuation {
+        let is_described =
+            matches!(setup.protocol, AnyProtocol::Custom(_) | AnyProtocol::Extended(_));
+        let except =
+            if is_described { ", except those that the description marks dangerous" } else { "" };
         console::say(
             Tone::Plain,
-            "With --allow-actuation, any command may go out with any value, undocumented ones too.",
+            format_args!(
+                "With --allow-actuation, any command may go out with any value, undocumented ones too{except}."
+            ),
         );
     }
 

@@ -1,7 +1,7 @@
 //! Addresses, damage and recovery.
 
 use linetap_parsers::Direction;
-use linetap_parsers::custom::{Coding, Custom, Duty, Message, Shape};
+use linetap_parsers::custom::{Coding, Custom, Duty, Extent, Message, Shape};
 
 use super::super::allow_list::inert_bytes;
 use super::super::encode::Draft;
@@ -137,6 +137,18 @@ pub(super) fn damage(cases: &mut Cases<Custom>) {
         }
         outcome
     });
+    if host_shapes(spec).all(|shape| {
+        shape.start.is_empty() && !shape.is_text && shape.tail_len > 0 && shape.transform.is_none()
+    }) {
+        let rule = "After a request that is cut off and a silence, the very next request is answered, \
+                    since nothing else marks the start of a frame";
+        cases.should("recovery.time-out", rule, |s, device| {
+            let (_, frame) = probe(s, device)?;
+            s.send(&frame[..frame.len() - 1])?;
+            s.drain_for(millis(600))?;
+            s.expect_answer("a request that is cut off, and 600 ms of silence")
+        });
+    }
     // A receiver that finds frames by silence may rightly drop a request with pauses in it.
     if host_shapes(spec).all(|shape| !shape.start.is_empty() || shape.is_text) {
         cases.section(FRAMES, Needs::Wire);
@@ -163,6 +175,20 @@ pub(super) fn odd_requests(cases: &mut Cases<Custom>) {
         frames
             .iter()
             .try_for_each(|frame| s.expect_survival(frame, "a request that is too long"))?;
+        s.make_safe()
+    });
+    let rule = "A request with one byte too many is refused or ignored";
+    cases.should("request.too-long", rule, |s, device| {
+        let (shape, body) = probe_body(s, device)?;
+        let frame = device.wrap(&[&body[..], b"~"].concat());
+        let is_frame = is_one_valid_frame(device, Direction::Host, &frame);
+        if !is_frame
+            || matches!(shape.extent, Extent::ByMessage)
+            || device.identify(&frame, Direction::Host, None).fits
+        {
+            return Err(CheckError::Skip("its frame cannot be longer".into()));
+        }
+        s.expect_refused(&frame, "a request with one byte too many")?;
         s.make_safe()
     });
     let rule = "After a request that the description does not have, the device answers again";

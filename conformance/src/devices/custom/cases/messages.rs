@@ -110,12 +110,16 @@ fn echo_trials(device: &dyn Described, request: &'static Message) -> Vec<Values>
     let fields =
         draft.shape.value_fields().filter(is_free).filter(|field| names.contains(&field.name));
     let others = fields.flat_map(|field| {
-        let values = [1.0, 2.0]
-            .into_iter()
-            .filter(|it| field.range.as_ref().is_none_or(|range| range.contains(it)));
+        // The highest bit, and the byte that a frame starts with, are where copying goes wrong.
+        let odd = (1..=8)
+            .map(|bits| f64::from(1 << bits) - 1.0)
+            .chain(draft.shape.start.first().map(|&it| it.into()));
+        let values = odd.filter(|it| field.range.as_ref().is_none_or(|range| range.contains(it)));
         values.map(|value| Values::one(field.name, spelt(field, value)))
     });
-    let others = others.filter(|given| device.frame_with(request, given).is_ok());
+    // An actuating request is not repeated for this.
+    let others =
+        others.filter(|given| request.is_harmless && device.frame_with(request, given).is_ok());
     [Values::default()].into_iter().chain(others).collect()
 }
 
@@ -142,6 +146,7 @@ fn ask(
     let may_come_unasked = request.replies.iter().any(|&it| device.spec().messages[it].is_unasked);
     let streaming = if may_come_unasked { unasked::listen(s, device)?.names() } else { Vec::new() };
     s.send(&frame)?;
+    s.reports.clear();
     let expected = format!("{} after {what}", names.join(" or "));
     let patience = s.options.timeout.max(2 * request.reply_within.unwrap_or_default());
     let Some(heard) = await_reply(s, &names, patience)? else {
@@ -153,6 +158,11 @@ fn ask(
     let reply = s.read(&heard);
     ensure(names.contains(&reply.name) && reply.is_faultless(), &expected, &reply)?;
     check_echo(s, device, &frame, &heard, reply.name)?;
+    if let Some(ack) = request.ack.filter(|_| !s.link.is_refusal(&heard.bytes)) {
+        let ack = device.spec().messages[ack].name;
+        let has_come = s.reports.iter().any(|report| s.read(report).name == ack);
+        ensure(has_come, format_args!("{ack} before {expected}"), &reply)?;
+    }
     if s.link.is_refusal(&heard.bytes) {
         return unverified(format!("it was refused, which the description allows: {reply}"));
     } else if streaming.contains(&reply.name) {
@@ -184,6 +194,8 @@ fn await_reply(s: &mut Session<'_>, names: &[&str], patience: Duration) -> Check
         let is_report = heard.is_valid() && s.link.is_report(&heard.bytes);
         if names.contains(&s.read(&heard).name) || !is_report && !s.excuse_wrong_reply(&heard) {
             return Ok(Some(heard));
+        } else if is_report {
+            s.keep_report(heard);
         }
     }
     Ok(None)
@@ -223,6 +235,23 @@ fn takes_limits(
     Ok(())
 }
 
+/// Just past each end, and where a receiver that keeps only 8 or 16 bits would see a value in range.
+/// In a list, each is tried in the first item and in the second.
+fn values_beyond(request: &Message, field: &Field) -> Vec<String> {
+    let Some((&low, &high)) = field.range.as_ref().map(|it| (it.start(), it.end())) else {
+        return Vec::new();
+    };
+    let step = field.scale.map_or(1.0, |scale| (scale.times / scale.over).abs());
+    let wrapped = [256.0, 65536.0].map(|steps| high + (steps - 1.0) * step);
+    let upward = [high].into_iter().chain(wrapped).map(|limit| beyond(field, limit, 1.0));
+    let values = upward.chain([beyond(field, low, -1.0)]).flatten();
+    let lists = request.fields.iter().filter_map(|it| it.repeat);
+    let is_item = lists.flat_map(|list| list.fields).any(|item| item.name == field.name);
+    let placed =
+        |value: String| [is_item.then(|| format!("{},{value}", spelt(field, low))), Some(value)];
+    values.flat_map(placed).flatten().collect()
+}
+
 fn refuses_beyond(
     s: &mut Session<'_>,
     device: &dyn Described,
@@ -232,9 +261,10 @@ fn refuses_beyond(
     let mut outcome =
         Err(CheckError::Skip("its fields can hold no value that is out of range".into()));
     for field in fields {
-        let limits = field.range.iter().flat_map(|it| [(*it.end(), 1.0), (*it.start(), -1.0)]);
-        for value in limits.filter_map(|(limit, direction)| beyond(field, limit, direction)) {
-            let frame = device.frame_with(request, &Values::one(field.name, &value))?;
+        for value in values_beyond(request, field) {
+            let Ok(frame) = device.frame_with(request, &Values::one(field.name, &value)) else {
+                continue;
+            };
             s.send(&frame)?;
             let patience = s.quiet_time().max(request.reply_within.unwrap_or_default());
             let expected =

@@ -18,6 +18,8 @@ const MAX_FRAMES: usize = 10_000;
 #[derive(Clone)]
 pub(super) struct Overheard {
     frames: Vec<DecodedFrame>,
+    /// When each came.
+    times: Vec<Duration>,
     time: Duration,
 }
 
@@ -35,7 +37,7 @@ pub(in super::super) fn add<D: Described + Protocol + Clone>(cases: &mut Cases<D
     cases.section(MESSAGES, Needs::Wire);
     let rule = "What the device sends unasked is valid frames, as described and with their values in range";
     cases.must("unasked.valid", rule, |s, device| {
-        let Overheard { frames, time } = listen(s, device)?;
+        let Overheard { frames, time, .. } = listen(s, device)?;
         let is_reply = |name| device.spec().message(name).is_some_and(|it| !it.is_unasked);
         match frames.iter().find(|frame| !frame.is_faultless() || is_reply(frame.name)) {
             Some(frame) => fail("only valid frames that may come unasked", frame),
@@ -53,13 +55,28 @@ pub(in super::super) fn add<D: Described + Protocol + Clone>(cases: &mut Cases<D
         let rule = format!("{name} comes by itself, about every {every:?}");
         cases.should(&format!("unasked.every.{name}"), &rule, move |s, device| {
             let heard = listen(s, device)?;
-            let count = heard.names().iter().filter(|&&it| it == name).count();
-            let due = (heard.time.as_secs_f64() / every.as_secs_f64()) as usize;
-            if due < 2 || heard.frames.is_empty() && s.probe_request().is_err() {
-                return Err(CheckError::Unverified(format!("nothing came in {:?}", heard.time)));
+            let own = heard
+                .frames
+                .iter()
+                .zip(&heard.times)
+                .filter(|(it, _)| it.is_valid && it.name == name);
+            let times = Vec::from_iter(own.map(|(_, &time)| time));
+            if heard.time < 2 * every || heard.frames.is_empty() && s.probe_request().is_err() {
+                return Err(CheckError::Unverified(format!("too little came in {:?}", heard.time)));
             }
-            let expected = format!("about {due} of {name} in {:?}", heard.time);
-            ensure((due.div_ceil(2)..=2 * due + 1).contains(&count), expected, count)
+            let expected = format!("{name} every {every:?}, to within a fifth");
+            let &[first, .., last] = &times[..] else {
+                return fail(expected, format_args!("{} in {:?}", times.len(), heard.time));
+            };
+            let periods = times.len() as u32 - 1;
+            let period = (last - first) / periods;
+            let observed = format!("a period of {} ms", period.as_millis());
+            s.evidence.extent = Some(observed.clone());
+            ensure(
+                period.abs_diff(every) <= every / 5 + s.options.pace.latency / periods,
+                expected,
+                observed,
+            )
         });
     }
 }
@@ -71,19 +88,21 @@ pub(super) fn listen(s: &mut Session<'_>, device: &dyn Described) -> Check<Overh
     s.once(|s| {
         // What the port held is old, and may start in the middle of a frame.
         s.pause(s.options.pace.latency)?;
-        let (deadline, mut frames) = (s.now() + time, Vec::new());
+        let (deadline, mut frames, mut times) = (s.now() + time, Vec::new(), Vec::new());
         while s.now() < deadline
             && frames.len() < MAX_FRAMES
             && let Some(heard) = s.next_piece(deadline.saturating_sub(s.now()))?
         {
             frames.push(s.read(&heard));
+            times.push(heard.time);
         }
         let is_whole = |frame: &DecodedFrame| {
             frame.is_faultless() && device.spec().message(frame.name).is_some()
         };
         let first_whole = frames.iter().position(is_whole).filter(|&at| at <= 2);
         frames.drain(..first_whole.unwrap_or(0));
+        times.drain(..first_whole.unwrap_or(0));
         s.strays.retain(|stray| stray.heard.is_valid());
-        Ok(Overheard { frames, time })
+        Ok(Overheard { frames, times, time })
     })
 }

@@ -79,6 +79,7 @@ fn algorithms(capacity: u64) -> Vec<(String, Checksum)> {
         algorithm,
         from: NOWHERE,
         to: NOWHERE,
+        skipped: None,
         is_of_wire: false,
         is_negated: false,
         modulus: None,

@@ -54,8 +54,11 @@ fn in_words(record: &Decoded) -> String {
 fn decode(parsed: &Parsed, example: &Example) -> Vec<Decoded> {
     let spec = spec_of(&parsed.protocol);
     let message = spec.message(&example.message);
-    let asking =
-        message.and_then(|reply| spec.messages.iter().find(|it| it.replies.contains(&reply.index)));
+    let asking = message.and_then(|reply| {
+        spec.messages
+            .iter()
+            .find(|it| it.replies.contains(&reply.index) || it.ack == Some(reply.index))
+    });
     let request = asking.and_then(|asking| {
         let of_example = parsed.examples.iter().find(|it| it.message == asking.name);
         let address = example.fields.iter().find(|it| it.name == "address").and_then(|it| match it

@@ -86,6 +86,8 @@ fn row(parsed: &Parsed, message: &Message) -> Vec<String> {
     let all = spec_of(&parsed.protocol).messages;
     let own = message.replies.iter().map(|&index| all[index].name);
     let replies = Vec::from_iter(own.chain(message.base_replies.iter().copied())).join(" or ");
+    let replies =
+        message.ack.map_or(String::new(), |ack| format!("{} and then ", all[ack].name)) + &replies;
     let is_reply = all.iter().any(|request| request.replies.contains(&message.index));
     let role = match message.sender {
         Direction::Host => {

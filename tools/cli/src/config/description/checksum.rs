@@ -83,6 +83,7 @@ pub fn checksum(
     field: &Field,
     (algorithm, natural_width): (Algorithm, u32),
     (from, to): (Edge, Edge),
+    skipped: Option<(Edge, Edge)>,
 ) -> Loaded<Checksum> {
     let wrong_type = || table.problem("a checksum is sent as an unsigned number, hex or decimal");
     let capacity = u64::MAX >> (64 - width_of(field).ok_or_else(wrong_type)?);
@@ -105,6 +106,7 @@ pub fn checksum(
         algorithm,
         from,
         to,
+        skipped,
         is_of_wire: table.is_set("on_wire")?,
         is_negated: table.is_set("negate")?,
         modulus,

@@ -47,7 +47,7 @@ pub fn dialogue(
     let is_sure = |it: &&&Message| {
         it.is_answered()
             && !it.may_be_silent
-            && it.replies.iter().all(|&reply| !messages[reply].is_unasked)
+            && it.replies.iter().all(|&reply| !messages[reply].is_report())
     };
     let answers =
         |it: &Message| it.replies.iter().filter(|&&reply| !messages[reply].is_refusal).count();
@@ -98,7 +98,7 @@ pub fn assign_topics(declared: &mut [Declared<'_>], twins: &[(usize, usize)], is
         groups.iter_mut().filter(|group| **group == dropped).for_each(|group| *group = kept);
     }
     let with_reports = Vec::from_iter(
-        declared.iter().filter(|it| it.message.is_unasked).map(|it| groups[it.message.index]),
+        declared.iter().filter(|it| it.message.is_report()).map(|it| groups[it.message.index]),
     );
     for (Declared { message, .. }, group) in declared.iter_mut().zip(groups) {
         // The base's own replies have topics of theirs, and must fit an added request.

@@ -116,6 +116,7 @@ pub const LENGTH_KEYS: &[Key] = keys! {
 pub const CHECKSUM_KEYS: &[Key] = keys! {
     "checksum" Checksum, "Makes it a checksum: sum, sum-words, xor, fletcher, a CRC's name, or a CRC's parameters.";
     "covers" Text, "The parts that it covers, such as \"address..data\". The default is all before it.";
+    "skips" Text, "A part, or a run of parts, inside those that it leaves out.";
     "initial" Whole, "What a sum or an XOR starts with.";
     "negate" Flag, "The two's complement is sent.";
     "modulo" Whole, "The result is reduced modulo this. For fletcher, each sum is.";
@@ -193,6 +194,7 @@ pub static MESSAGE: Section = Section {
         "bytes" Text, "The whole frame in hex, for a message such as a lone ACK.";
         "text" Text, "The whole frame as text, with its line end.";
         "reply" Texts, "The messages that answer it. With none among them, silence is an answer too.";
+        "ack" Text, "A message that the device sends first, before the reply.";
         "reply_within" Text, "How soon the reply starts, such as 100ms.";
         "harmless" Flag, "It changes nothing, so tests may send it without --allow-actuation.";
         "dangerous" Flag, "conform and fuzz never send it.";

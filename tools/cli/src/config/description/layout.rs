@@ -39,7 +39,12 @@ impl Places {
 
     /// Parts in a row, such as `address..data`, with both ends included.
     fn span(&self, node: Node<'_>) -> Loaded<(Edge, Edge)> {
-        let text = node.text()?;
+        let wrong = |_| {
+            node.problem(
+                "this takes one run of parts, as \"first..last\"; skips leaves a part of it out",
+            )
+        };
+        let text = node.text().map_err(wrong)?;
         let (first, last) = text.split_once("..").unwrap_or((text, text));
         let (from, to) = (self.find(first.trim(), node)?.0, self.find(last.trim(), node)?.1);
         match order(from) < order(to) {
@@ -200,7 +205,14 @@ impl<'t> Reader<'t> {
             if order(from) <= order(*start) && order(*start) < order(to) {
                 return Err(table.need("covers")?.problem("a checksum cannot cover itself"));
             }
-            Duty::Checksum(leak(checksum::checksum(table, field, algorithm, (from, to))?))
+            let skipped = table.read("skips", |it| self.places.span(it))?;
+            let is_outside = |(start, end)| order(start) < order(from) || order(to) < order(end);
+            if skipped.is_some_and(|span| is_outside(span) || table.has("on_wire")) {
+                return Err(table
+                    .need("skips")?
+                    .problem("this takes a part that it covers, and no on_wire"));
+            }
+            Duty::Checksum(leak(checksum::checksum(table, field, algorithm, (from, to), skipped)?))
         } else {
             Duty::Plain
         };
@@ -222,7 +234,13 @@ impl<'t> Reader<'t> {
             .filter(|it| it.start.is_after_data)
             .find_map(|it| Some((it, literal_of(it)?)));
         let transform = frame.read("transform", |it| {
-            transform::transform(it, &self.places, start.len(), terminator, head_len + tail_len)
+            // An end such as DLE ETX may be written as two parts, for a checksum to skip one.
+            let ends =
+                parts.iter().skip_while(|it| !it.start.is_after_data || literal_of(it).is_none());
+            let end = terminator.map(|(part, _)| {
+                (part, leak_all(ends.map_while(sole_literal_of).flatten().copied()))
+            });
+            transform::transform(it, &self.places, start.len(), end, head_len + tail_len)
         })?;
         let is_delimited = transform.is_some_and(|it| !it.terminator.is_empty());
         let extent = self.extent(parts, terminator, is_delimited, room)?;
@@ -359,6 +377,10 @@ fn literal_of(part: &Part) -> Option<&'static [u8]> {
         Constant::Bytes(choices) => Some(choices[0]),
         Constant::Numbers(_) => None,
     }
+}
+
+fn sole_literal_of(part: &Part) -> Option<&'static [u8]> {
+    literal_of(part).filter(|_| matches!(part.field.constant, Some(Constant::Bytes([_]))))
 }
 
 fn evidence(part: &Part) -> u16 {

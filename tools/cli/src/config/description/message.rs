@@ -11,8 +11,9 @@ use super::layout::{bare_shape, headed_shape};
 use super::node::{Loaded, Name, Node, Table, leak_all, suggestion};
 use super::{field, words};
 
-const REQUEST_KEYS: [&str; 4] = ["reply", "reply_within", "harmless", "dangerous"];
+const REQUEST_KEYS: [&str; 5] = ["reply", "ack", "reply_within", "harmless", "dangerous"];
 const DEVICE_KEYS: [&str; 3] = ["refusal", "unasked", "every"];
+const MAX_CONDITIONS: usize = 16;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 
 pub fn sender(table: &Table<'_>) -> Loaded<Option<Direction>> {
@@ -65,12 +66,12 @@ impl<'t> MessageReader<'t, '_> {
                 "the protocol that is extended has a message of this name; choose another",
             ));
         }
-        let is_reply = self
-            .all
-            .iter()
-            .filter_map(|(_, it)| it.get("reply"))
-            .flat_map(Node::each)
-            .any(|it| it.value().as_str() == Some(own_name));
+        let is_listed = |key| {
+            let mut listed = self.all.iter().filter_map(|(_, it)| it.get(key)).flat_map(Node::each);
+            listed.any(|it| it.value().as_str() == Some(own_name))
+        };
+        let is_ack = is_listed("ack");
+        let is_reply = is_ack || is_listed("reply");
         let sender = self.sender(&name, &table, is_reply)?;
         match sender {
             Direction::Host => table.refuse(&DEVICE_KEYS, "in a message from the host")?,
@@ -106,6 +107,8 @@ impl<'t> MessageReader<'t, '_> {
             replies: leak_all(replies),
             base_replies: leak_all(base_replies),
             may_be_silent,
+            ack: table.read("ack", |it| self.ack(&table, it))?,
+            is_ack,
             reply_within: table
                 .read("reply_within", Node::time)?
                 .or(self.reply_within)
@@ -130,7 +133,14 @@ impl<'t> MessageReader<'t, '_> {
                     all.iter().any(|name| name.value().as_str() == Some(it.shape.name))
                 })
         };
-        let mut senders = self.carriers.iter().filter(is_meant).map(|it| it.shape.sender);
+        let wanted = table.read("match", |it| it.named(MAX_CONDITIONS))?.unwrap_or_default();
+        let has_fields = |it: &&Carrier| {
+            wanted
+                .iter()
+                .all(|(key, _)| head_fields(&it.shape).any(|part| part.field.name == key.text))
+        };
+        let mut senders =
+            self.carriers.iter().filter(is_meant).filter(has_fields).map(|it| it.shape.sender);
         let of_frames = senders
             .next()
             .filter(|&first| first != Direction::Unknown && senders.all(|it| it == first));
@@ -171,7 +181,7 @@ impl<'t> MessageReader<'t, '_> {
             });
             return Ok(vec![(self.carriers.len() - 1, &[])]);
         }
-        let wanted = table.read("match", |it| it.named(16))?.unwrap_or_default();
+        let wanted = table.read("match", |it| it.named(MAX_CONDITIONS))?.unwrap_or_default();
         let framed =
             Vec::from_iter(self.carriers.iter().enumerate().filter(|(_, it)| !it.is_literal));
         let mut chosen = framed.clone();
@@ -199,6 +209,12 @@ impl<'t> MessageReader<'t, '_> {
             let known = Vec::from_iter(
                 chosen.iter().flat_map(|(_, it)| head_fields(&it.shape)).map(|it| it.field.name),
             );
+            let mut parts = chosen.iter().flat_map(|(_, it)| it.shape.parts);
+            if !known.contains(&key.text)
+                && parts.any(|part| part.field.name == key.text && part.field.constant.is_some())
+            {
+                return Err(key.problem("a constant cannot mark a message; make it a field, such as type = \"text\", size = 1"));
+            }
             chosen.retain(|(_, it)| head_fields(&it.shape).any(|part| part.field.name == key.text));
             if chosen.is_empty() {
                 let cure = suggestion(key.text, known);
@@ -270,7 +286,7 @@ impl<'t> MessageReader<'t, '_> {
                         && !(ends_by_itself(&fields) && separator.is_empty()) =>
                 {
                     return Err(problem(format!(
-                        "the frame {frame} has no length or terminator, so each of these needs a size or a count"
+                        "the frame {frame} ends where its message does, so each of these needs a size or a count; give text that runs to a terminator a frame of its own"
                     )));
                 }
                 _ => {}
@@ -286,6 +302,20 @@ impl<'t> MessageReader<'t, '_> {
             fields.push(Field { coding, size: Size::Fixed(size - len), ..Field::BYTES });
         }
         Ok(fields)
+    }
+
+    fn ack(&self, table: &Table<'_>, node: Node<'_>) -> Loaded<usize> {
+        let (name, known) = (node.text()?, self.all.iter().map(|(it, _)| it.text));
+        match known.clone().position(|it| it == name) {
+            Some(_) if !table.has("reply") => {
+                Err(node.problem("where nothing follows it, write it as reply"))
+            }
+            Some(index) => Ok(index),
+            None => Err(node.problem(format_args!(
+                "there is no message {name:?}; {}",
+                suggestion(name, known)
+            ))),
+        }
     }
 
     /// Its own replies, those of the base, and whether silence will do.

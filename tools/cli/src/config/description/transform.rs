@@ -41,15 +41,16 @@ pub fn transform(
         Stuffing::Hex => !bytes[0].is_ascii_hexdigit(),
         Stuffing::Cobs => bytes[0] == 0,
     };
-    let (terminator, trailer_len) = match end.filter(|(_, bytes)| ends_it(bytes)) {
-        Some((part, bytes)) => (bytes, fixed_len - part.start.offset - bytes.len()),
-        None if matches!(stuffing, Stuffing::Cobs) => {
-            return Err(
-                node.problem("with cobs, the layout needs { bytes = \"00\" } after the data")
-            );
-        }
-        None => (&[][..], 0),
-    };
+    let (terminator, trailer_len) =
+        match end.filter(|(_, bytes)| !bytes.is_empty() && ends_it(bytes)) {
+            Some((part, bytes)) => (bytes, fixed_len - part.start.offset - bytes.len()),
+            None if matches!(stuffing, Stuffing::Cobs) => {
+                return Err(
+                    node.problem("with cobs, the layout needs { bytes = \"00\" } after the data")
+                );
+            }
+            None => (&[][..], 0),
+        };
     Ok(Transform { stuffing, from: from.unwrap_or(start_len), terminator, trailer_len })
 }
 

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use linetap_capture::Fit;
+use linetap_parsers::custom::UNKNOWN;
 use linetap_parsers::{AnyProtocol, Decoder, Direction, Pace, Record, RecordKind};
 
 use crate::config::protocols::{self, detect};
@@ -80,8 +81,15 @@ impl Reading {
     fn frames(&self, bytes: &[u8], take: &mut dyn FnMut(&Record<'_>)) {
         let mask = if self.has_parity_in_bit_7 { 0x7F } else { 0xFF };
         let mut decoder = Box::new(Decoder::new(self.protocol.clone(), Pace::default()));
+        // With no checksum, any line of a log would do as an unknown message.
+        let is_telling = |frame: &Record<'_>| match &self.protocol {
+            AnyProtocol::Custom(custom) if frame.name == UNKNOWN => {
+                custom.identify(frame.bytes, frame.direction, None).shape.has_checksum
+            }
+            _ => true,
+        };
         let mut sink = |record: &Record<'_>| {
-            if record.kind == RecordKind::Frame {
+            if record.kind == RecordKind::Frame && is_telling(record) {
                 take(record);
             }
         };
