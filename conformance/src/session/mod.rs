@@ -111,7 +111,9 @@ impl From<Forbidden> for CheckError {
     fn from(forbidden: Forbidden) -> Self {
         Self::Skip(match forbidden {
             Forbidden::MayActuate => NEEDS_ACTUATION.into(),
-            Forbidden::ExceedsConsent => "it could change more than the settings allow".into(),
+            Forbidden::ExceedsConsent => {
+                "it could change more than the settings or the description allow".into()
+            }
             Forbidden::ReachesNeighbour(at) => format!("it would reach the neighbour at {at}"),
         })
     }

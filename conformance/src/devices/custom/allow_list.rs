@@ -1,7 +1,7 @@
 //! What may go to a described device. Nothing is known of its firmware, so only frames that the
 //! description itself names are let through.
 
-use linetap_parsers::custom::{Custom, Identity, Spec};
+use linetap_parsers::custom::{Custom, Dialogue, Identity, Spec};
 use linetap_parsers::{Direction, PieceKind};
 
 use super::{Described, host_shapes, loses_bits, messages_from, pieces};
@@ -110,6 +110,11 @@ impl<D: Described + Clone> NotDangerous<D> {
         is_needed.then(|| Box::new(Self { device: device.clone(), recent: Vec::new() }) as _)
     }
 
+    fn may_obey(&self, address: Option<u32>) -> bool {
+        let Dialogue { broadcast, wildcard, .. } = self.device.spec().dialogue;
+        [None, self.device.own_address(), broadcast, wildcard].contains(&address)
+    }
+
     /// A damaged frame counts too, since the firmware may not check it.
     fn starts_with_danger(&self, bytes: &[u8], least_len: usize) -> bool {
         let first = pieces(&self.device, Direction::Host, bytes).next();
@@ -139,6 +144,7 @@ impl<D: Described + Clone> AllowList for NotDangerous<D> {
                     |it: &Identity| kind != PieceKind::Valid && start + it.shape.head_len > old_len;
                 if by_head
                     .filter(is_new)
+                    .filter(|it| self.may_obey(it.address))
                     .and_then(|it| it.message)
                     .is_some_and(|it| it.is_dangerous)
                 {

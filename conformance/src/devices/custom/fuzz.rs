@@ -86,6 +86,7 @@ impl FuzzTarget for Custom {
 
     /// A description says what a device makes of one frame, and no more.
     fn allowed_reply(&self, sent: &[u8]) -> AllowedReply {
+        let sent = sent.strip_suffix(&self.filler()[..]).unwrap_or(sent);
         let it = self.identify(sent, Direction::Host, None);
         let is_request = it.fits && it.message.is_some_and(|it| it.sender == Direction::Host);
         let is_for_other = it.address.is_some()

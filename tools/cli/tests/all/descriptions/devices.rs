@@ -113,6 +113,9 @@ fn each_fault_fails_a_case_and_the_fuzzer_finds_each_hang() {
         };
         assert!(is_caught, "{}", quirk.name);
     }
+    for fault in ["ignores-checksum", "any-address", "bad-checksum"] {
+        assert!(Spy::on(&scale, &[fault]).fuzz(&scale, false).unwrap() > 0, "{fault}");
+    }
 }
 
 /// The patterns are what firmware with no checks at all would act on.
