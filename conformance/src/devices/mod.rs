@@ -39,7 +39,7 @@ pub(crate) fn support(protocol: &AnyProtocol) -> Result<DeviceSupport<'_>, Error
             let name = other.info().name;
             return Err(error!(
                 Unsupported,
-                "{name} stands for no device; name a device's protocol"
+                "{name} is not a device protocol; name the protocol of a device"
             ));
         }
     })

@@ -22,7 +22,7 @@ pub(super) const FORMS: &[(&str, &str)] = &[
     ("noise [N]", "send three stray bytes before each of the next N replies"),
     ("silent TIME|off", "hear nothing and send nothing, as with the cable pulled"),
     ("inject HEX", "send these bytes now"),
-    ("pace on|off", "take as long over each byte as the real line would"),
+    ("pace on|off", "send bytes no faster than a real line would"),
     ("faults off", "end the silence, and cancel all faults that are still to come"),
 ];
 const MAX_TIME: Duration = Duration::from_secs(24 * 3600);
@@ -90,7 +90,7 @@ pub(super) enum Order {
 pub(super) fn parse(words: &[&str]) -> Option<Result<Order, Error>> {
     let (name, rest) = words.split_first()?;
     let (form, _) = FORMS.iter().find(|(form, _)| form.split(' ').next() == Some(name))?;
-    let amounts = " N is a count, a share such as 10%, all or off; the default is 1.";
+    let amounts = " N is a count, a percentage such as 10%, all or off; the default is 1.";
     let times = " TIME has a unit, as in 250ms or 2s, and is at most a day.";
     let when = |word, text| if form.contains(word) { text } else { "" };
     let (line, amounts, times) = (words.join(" "), when("[N]", amounts), when("TIME", times));

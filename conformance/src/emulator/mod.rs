@@ -184,7 +184,7 @@ impl Emulator {
             let address = settings.address();
             let quirks = Quirks::named(settings.quirks(), quirks);
             if bus.iter().any(|it| it.address == address || it.address.and(address).is_none()) {
-                return Err(error!("devices on one bus need an address each, and different ones"));
+                return Err(error!("devices on one bus must each have a different address"));
             }
             let model = settings.model(quirks);
             let faults = LineFaults::default();
@@ -284,7 +284,7 @@ impl Emulator {
                 objection.map_or(Ok(()), Err)?;
                 let stimuli = [self.stimuli(), self.line_faults().into()].concat();
                 let forms: Vec<_> = stimuli.into_iter().map(|(form, _)| form).collect();
-                return Err(error!("{line:?} is no stimulus; there are: {}", forms.join("; ")));
+                return Err(error!("{line:?} is not a known stimulus; the choices are: {}", forms.join("; ")));
             }
         }
         Ok(())
@@ -292,7 +292,7 @@ impl Emulator {
 
     fn obey(&mut self, now: Duration, order: Order, indices: &[usize]) -> Result<(), Error> {
         if self.line_faults().is_empty() && matches!(order, Order::Arm(..)) {
-            return Err(error!("this device never replies, so it has no reply to spoil"));
+            return Err(error!("this device never replies, so a fault in its replies cannot be injected"));
         }
         match &order {
             Order::Inject(bytes) => self.transmitter.inject(now, bytes),

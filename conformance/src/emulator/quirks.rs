@@ -84,7 +84,7 @@ quirk_table! {
     RepliesTwice = Fault "replies-twice" "sends each frame twice";
     LateByte = Fault "late-byte" "sends a stray byte 200 ms after each frame";
     SkipsAt256 = Fault "skips-at-256" "drops every 256th frame, as a counter wraps";
-    GlitchBefore = Lapse "glitch-before" "switches its driver on with a 00 before each frame";
+    GlitchBefore = Lapse "glitch-before" "sends a stray 00 before each frame, as its line driver switches on";
     InPieces = Variation "in-pieces" "sends its bytes 4 ms apart";
     Unhurried = Variation "unhurried" "takes 60 ms to answer";
     Echo = Variation "echo" "sits behind an adapter that echoes what the host sends";

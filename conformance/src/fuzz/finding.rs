@@ -142,7 +142,7 @@ impl Reproduction {
             true => ("", ""),
             false => (
                 " (not confirmed)",
-                "# Not confirmed: this file has not been seen to replay on a device that was just reset.\n",
+                "# Not confirmed: this file has not been shown to reproduce the finding on a freshly reset device.\n",
             ),
         };
         Finding {

@@ -67,14 +67,14 @@ pub(super) fn beliefs(facts: &HostFacts) -> Vec<Belief> {
         belief(
             "observed.rejects-damage",
             Must,
-            "The driver does not believe a damaged reply",
+            "The driver does not accept a damaged reply as valid",
             Always(LineFault::Damage(Spot::Checksum)),
             error,
         ),
         belief(
             "observed.notices-refusal",
             Must,
-            "The driver does not take a refusal for success",
+            "The driver does not treat a refusal as success",
             Always(LineFault::Refuse),
             error,
         ),
@@ -88,7 +88,7 @@ pub(super) fn beliefs(facts: &HostFacts) -> Vec<Belief> {
         belief(
             "observed.recovers",
             Must,
-            "After a cut, a noisy, a doubled and a late reply, the driver accepts good replies again",
+            "After truncated, noisy, duplicated and late replies, the driver accepts good replies again",
             Past(MISHAPS),
             ok,
         ),
@@ -130,7 +130,7 @@ impl Belief {
     ) -> Check<String> {
         let unverified = |why: &str| Err(CheckError::Unverified(why.into()));
         let Some(kind) = stage.bench.observer() else {
-            return unverified("the wire cannot show it, and no one was observing the driver");
+            return unverified("it cannot be seen in the serial traffic, and no one was observing the driver");
         };
         if subject.habit != Habit::Steady || stage.answered.is_empty() {
             return unverified("the driver does not keep sending requests that get a reply");

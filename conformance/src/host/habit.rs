@@ -96,7 +96,7 @@ pub(super) fn learn(
         ),
         Some(Halt::Fatal(error)) => (None, Err(error.into())),
         Some(Halt::Exited(exit)) if exit.status == Some(0) => {
-            let why = format!("the driver does one job, of {sent}, and exits with 0");
+            let why = format!("the driver sends {sent}, then finishes and exits with 0");
             (Some(Habit::Finite { requests, exits: true }), Err(CheckError::Skip(why)))
         }
         // A driver that has had no reply cannot be stuck on one.
@@ -109,7 +109,7 @@ pub(super) fn learn(
         Some(halt) => (
             None,
             fail(
-                "that it goes on",
+                "that it goes on sending requests",
                 format_args!("after {sent} on a healthy line, {}", halt.account()),
             ),
         ),

@@ -127,7 +127,7 @@ impl Subject {
         let why = match self.habit {
             _ if stage.answered.is_empty() => "the driver sends no request that gets a reply",
             Habit::Finite { .. } if !stage.bench.runs_driver() => {
-                "the driver does not go on even on a healthy line, and linetap does not start it"
+                "the driver stops sending even on a healthy line, and linetap does not start it"
             }
             Habit::Finite { requests: 1, exits: false } => "the driver sends only one request",
             _ => return Ok(()),

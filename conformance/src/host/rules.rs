@@ -82,10 +82,10 @@ impl Rule {
                 "No blank bytes or line ends are sent between requests",
             ),
             Self::Rests => {
-                ("timing.rests", Must, "The driver keeps the documented rest after each request")
+                ("timing.rests", Must, "The driver leaves the documented pause after each request")
             }
             Self::Gaps => {
-                ("timing.gaps", Must, "No pause inside a request outlasts the device's time-out")
+                ("timing.gaps", Must, "No pause inside a request is longer than the device's time-out")
             }
             Self::Turns => (
                 "timing.turns",
@@ -136,7 +136,7 @@ impl Rule {
                 unverified("the driver sent only one request")
             }
             (Self::Rests, _) if rests.undecided >= rests.kept => {
-                unverified("the rests are too near the limit for this line's latency")
+                unverified("the pauses between requests are too close to the limit to judge, given this line's latency")
             }
             (Self::Rests, _) => Ok(count(rests.kept, "rest")),
             _ => Ok(count(requests, "request")),

@@ -93,7 +93,7 @@ impl Runner<'_> {
             _ => self.note_break(&steady),
         }
         if habit.is_none() {
-            self.halted.get_or_insert("the driver does not go on even on a healthy line".into());
+            self.halted.get_or_insert("the driver stops sending even on a healthy line".into());
         }
         let breaks_anyway = self.stage.broken.keys().copied().collect();
         habit.map(|habit| Subject {

@@ -138,7 +138,7 @@ impl Replay {
         }
         let is_restored = restorer.covers(devices.len()) & restorer.restore(&mut session).is_ok();
         let state = match is_restored {
-            true => "the device was put back as it was found",
+            true => "the device was restored to its original state",
             false => "a command already played may still be in force, so check the device",
         };
         played.map_err(|why| Error::of(why.kind(), format!("{why}; {state}")))
@@ -172,7 +172,7 @@ impl Replay {
                 ));
             }
             if unanswered == MAX_UNANSWERED {
-                let observed = "none to several in a row, so the rest is not played; check wiring, address and line settings";
+                let observed = "no reply to several requests in a row, so the replay was stopped; check wiring, address and line settings";
                 differences.push(Difference::new("device", "replies", observed));
             }
             for mut difference in differences {

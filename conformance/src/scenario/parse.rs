@@ -104,14 +104,14 @@ impl Steps {
                 let len = self.all.len() - start;
                 if len == 0 || len.saturating_mul(count).saturating_add(start) > room {
                     return Err(error!(
-                        "{place}: a repeat needs a step, and a file may make at most {MAX_STEPS}"
+                        "{place}: a repeat needs at least one step, and a file may expand to at most {MAX_STEPS} steps"
                     ));
                 }
                 (1..count).for_each(|_| self.all.extend_from_within(start..start + len));
                 self.repeat = None;
             }
             ("end", ..) => {
-                return Err(error!("{place}: end stands alone, after a repeat and its steps"));
+                return Err(error!("{place}: write end on a line of its own, after a repeat and its steps"));
             }
             (keyword, rest, _) => {
                 let action = action(device, keyword, rest, &self.all).map_err(at_place)?;
@@ -208,7 +208,7 @@ impl Scenario {
             ("set", settings) => self.settings.extend(pairs(settings)?),
             (known, _) if KEYWORDS.contains(&known) => self.body.push((number, words)),
             (other, _) => {
-                return Err(error!("{other:?} is no keyword; there are {}", KEYWORDS.join(", ")));
+                return Err(error!("{other:?} is not a keyword; the keywords are {}", KEYWORDS.join(", ")));
             }
         }
         Ok(())
@@ -337,7 +337,7 @@ fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Er
     let is_byte =
         |word: &String| word == "*" || word.len() == 2 && unhex(&word.replace('?', "0")).is_some();
     if !digits.iter().all(is_byte) {
-        return Err(error!("with wildcards, write each byte apart, like 06 51 ?? *"));
+        return Err(error!("with wildcards, put a space between bytes, like 06 51 ?? *"));
     }
     Ok(Expectation::Bytes(digits.join(" ").to_uppercase()))
 }
@@ -345,5 +345,5 @@ fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Er
 fn time(text: &str) -> Result<Duration, Error> {
     let time =
         humantime::parse_duration(&text.replace(',', ".")).ok().filter(|&time| time <= MAX_WAIT);
-    time.ok_or_else(|| error!("{text:?} is no time of up to an hour; write it like 200ms or 2s"))
+    time.ok_or_else(|| error!("{text:?} is not a time of at most an hour; write it like 200ms or 2s"))
 }

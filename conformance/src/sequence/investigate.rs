@@ -62,9 +62,9 @@ pub(super) fn investigate(
     let confirmed = if is_for_a_person { None } else { it.search(&history).unwrap_or(None) };
     let recurrence = match (&confirmed, it.can_cycle_power) {
         (None, _) if is_for_a_person => "the operator was not asked again",
-        (None, _) => "the scenario did not bring it about again",
+        (None, _) => "the scenario did not reproduce it",
         (Some(Candidate { repeats: 2.., .. }), _) => {
-            "it does not come every time, and came again as the scenario repeated it"
+            "it is intermittent, and was reproduced by repeating the scenario's steps"
         }
         (Some(_), true) => "confirmed by the scenario, after a power cycle",
         (Some(_), false) => "confirmed by the scenario, with no power cycle before it",

@@ -55,12 +55,12 @@ impl Plan {
             ),
             Self::Screens => ("screens", "when many features are in use at once"),
             Self::Pairs => {
-                ("pairs", "for every ordered pair of commands, and of the ways of one feature")
+                ("pairs", "for every ordered pair of commands, and of the variants of one feature")
             }
             Self::Features => ("features", "for every pair of features in one message"),
             Self::Ranges => (
                 "ranges",
-                "at both ends of each range, and at the 7, 8, 15 and 16-bit borders in it",
+                "at both ends of each range, and at the 7, 8, 15 and 16-bit boundaries in it",
             ),
             Self::Bus => ("bus", "for each request right after traffic for another device"),
             Self::Repeats => ("repeats", "every time, when each command is given many times over"),

@@ -57,7 +57,7 @@ pub(super) fn case(
     if is_observed && plan != Plan::Screens && session.bench.observer_kind() == ObserverKind::Person
     {
         return Err(CheckError::Unverified(
-            "it takes hundreds of looks, so it needs a program as observer".into(),
+            "it checks the device's state hundreds of times, so the observer must be a program".into(),
         ));
     } else if !is_observed {
         session.probe_request()?;
@@ -102,7 +102,7 @@ impl Runner<'_, '_> {
             )));
         } else if self.is_observed && self.looks == 0 {
             return Err(CheckError::Unverified(
-                "the observer could be asked nothing about it".into(),
+                "there was nothing in it that the observer could check".into(),
             ));
         }
         let looks =
@@ -228,7 +228,7 @@ impl Runner<'_, '_> {
         }
         let stray = s.strays[known.min(s.strays.len())..].iter().find(|it| it.heard.is_valid());
         Ok(stray.and_then(|it| {
-            mismatch("only the replies that were called for".into(), s.read(&it.heard).to_string())
+            mismatch("only the replies that were requested".into(), s.read(&it.heard).to_string())
         }))
     }
 

@@ -29,7 +29,7 @@ pub trait Bench {
     /// What an observer of the kind [`ObserverKind::State`] sees now, or why it cannot tell.
     /// The question gives the keys that are wanted, with empty values. One that is left out cannot be seen.
     fn look(&mut self, _question: &Question) -> Result<BTreeMap<String, String>, String> {
-        Err("the observer does not tell what it sees".into())
+        Err("the observer does not report what it sees".into())
     }
 
     /// Puts a question to the observer.

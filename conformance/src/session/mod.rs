@@ -153,7 +153,7 @@ pub(crate) const NEEDS_PROBE: &str =
     "no command is known to be harmless, and the settings name no probe";
 pub(crate) const NEEDS_ACTUATION: &str = "it can actuate the device, and this run was read-only";
 pub(crate) const NEEDS_OBSERVER: &str =
-    "the wire cannot show it, and no one was observing the device";
+    "it cannot be seen in the serial traffic, and no one was observing the device";
 
 /// Something from the device that no request accounts for, or that is no valid frame.
 #[derive(Clone, Debug)]

@@ -46,7 +46,7 @@ impl<'r> Restorer<'r> {
             if !(0..ATTEMPTS).any(|_| is_confirmed().unwrap_or(false)) {
                 restored = restored.and(Err(error!(
                     NotRestored,
-                    "the device did not confirm that it is as it was found, so a command may still \
+                    "the device did not confirm that it is back in its original state, so a command may still \
                      be in force; check it, or send it {}",
                     session.quote(request)
                 )));

@@ -24,7 +24,7 @@ pub(super) fn closing(protocol: &str, section: &str) -> Vec<Case> {
         case(
             "reply.no-glitches",
             Level::Should,
-            "No 00 or FF byte stands between frames; a bus without bias gives them too",
+            "No stray 00 or FF byte appears between frames (a bus without bias resistors can also cause them)",
             |s| {
                 s.expect_answer("the other cases")?;
                 no_stray(s, |stray| stray.heard.is_glitch())
@@ -33,7 +33,7 @@ pub(super) fn closing(protocol: &str, section: &str) -> Vec<Case> {
         case(
             "reply.nothing-else",
             Level::Must,
-            "Throughout the run, the device sends only whole, valid frames that were called for",
+            "Throughout the run, the device sends only whole, valid frames, and none that is unexpected",
             |s| {
                 s.expect_nothing_more(&s.probe_request()?)?;
                 no_stray(s, |stray| !stray.heard.is_glitch())
@@ -49,5 +49,5 @@ fn no_stray(session: &mut Session<'_>, counts: fn(&Stray) -> bool) -> Check {
     let more =
         if strays.len() > 1 { format!(", and {} more", strays.len() - 1) } else { String::new() };
     let observed = format!("{}{more}", session.read(&first.heard));
-    fail("only the replies that were called for", observed)
+    fail("only the replies that were requested", observed)
 }

@@ -128,7 +128,7 @@ fn a_fault_can_be_for_one_device_of_a_bus() {
 fn a_fault_that_is_miswritten_gets_its_form() {
     for (line, cure) in [
         ("delay 5", "has a unit"),
-        ("drop 101%", "a share"),
+        ("drop 101%", "a percentage"),
         ("inject 0", "inject HEX"),
         ("cut -1", "a count"),
     ] {

@@ -291,7 +291,7 @@ fn what_the_written_cases_miss_is_caught_and_shrunk_to_a_scenario_that_replays()
             let replays = differences(setup, &[fault], steps) > 0;
             assert_eq!(
                 replays,
-                !failure.observed.contains("did not bring it about"),
+                !failure.observed.contains("did not reproduce it"),
                 "{fault}: {}\n{steps}",
                 failure.observed
             );

@@ -386,7 +386,7 @@ fn an_interrupted_replay_puts_back_each_panel_that_it_commanded() {
     let mut wire = Wire { bench, writes: Vec::new(), interrupt_after: 3 };
     let replay = Scenario::parse(steps).unwrap().replay(&protocol).unwrap();
     let ended = replay.run(&mut wire, &options, &[], &mut |_| {});
-    assert!(ended.unwrap_err().to_string().contains("put back"));
+    assert!(ended.unwrap_err().to_string().contains("restored to its original state"));
     assert_eq!(wire.writes[3], b"\x02Q2B\x03\x20");
     for (_, state) in wire.bench.emulator().states() {
         assert_eq!(state["command"], "standby");

@@ -154,7 +154,7 @@ impl Set {
             return Err(failure(first, &io::ErrorKind::AlreadyExists.into()));
         } else if let Some(other) = files.iter().find(|file| !is_ours(file)) {
             return Err(error!(
-                "{} has no mark of this set, so linetap will not delete it; move it away, or choose another name",
+                "{} is not marked as part of this recording, so linetap will not delete it; move it away, or choose another name",
                 other.display()
             ));
         }

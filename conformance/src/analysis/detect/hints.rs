@@ -50,12 +50,12 @@ impl fmt::Display for Hint {
             Self::WrongRate => "either this is another protocol, or the port is at the wrong baud rate; `linetap detect PORT` tries every rate",
             Self::Swapped => "if no rate helps, A and B may be swapped, or the signal inverted. Swap the wires: inverting the bytes afterwards does not undo it",
             Self::MissingBias => "stray 00 and FF bytes keep appearing between frames. An RS-485 bus that floats while no one drives it does this: check its bias resistors",
-            Self::Echo => "requests are heard twice, or on the device's wire: an adapter echoes what it sends, as two-wire RS-485 does. --echo drops that where linetap talks",
+            Self::Echo => "requests are heard twice, or on the device's wire: an adapter echoes what it sends, as two-wire RS-485 does. With commands that transmit, --echo discards the echo",
             Self::ModemProbe => "AT commands are on the line. ModemManager probes new ports for a modem with them: stop it, or set ID_MM_DEVICE_IGNORE for the adapter in udev",
             Self::Modbus => "the bytes are frames with the CRC of Modbus RTU, so the line settings are right; -p modbus shows them",
             Self::HeldLow => "nothing but 00 arrives, so the line is held low: a wire is loose or shorted, the sender has no power, or an idle RS-485 pair is swapped",
             Self::SavedAsText => "the capture was saved as UTF-8 text, which has changed its bytes over 7F. Capture it again as binary or hex, or with `linetap sniff -w`",
-            Self::OtherText => "the bytes are readable text, so the line settings are probably right and the protocol is another; -p raw shows it",
+            Self::OtherText => "the bytes are readable text, so the line settings are probably right but this is a different protocol; -p raw shows it",
         })
     }
 }

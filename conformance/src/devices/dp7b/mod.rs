@@ -79,7 +79,7 @@ impl Emulate for Dp7b {
         vec![
             ("switch auto|standby|manual", "turn the front panel switch"),
             ("remote on|off", "close or open the remote manual-on contact"),
-            ("snow on|off", "let it snow on the sensor, or stop"),
+            ("snow on|off", "start or stop snow on the sensor"),
             ("heater on|off", "close or open the heater monitor contact"),
         ]
     }

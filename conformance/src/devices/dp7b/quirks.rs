@@ -11,9 +11,9 @@ crate::emulator::quirk_table! {
     AnyAddress = Fault "any-address" "answers every address";
     AddressMask = Fault "address-mask" "ignores bit 3 of the address";
     ActsOnAnyAddress = Fault "acts-on-any-address" "silently carries out other devices' commands";
-    AnswersReplies = Fault "answers-replies" "takes ACK for a start, and so answers replies";
+    AnswersReplies = Fault "answers-replies" "treats ACK as the start of a request, and so answers replies";
     NeedsNoEtx = Fault "needs-no-etx" "counts bytes and does not look at ETX";
-    LrcRestarts = Lapse "lrc-restarts" "takes an LRC of 02 for a start that nothing interrupts";
+    LrcRestarts = Lapse "lrc-restarts" "treats an LRC of 02 as the start of a frame, and does not restart at the next STX";
     SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses an LRC of 11 or 13";
     DeafAfterLongFrame = Fault "deaf-after-long-frame" "misses the frame after a neighbour's long one";
     StuckAfterCut = Fault "stuck-after-cut" "stops listening after a frame that is cut off";
@@ -26,8 +26,8 @@ crate::emulator::quirk_table! {
     StatusBit6Clear = Fault "status-bit-6-clear" "leaves bit 6 of the second status byte clear";
     TwoModes = Fault "two-modes" "keeps the automatic bit set in manual mode";
     SystemOnAlone = Fault "system-on-alone" "reports the heater monitor while de-icing is off";
-    NoModeWhenIdle = Fault "standby-when-idle" "reports standby mode with nothing asking for it";
-    SwappedCommands = Fault "swapped-commands" "takes standby for manual on, and the reverse";
+    NoModeWhenIdle = Fault "standby-when-idle" "reports standby mode although nothing has selected it";
+    SwappedCommands = Fault "swapped-commands" "swaps the standby and manual-on commands";
     CommandSetsLocal = Fault "command-sets-local" "reports M&C manual on as the panel switch too";
     StickyCommands = Fault "sticky-commands" "ORs each command into the last";
     QueryClears = Fault "query-clears-command" "forgets the M&C command at a type query";
@@ -41,7 +41,7 @@ crate::emulator::quirk_table! {
     SteadyLamps = Fault "steady-lamps" "never flashes a lamp";
     RemoteLatches = Fault "remote-latches" "does not see the remote contact open while M&C commands standby";
     DeafAfterNeighbour = Fault "deaf-after-neighbour" "misses a type query that follows a command to another address";
-    NoRestart = Lapse "no-restart" "does not start afresh at an STX inside a frame";
+    NoRestart = Lapse "no-restart" "does not start a new frame at an STX inside a frame";
     SilentOnUnknown = Lapse "silent-on-unknown" "does not NAK an unknown command";
     AnyLength = Lapse "any-length" "does not check a frame's length";
     Slow = Lapse "slow" "takes 200 ms to answer";

@@ -257,7 +257,7 @@ impl Panel {
             // A status that lags might show the state before all of them, and then one between.
             script.line("wait 300ms");
         }
-        script.cite("5.4", "The status shows each input and the last M&C command, the mode that they ask for, and de-icing as the sensor and heater monitor have it");
+        script.cite("5.4", "The status shows each input and the last M&C command, the mode that they select, and a de-icing state that agrees with the sensor and heater monitor");
         let patience =
             if std::mem::take(&mut self.changes) > 0 { " retry-on status-reply" } else { "" };
         script.exchange(

@@ -2,11 +2,11 @@
 
 crate::emulator::quirk_table! {
     InquiryRefused = Fault "inquiry-refused" "answers an inquiry with NACK4";
-    NoSync = Fault "no-sync" "takes a second SOT for an address digit";
-    AnyAddress = Fault "any-address" "takes every address for its own";
+    NoSync = Fault "no-sync" "treats a second SOT as an address digit";
+    AnyAddress = Fault "any-address" "treats every address as its own";
     AddressMask = Fault "address-mask" "ignores bit 7 of the address";
     AcksBroadcast = Fault "acks-broadcast" "replies to address 00";
-    IgnoresBroadcast = Fault "ignores-broadcast" "does not take address 00";
+    IgnoresBroadcast = Fault "ignores-broadcast" "ignores frames sent to address 00";
     NacksOthers = Fault "nacks-others" "refuses bad packets that are meant for other boards";
     ShowsOthers = Fault "shows-others" "silently shows other boards' text";
     AcksBadAddress = Fault "acks-bad-address" "reads a bad address digit as its own";
@@ -24,7 +24,7 @@ crate::emulator::quirk_table! {
     TextToBf = Fault "text-to-bf" "accepts text bytes up to BF";
     TextTo7f = Fault "text-to-7f" "refuses text bytes over 7F";
     QuotesRefused = Fault "quotes-refused" "refuses the bold and flash quotes";
-    AnyCommand = Fault "any-command" "takes an unknown command for a write";
+    AnyCommand = Fault "any-command" "treats an unknown command as a write";
     NeedsNoEtx = Fault "needs-no-etx" "accepts a record that EOT ends";
     OneRecord = Fault "one-record" "refuses a second record";
     ClearRefused = Fault "clear-refused" "refuses the clear command";

@@ -17,7 +17,7 @@ pub(in crate::devices) fn known_effect(command: &[u8]) -> Option<&'static str> {
         [b'M', ..] => "writes the EEPROM",
         [b'R' | b'S' | b'T', b'0'..=b'9', ..] => "sets a speed or a ramp",
         [b'A'..=b'Z', ..] => return None,
-        _ => "has no letter first, so a module may skip to any command after it",
+        _ => "does not start with a letter, so a module may skip to any command after it",
     })
 }
 
@@ -26,7 +26,7 @@ pub(super) fn harmless_probe(module: &Gsc200) -> Result<Option<&str>, Error> {
     let Some(probe) = module.probe() else { return Ok(None) };
     let Some(effect) = known_effect(probe.as_bytes()) else { return Ok(Some(probe)) };
     Err(error!(
-        "probe={probe} is not harmless: a command that starts so {effect}. Name a status request \
+        "probe={probe} is not harmless: a command that starts this way {effect}. Name a status request \
          from your manual instead"
     ))
 }

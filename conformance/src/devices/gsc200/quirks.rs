@@ -3,9 +3,9 @@
 crate::emulator::quirk_table! {
     IgnoresChecksum = Fault "ignores-checksum" "never checks the checksum";
     ChecksumLowNibble = Fault "checksum-low-nibble" "compares only the low four bits of the checksum";
-    ChecksumOptional = Fault "checksum-optional" "also takes a command with no checksum";
+    ChecksumOptional = Fault "checksum-optional" "also accepts a command with no checksum";
     ExpectsNoOr = Fault "expects-no-or" "expects the checksum without bit 4 set";
-    SumSkipsAddress = Fault "sum-skips-address" "also takes a checksum that leaves out the address";
+    SumSkipsAddress = Fault "sum-skips-address" "also accepts a checksum that leaves out the address";
     AnswerSumUnmasked = Fault "answer-sum-wrong" "counts the CR into its own checksum";
     ErrorSumWrong = Fault "error-sum-wrong" "leaves the number out of an error's checksum";
     ErrorWithoutNumber = Fault "error-without-number" "answers E with no number";
@@ -20,7 +20,7 @@ crate::emulator::quirk_table! {
     AnswersUnaddressed = Fault "answers-unaddressed" "answers commands that have no address";
     ErrorsForOthers = Fault "errors-for-others" "checks the checksum before the address";
     SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses a checksum of 11 or 13";
-    CrAlwaysEnds = Lapse "cr-always-ends" "takes a legacy checksum of 0D for the end";
+    CrAlwaysEnds = Lapse "cr-always-ends" "treats a legacy checksum of 0D as the end of the command";
     TwoOutputs = Fault "two-outputs" "refuses output 3";
     OutputsShifted = Fault "outputs-shifted" "sets the wrong output";
     FiveDigits = Fault "five-digits" "refuses a move of six digits";
@@ -30,7 +30,7 @@ crate::emulator::quirk_table! {
     StuckAfterLongLine = Fault "stuck-after-long-line" "stops listening after a line of over 20 bytes";
     StuckAfterNoise = Fault "stuck-after-noise" "stops listening after a NUL";
     SixteenBits = Fault "sixteen-bit-steps" "keeps only 16 bits of a move";
-    NeverBusy = Lapse "never-busy" "takes all commands while a program runs";
+    NeverBusy = Lapse "never-busy" "accepts all commands while a program runs";
     AnyArgument = Lapse "any-argument" "accepts arguments out of range";
     SilentOnErrors = Variation "silent-on-damage" "does not answer a damaged command";
     OtherErrorNumbers = Variation "other-error-numbers" "has error numbers of two digits";

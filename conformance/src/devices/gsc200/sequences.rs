@@ -142,7 +142,7 @@ impl Oracle for Module {
             }
             "long-move" => self.long_move(call.get("steps"), script),
             "stop" => {
-                script.cite("other pages", "Z is taken at any time, and moves nothing");
+                script.cite("other pages", "Z is accepted at any time, and moves nothing");
                 script.exchange(&self.line(STOP), "accepted|ready|value");
             }
             "reload" => self.reload(script),
@@ -224,7 +224,7 @@ impl Module {
     }
 
     fn stop(&mut self, script: &mut Script) {
-        script.cite("other pages", "Z is taken at any time, and stops the motor");
+        script.cite("other pages", "Z is accepted at any time, and stops the motor");
         script.undo(|script| script.exchange(&self.line(STOP), "accepted|ready|value"));
         self.lose_track(script);
     }
@@ -275,7 +275,7 @@ impl Module {
         } else {
             script.cite(
                 "other pages",
-                "A move of 1 to 999999 steps gets Y, and is begun at its full length",
+                "A move of 1 to 999999 steps gets Y, and the motor starts a move of the full length",
             );
             self.accepted(&self.move_text(steps), script);
             script.see([("last_move", format!("{steps:+}"))]);

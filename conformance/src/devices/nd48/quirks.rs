@@ -10,15 +10,15 @@ crate::emulator::quirk_table! {
     RightJustifies = Fault "right-justifies" "puts short data on the right";
     KeepsTail = Fault "keeps-tail" "shows the end of long data";
     AnyLength = Fault "any-length" "does not check the length";
-    NoRestart = Fault "no-restart" "does not start afresh at a start character";
-    NeedsNoStart = Fault "needs-no-start" "takes a frame that has no start character";
+    NoRestart = Fault "no-restart" "does not start a new frame at a start character";
+    NeedsNoStart = Fault "needs-no-start" "accepts a frame that has no start character";
     NeedsNoEnd = Fault "needs-no-end" "shows data as soon as it has enough";
     EmptyFrameBlanks = Fault "empty-frame-blanks" "blanks the digits at a frame with no data";
     AnyAddress = Fault "any-address" "takes every address";
-    NoBroadcast = Fault "no-broadcast" "does not take address 00";
+    NoBroadcast = Fault "no-broadcast" "ignores frames sent to address 00";
     UpperCaseOnly = Fault "upper-case-only" "refuses a to f as hex digits";
     PointsReversed = Fault "points-reversed" "counts decimal points from the right";
-    BrightnessReversed = Fault "brightness-reversed" "takes 00 for the dimmest";
+    BrightnessReversed = Fault "brightness-reversed" "reverses the brightness levels, so that 00 is the dimmest";
     NeverBlinks = Fault "never-blinks" "ignores the blink bit";
     NeverBlanks = Fault "never-blanks" "ignores the blank bit and Fc15";
     IgnoresOneTooFew = Fault "ignores-one-too-few" "skips one byte too few before the data";
@@ -31,5 +31,5 @@ crate::emulator::quirk_table! {
     HangOverrun = Hang "hang-overrun" "overruns a buffer of 400 bytes";
     HangEmpty = Hang "hang-empty" "counts down from zero in a frame with nothing in it";
     HangIndex = Hang "hang-index" "indexes its glyph table with a control code";
-    HangAfterSame = Hang "hang-after-same-frames" "wraps an 8-bit count of frames that show the same";
+    HangAfterSame = Hang "hang-after-same-frames" "overflows an 8-bit count of frames that show the same thing";
 }

@@ -188,7 +188,7 @@ fn cite(call: &Call, script: &mut Script) {
     let has_any = |names: &[&str]| names.iter().any(|name| call.has(name));
     let (section, statement) = match call.name {
         _ if call.has("broadcast") => {
-            ("Broadcast", "Every display with an address takes a frame for 00 as its own")
+            ("Broadcast", "Every display with an address also accepts a frame for address 00")
         }
         "configuration" => (
             "Configuration frame",
@@ -196,7 +196,7 @@ fn cite(call: &Call, script: &mut Script) {
         ),
         _ if has_any(&["lead", "minus"]) => (
             "Programming",
-            "Leading zeros follow Fd03, one stays before a point, and a minus stands before the first digit",
+            "Leading zeros follow Fd03, one stays before a point, and a minus sign appears before the first digit",
         ),
         name if name.contains("point") || has_any(&["dot", "points"]) => (
             "Decimal point",
@@ -359,7 +359,7 @@ impl Display {
     fn screen(&mut self, script: &mut Script) {
         script.cite(
             "Programming",
-            "Zeros, the minus and the point stand as the menu says, whatever was shown before",
+            "Zeros, the minus sign and the point are shown as the menu settings say, whatever was shown before",
         );
         self.send(&Call::REVEAL, [0x1F, 0x07], &self.filled(b"8"), script);
         let data = self.filled(if self.settings.decimals == 0 { b"-00.70" } else { b"-00070" });

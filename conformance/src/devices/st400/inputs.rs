@@ -49,7 +49,7 @@ impl Inputs {
         match s.reports.is_empty() {
             true => Ok(Self { keys: down.0 & ((1 << KEYS) - 1), tbar: None }),
             false => Err(CheckError::Unverified(
-                "the panel kept reporting, as if someone else were working it".into(),
+                "the panel kept reporting, as if someone else were operating it".into(),
             )),
         }
     }

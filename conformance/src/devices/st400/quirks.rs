@@ -9,11 +9,11 @@ crate::emulator::quirk_table! {
     ActsOnDamage = Fault "acts-on-damage" "refuses a damaged command, but carries it out";
     DeafAfterDamage = Fault "deaf-after-damage" "misses the frame after a damaged one";
     ReplySumSkipsStx = Fault "reply-sum-skips-stx" "leaves STX out of its own checksum";
-    StxRestarts = Fault "stx-restarts" "starts afresh at any 02, also in the count, data or checksum";
+    StxRestarts = Fault "stx-restarts" "starts a new frame at any 02, even in the count, data or checksum";
     SwallowsXon = Fault "swallows-xon" "has XON/XOFF on, and loses 11 and 13";
     SignedCount = Fault "signed-count" "drops frames whose count is over 127";
     TextOffByOne = Fault "text-off-by-one" "refuses text of the full 248 bytes";
-    IgnoresCount = Fault "ignores-count" "goes by the command letter and not by the count";
+    IgnoresCount = Fault "ignores-count" "takes the length of S and L frames from the command letter, and ignores the count";
     StuckAfterCut = Fault "stuck-after-cut" "stops listening after a frame that is cut off";
     StuckAfterNoise = Fault "stuck-after-noise" "stops listening after FF between frames";
     StuckAfterUnknown = Fault "stuck-after-unknown" "stops listening after an unknown command";
@@ -57,7 +57,7 @@ crate::emulator::quirk_table! {
     Impatient = Lapse "impatient" "drops a frame whose bytes are 3 ms apart";
     NeverNaks = Variation "never-naks" "stays silent instead of sending NAK";
     NoTimeout = Variation "no-timeout" "waits for the rest of a frame for ever";
-    Chatty = Variation "chatty" "has someone working its keys and T-bar, with reports before each reply";
+    Chatty = Variation "chatty" "has someone operating its keys and T-bar, with reports before each reply";
     WheelSilentWhenOff = Variation "wheel-silent-when-off" "does not answer a wheel query while the wheel is off, as by default";
     WheelAnswersWhenOff = Variation "wheel-answers-when-off" "answers a wheel query although the wheel is off";
     AcksAnyValue = Variation "acks-any-value" "acknowledges values out of range and unknown commands";

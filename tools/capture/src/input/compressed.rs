@@ -147,7 +147,7 @@ fn first_of_zip(mut window: Window<'_>) -> Result<Box<dyn Read + '_>, Error> {
     let name = &window.unread()[zip::HEADER_LEN..name_end];
     if [&b"version"[..], b"metadata"].contains(&name) || name.starts_with(b"logic-1") {
         return Err(error!(Compressed:
-            "it is a sigrok session, which holds levels and not bytes; decode it first, with your channel and rate: \
+            "it is a sigrok session, which holds logic levels and not bytes; decode it first, with your channel and rate: \
              sigrok-cli -i FILE -P uart:rx=D0:baudrate=9600 -A uart=rx-data --protocol-decoder-jsontrace > FILE.json"
         ));
     }

@@ -59,7 +59,7 @@ pub(super) fn file(
             as_log(format, survey)
         }
         Some(format) if is_described => Err(
-            error!(WrongFormat: "a pattern or a payload is for the format log, and not for {}", format.name()),
+            error!(WrongFormat: "--pattern and --payload apply only to the format log, not to {}", format.name()),
         ),
         Some(Format::Raw) => {
             window.fill(1)?;
@@ -67,7 +67,7 @@ pub(super) fn file(
             if is_text(head)
                 && Survey::of(&decoded(window, HEAD_LEN), notation, judge).is_surely_a_log()
             {
-                batch.warn(Oddity::ReadAsRaw, "it looks like a log, but its own text is taken for the line's bytes; leave out --from to read it as a log");
+                batch.warn(Oddity::ReadAsRaw, "it looks like a log, but its text is being read as raw serial data; leave out --from to read it as a log");
                 return Ok(Recognised { is_doubtful: true, ..Format::Raw.into() });
             }
             Ok(Format::Raw.into())
@@ -353,11 +353,11 @@ fn hex_log_or_raw(
         _ if is_log => {
             if let Some(share) = survey.unexplained_share() {
                 let text = format_args!(
-                    "{share}% of the bytes near its start are in no frame; if the line was sound, the log is misread, and --pattern says how to read it"
+                    "{share}% of the bytes near its start are in no frame; if the line was working correctly, linetap is misreading the log, so describe its layout with --pattern"
                 );
                 batch.warn(Oddity::Guessed, text);
             } else if survey.trust == Trust::Possible {
-                batch.warn(Oddity::Guessed, "it looks like a log, but no frames confirm which part of its lines is traffic; --pattern says which");
+                batch.warn(Oddity::Guessed, "it looks like a log, but no valid frames were found to confirm which part of each line is traffic; use --pattern to say which");
             }
             as_log(name_of_log(&sample, &survey), survey)
         }
@@ -382,13 +382,13 @@ fn hex_or_raw(
     } else if fits_raw {
         "it looks like hex, but fits the protocol only as raw bytes"
     } else if has_start_characters(text) {
-        "its lines start with a mark, as the frames of a text protocol do"
+        "its lines start with a marker character, as the frames of a text protocol do"
     } else if digits >= 2 * others && (digits > 0 || !lexer.skipped_title)
         || lexer.bytes.len() >= 3 && text.get(2) == Some(&b' ')
     {
         return Format::Hex.into();
     } else {
-        "it is text, but neither hex nor a log that linetap can make out"
+        "it is text, but neither hex nor a log that linetap recognises"
     };
     batch.warn(
         Oddity::ReadAsRaw,

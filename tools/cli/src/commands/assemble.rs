@@ -67,7 +67,7 @@ pub fn go_to_times(
     let timelines = source.timelines();
     let times = pipeline.place(start, timelines.as_ref().map(|it| it.end()));
     if times.is_empty() && view.filter.since.is_some() {
-        bail!("--until is not after --since, so nothing lies between them");
+        bail!("--until is not after --since, so the time range is empty");
     }
     let Some(timelines) = timelines.filter(|it| may_skip && it.is_large()) else {
         return Ok(Duration::MAX);

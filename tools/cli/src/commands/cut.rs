@@ -29,11 +29,12 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
 
-    /// The pcapng file to write, or - for a pipe
+    /// The pcapng file to write (- for standard output)
     #[arg(short, long, value_name = "FILE")]
     write: PathBuf,
 
-    /// Replace a file that exists, unless this run reads it or another is recording to it
+    /// Overwrite an existing file, unless it is an input of this run or another linetap is
+    /// recording to it
     #[arg(long)]
     force: bool,
 

@@ -25,7 +25,7 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A capture of the line when all was well
+    /// A capture taken while the line was working correctly
     good: PathBuf,
 
     /// The capture to compare with it

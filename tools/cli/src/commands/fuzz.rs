@@ -31,7 +31,7 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The same seed gives the same cases
+    /// The seed for generating test cases; the same seed gives the same cases
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
@@ -39,15 +39,17 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     cases: Option<u64>,
 
-    /// Stop after this much line time [default: 60s, unless --cases is given]
+    /// Stop after this long; with --emulated, the time is simulated [default: 60s, unless --cases
+    /// is given]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     duration: Option<Duration>,
 
-    /// A shell command that restarts the device, after a hang and before each trial of a finding
+    /// A shell command that restarts the device. It is run after a hang, and before each attempt to
+    /// reproduce a finding
     #[arg(long, value_name = "COMMAND", conflicts_with = "emulated")]
     reset: Option<String>,
 
-    /// The folder for findings; it is made when there is one
+    /// The folder in which to save findings; it is created at the first finding
     #[arg(long, value_name = "DIR", default_value = "findings")]
     out: PathBuf,
 
@@ -61,7 +63,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&Metadata::default())?;
     if args.out.ancestors().any(|folder| folder.is_file()) {
-        bail!("a file is in the way of the folder {}; give --out another", args.out.display());
+        bail!("cannot create the folder {} because a file is in the way; choose another with --out", args.out.display());
     }
     let mut plan = FuzzPlan::default();
     plan.seed = args.seed;
@@ -71,7 +73,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     Suite::new(&setup.protocol)?;
     let mut bench = bench(args, &setup)?;
     if args.target.allow_actuation && linetap_conformance::limits_actuation(&setup.protocol) {
-        let text = "With --allow-actuation, any value may be written to the range that --set write names, which is then restored. With no such range, nothing is written.";
+        let text = "With --allow-actuation, any value may be written to the range given with --set write, and the old values are restored afterwards. If no range is given, nothing is written.";
         console::say(Tone::Warning, text);
     } else if args.target.allow_actuation {
         let is_described =
@@ -81,7 +83,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         console::say(
             Tone::Plain,
             format_args!(
-                "With --allow-actuation, any command may go out with any value, undocumented ones too{except}."
+                "With --allow-actuation, any command may be sent with any value, including undocumented commands{except}."
             ),
         );
     }
@@ -182,7 +184,7 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
         if args.target.observer.is_command() {
             console::say(
                 Tone::Hint,
-                "a display answers only through its observer; check that the command exits with 0",
+                "a display never replies, so only the observer can tell that it works; check that the observer command exits with 0",
             );
         }
         return;
@@ -202,7 +204,7 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     if !report.was_judged {
         console::say(
             Tone::Warning,
-            "only stimulus was sent: the device never answers, and with no observer nothing was judged",
+            "frames were sent, but nothing was checked: this device never replies, and there was no observer",
         );
     } else if !args.target.allow_actuation {
         console::say(
@@ -214,7 +216,7 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     if args.reset.is_none() && report.findings.iter().any(|it| !it.is_confirmed) {
         console::say(
             Tone::Hint,
-            "with a --reset COMMAND that exits with 0, findings are shrunk and confirmed, and a hang does not end the run",
+            "give a --reset COMMAND that restarts the device and exits with 0; linetap can then minimise and confirm each finding, and continue after a hang",
         );
     }
 }

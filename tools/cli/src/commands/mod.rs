@@ -38,42 +38,43 @@ pub struct Cli {
 
 const EXIT_STATUS: &str = "Start with `linetap demo`, which needs no hardware.
 
-Exit status: 0 fine, 1 findings, 2 could not do the job, 3 nothing was verified.";
+Exit status: 0 success, 1 problems were found, 2 the command could not do its job, 3 nothing was verified.";
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Watch live traffic between built-in models; needs no hardware
+    /// Watch live traffic between a simulated host and simulated devices; needs no hardware
     Demo(demo::Args),
     /// List the serial ports of this machine
     Ports(ports::Args),
-    /// Show a live line's traffic decoded, and record it
+    /// Listen to a serial line, decode its traffic and optionally record it
     ///
-    /// linetap never writes to the line. But Linux echoes what arrives while a newly plugged port is
-    /// being opened, so only a tap with no transmit wire is sure to be silent.
+    /// This command never writes to the line. However, Linux echoes any bytes that arrive while a
+    /// newly plugged-in port is being opened. To be sure that nothing is sent, leave the adapter's
+    /// transmit wire unconnected.
     Sniff(sniff::Args),
     /// Decode a recording, a capture or a log
     Decode(decode::Args),
-    /// Write a part of a capture as a recording of its own
+    /// Copy part of a capture to a new recording
     Cut(cut::Args),
-    /// Tell how the traffic of two captures differs
+    /// Show how the traffic in two captures differs
     Diff(diff::Args),
-    /// Tell which protocol and settings a port or file has, and what is wrong with the line
+    /// Identify the protocol and settings of a port or file, and diagnose line problems
     Detect(detect::Args),
-    /// Sit between a program and its device, and decode both ways
+    /// Relay traffic between a program and its device, and decode both directions
     Proxy(proxy::Args),
     /// Send one message, and show the decoded reply
     Send(send::Args),
-    /// Act as a device on a port, a pty or TCP, and report what its host gets wrong
+    /// Act as a device on a serial port, a virtual port or TCP, and report the host's mistakes
     Emulate(emulate::Args),
-    /// Judge a device's firmware against its document, or with --host the driver that talks to it
+    /// Test a device against its protocol document. With --host, test a driver instead
     Conform(conform::Args),
-    /// Play the host's side of a recording or scenario at a device, and compare the replies
+    /// Send the requests in a recording or scenario file to a device, and check its replies
     Replay(replay::Args),
-    /// Send a device odd and broken frames, and keep those that upset it
+    /// Send unusual and malformed frames to a device, and save those that make it misbehave
     Fuzz(fuzz::Args),
-    /// List the protocols, or print a description that comes with linetap
+    /// List the protocols, or print the .toml description of a bundled one
     Protocols(protocols::Args),
-    /// Check a description of your own device, and run its examples
+    /// Check a .toml description of your own device, and run the examples in it
     Check(check::Args),
     /// Install linetap in Wireshark, as a capture interface and a plug-in
     Wireshark(wireshark::Args),

@@ -17,7 +17,7 @@ const EXAMPLES: &str = "Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The description to print, as a start for one of your own
+    /// The bundled description to print, which you can use as a starting point for your own
     name: Option<String>,
 }
 

@@ -17,27 +17,30 @@ use crate::wireshark::stream::{Packets, Stream};
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Recording", group = clap::ArgGroup::new("rotation").multiple(true).requires("write"))]
 pub struct RecordArgs {
-    /// Record to this pcapng file, or with - to a pipe
+    /// Record the traffic to this pcapng file (- for standard output)
     #[arg(short, long, value_name = "FILE")]
     pub write: Option<PathBuf>,
 
-    /// Write the decoded frames for Wireshark to this pcapng file, or to -
+    /// Write the decoded frames to this pcapng file, for viewing in Wireshark (- for standard
+    /// output)
     #[arg(long, value_name = "FILE")]
     pub export: Option<PathBuf>,
 
-    /// At the end, write a report of the traffic to this HTML file, or to -
+    /// When the run ends, write an HTML report of the traffic to this file (- for standard output)
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
 
-    /// Replace a file that exists, unless this run reads it or another is recording to it
+    /// Overwrite an existing file, unless it is an input of this run or another linetap is
+    /// recording to it
     #[arg(long)]
     pub force: bool,
 
-    /// Record to numbered files of at most this size, such as 100MB; a live run continues its set
+    /// Split the recording into numbered files of at most this size, such as 100MB. A live run
+    /// continues the numbering of the files already there
     #[arg(long, value_name = "SIZE", group = "rotation", value_parser = size)]
     rotate_size: Option<u64>,
 
-    /// Record to numbered files of at most this long, such as 1h
+    /// Split the recording into numbered files that each cover at most this much time, such as 1h
     #[arg(long, value_name = "TIME", group = "rotation", value_parser = duration)]
     rotate_time: Option<Duration>,
 
@@ -102,7 +105,7 @@ impl RecordArgs {
         output::check_writable(path)?;
         if let Some(file) = unmarked_member(path).filter(|_| self.keep.is_some()) {
             let text = format_args!(
-                "--keep leaves {} and any like it alone, since it has no mark of this set; delete such files yourself",
+                "--keep leaves {} and similar files alone, because they are not marked as part of this recording; delete such files yourself",
                 file.display()
             );
             console::say(Tone::Warning, text);
@@ -110,7 +113,7 @@ impl RecordArgs {
         if path.exists() {
             files::check_capture(path, self.force)?;
             let text = format_args!(
-                "{} is kept, and `decode` reads it in place of the numbered files; rename it",
+                "{} already exists and is kept, so `decode` will read it instead of the numbered files; rename it",
                 path.display()
             );
             console::say(Tone::Warning, text);

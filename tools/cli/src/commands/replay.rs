@@ -32,18 +32,19 @@ const STIMULUS_MARK: &str = "# do:";
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A recording, a log or a scenario
+    /// A recording, a log or a scenario file (a script of requests and expected replies)
     capture: PathBuf,
 
-    /// Fields that may differ, such as revision or 'local_*'
+    /// Ignore differences in these reply fields, such as revision or 'local_*'
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     ignore: Vec<String>,
 
-    /// Of a recording, play only the requests to these addresses, in hex or for Modbus in decimal
+    /// When replaying a recording, send only the requests to these addresses (hex; decimal for
+    /// Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     address: Vec<String>,
 
-    /// Do not keep a recording's pauses
+    /// Skip the pauses between the requests in a recording
     #[arg(long)]
     fast: bool,
 
@@ -75,7 +76,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     if let Err(refusal) = replay.check_allowed(&options) {
         match files_settings.iter().find(|(key, _)| key == "probe" && !has_probe(&setup)) {
             Some((key, value)) if !options.allow_actuation => bail!(
-                "{}. The file's own {key}={value} allows nothing; if that command is harmless, say so with --set",
+                "{}. The setting {key}={value} is not trusted when it comes from the file; if that command is harmless, give the setting yourself with --set",
                 advice::explain(&refusal.into())
             ),
             None if setup.has_carried_description && !options.allow_actuation => bail!(
@@ -107,7 +108,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     played.context("the replay ended early")?;
     console::say(Tone::Plain, format_args!("{}: {writes}, {checks}, {found}", setup.name()));
     if is_unchecked {
-        console::say(Tone::Warning, "only stimulus was sent: nothing in it checks the device");
+        console::say(Tone::Warning, "requests were sent, but nothing was checked: the file expects nothing of the device");
     }
     Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
 }

@@ -23,7 +23,7 @@ const EXAMPLES: &str = "Examples:
   linetap send /dev/ttyUSB0 -p dp7b --hex '02 51 31 03 61'
   linetap send -p fdan --list
 
-Exit status 1 means that the reply is missing, damaged or a refusal.";
+Exit status 1 means that the reply was missing or damaged, or that the device refused the request.";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -32,15 +32,15 @@ pub struct Args {
     #[arg(required_unless_present = "list")]
     port: Option<String>,
 
-    /// The message's name
+    /// The name of the message to send; --list shows the names
     #[arg(required_unless_present_any = ["hex", "list"], conflicts_with = "hex")]
     message: Option<String>,
 
-    /// Its fields
+    /// Values for the message's fields, such as address=52
     #[arg(value_name = "FIELD=VALUE", value_parser = key_value)]
     fields: Vec<(String, String)>,
 
-    /// Send exactly these bytes instead
+    /// Send exactly these bytes, written in hex, instead of a named message
     #[arg(long, value_name = "BYTES", num_args = 1..)]
     hex: Vec<String>,
 

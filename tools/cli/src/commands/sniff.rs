@@ -31,7 +31,8 @@ const EXAMPLES: &str = "Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A device path, tcp://HOST:PORT or rfc2217://HOST:PORT. Of two, the first hears the host
+    /// A device path, tcp://HOST:PORT or rfc2217://HOST:PORT. If you give two ports, the first must
+    /// receive what the host sends, and the second what the device sends
     #[arg(required = true, num_args = 1..=2, value_name = "PORT")]
     pub ports: Vec<String>,
 
@@ -39,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub duration: Option<Duration>,
 
-    /// If an adapter goes away, wait for it to come back, under any name
+    /// If an adapter is disconnected, wait for it to return, even under a different port name
     #[arg(long)]
     pub reconnect: bool,
 
@@ -83,7 +84,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         None => {
             console::say(
                 Tone::Plain,
-                format_args!("Listening on {ports} to tell the protocol; -p skips this."),
+                format_args!("Listening on {ports} to detect the protocol; give -p to skip this."),
             );
             outputs.streams.iter_mut().try_for_each(Stream::greet_reader)?;
             let survey = survey(&mut taps, fixed, &clock, &|_| shutdown::is_due() || is_done());
@@ -121,7 +122,7 @@ fn detected(args: &Args, survey: &Survey, taps: &mut Taps, fixed: Option<Line>) 
     if found.protocol.is_none() {
         console::say(
             Tone::Warning,
-            "cannot tell the protocol, so the bytes are shown raw; -p names it",
+            "cannot tell the protocol, so the bytes are shown raw; name the protocol with -p",
         );
         found.protocol = Some("raw".into());
     }

@@ -11,15 +11,17 @@ use crate::output::hook::Hook;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Triggers")]
 pub struct TriggerArgs {
-    /// Stop at the first record for which this holds, and exit with 0; exit with 1 if none comes
+    /// Stop at the first record that matches this expression (written as for --where), and exit
+    /// with 0. Exit with 1 if the run ends without a match
     #[arg(long, value_name = "EXPR")]
     stop_on: Option<String>,
 
-    /// Run the command of --run for each record for which this holds
+    /// Run the --run command for each record that matches this expression
     #[arg(long, value_name = "EXPR", requires = "run")]
     on: Option<String>,
 
-    /// A shell command, which finds the record as JSON in $LINETAP_RECORD and as text in $LINETAP_TEXT
+    /// The shell command that --on runs. It gets the matching record as JSON in $LINETAP_RECORD,
+    /// and as text in $LINETAP_TEXT
     #[arg(long, value_name = "COMMAND", requires = "on")]
     run: Option<String>,
 }

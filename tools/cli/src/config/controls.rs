@@ -22,16 +22,16 @@ enum Keying {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Port")]
 pub struct ControlArgs {
-    /// Set RTS; a tap lowers it unless told otherwise
+    /// Set the RTS signal. Commands that only listen turn it off by default
     #[arg(long, value_name = "LEVEL")]
     rts: Option<Level>,
 
-    /// Set DTR; a tap lowers it unless told otherwise
+    /// Set the DTR signal. Commands that only listen turn it off by default
     #[arg(long, value_name = "LEVEL")]
     dtr: Option<Level>,
 
-    /// Open the port although another program has it, and change none of its settings; each program
-    /// then gets only some of the bytes
+    /// Open the port even if another program has it open, and leave its settings unchanged. Each
+    /// program then receives only some of the bytes
     #[arg(long)]
     share: bool,
 }
@@ -43,7 +43,8 @@ pub struct DriveArgs {
     #[command(flatten)]
     lines: ControlArgs,
 
-    /// Key an RS-485 driver with RTS, which is high (on) while sending; --rs485=low (off) inverts it
+    /// Use RTS to enable an RS-485 transmitter. RTS is high (on) while sending, or low (off) with
+    /// --rs485=low
     #[arg(long, value_name = "LEVEL", num_args = 0..=1, require_equals = true, default_missing_value = "on", conflicts_with = "rts")]
     rs485: Option<Keying>,
 }

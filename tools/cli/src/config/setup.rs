@@ -17,7 +17,8 @@ use crate::config::register_map::{self, RegisterMap};
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Device")]
 pub struct SetupArgs {
-    /// The device's protocol, or the path of a .toml description. To listen or decode, it may be left to detection
+    /// The device's protocol, or the path of a .toml file that describes it. Commands that only
+    /// listen or decode can detect the protocol if you leave this out
     #[arg(short, long, value_name = "P", value_parser = protocols::Argument)]
     pub protocol: Option<String>,
 
@@ -33,11 +34,13 @@ pub struct SetupArgs {
     #[arg(long, value_name = "FILE")]
     pub map: Option<String>,
 
-    /// Rate and character format, such as 9600-7E1 [default: the protocol's]
+    /// Baud rate, data bits, parity and stop bits, such as 9600-7E1 [default: the protocol's usual
+    /// settings]
     #[arg(long, value_name = "SETTINGS")]
     pub line: Option<String>,
 
-    /// How late the adapter may deliver a byte; timing rules allow for it [default: 20ms]
+    /// The longest delay that the serial adapter may add to a byte; timing checks allow this much
+    /// margin [default: 20ms]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub latency: Option<Duration>,
 }

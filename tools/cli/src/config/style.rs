@@ -40,7 +40,7 @@ pub struct Style {
     #[arg(short, long)]
     pub verbose: bool,
 
-    /// How text shows times
+    /// How to show times in text output
     #[arg(long, value_enum, default_value_t)]
     pub time: TimeStyle,
 

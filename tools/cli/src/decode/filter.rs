@@ -13,44 +13,47 @@ use crate::decode::names::address_of;
 const MAX_CONTEXT: i64 = 1000;
 
 #[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Filters (only `cut` applies them to a recording)")]
+#[command(next_help_heading = "Filters (they do not affect what -w records, except in `cut`)")]
 pub struct Filter {
-    /// Only these devices, with their replies; addresses are hex, or for Modbus decimal
+    /// Keep only traffic to and from these addresses (hex; decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     pub address: Vec<String>,
 
     #[arg(skip)]
     numbers: Vec<u8>,
 
-    /// Only these messages, by name
+    /// Keep only messages with these names
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub message: Vec<String>,
 
-    /// Only what this side sent
+    /// Keep only what this side sent
     #[arg(long, value_name = "SIDE", value_delimiter = ',')]
     pub direction: Vec<Side>,
 
-    /// Only what is wrong: damage, noise, refusals, warnings and errors
+    /// Keep only problems: damaged frames, noise, refused requests, warnings and errors
     #[arg(long, visible_alias = "errors-only")]
     pub errors: bool,
 
-    /// Only from this time on: 14:02, "2026-03-01 14:02", RFC 3339, or +90s from the start
+    /// Keep only traffic from this time on. Write 14:02, "2026-03-01 14:02", an RFC 3339 time, or
+    /// +90s for 90 seconds after the start
     #[arg(long, value_name = "T", value_parser = Moment::parse)]
     pub since: Option<Moment>,
 
-    /// Only before this time; a live run ends then
+    /// Keep only traffic before this time; a live run stops at this time
     #[arg(long, value_name = "T", value_parser = Moment::parse)]
     pub until: Option<Moment>,
 
-    /// Only records for which this holds, such as 'address == 0x52 and deice_on and not system_on'
+    /// Keep only records that match this expression, such as 'address == 0x52 and deice_on and not
+    /// system_on'
     #[arg(long = "where", value_name = "EXPR")]
     pub expression: Option<String>,
 
-    /// Only a message's first occurrence and each change in it, and devices falling silent or coming back
+    /// Keep a message only when it first appears and when its content changes. Also show when a
+    /// device stops or resumes answering
     #[arg(long)]
     pub changes: bool,
 
-    /// Also this many records before and after each that passes the filters
+    /// Also keep this many records before and after each match
     #[arg(short = 'C', long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     #[arg(value_parser = clap::value_parser!(u16).range(..=MAX_CONTEXT))]
     pub context: u16,

@@ -16,7 +16,7 @@ const SAMPLE_LEN: usize = 256;
 const LEAST_SAMPLE_LEN: usize = 24;
 
 const SHORTEST_RETRY: Duration = Duration::from_millis(40);
-const ONE_SIDED: &str = "requests are heard, but no reply ever is. Either the device is silent \
+const ONE_SIDED: &str = "there are requests, but no replies. Either the device is silent \
     (address, line settings, power), or the tap is on the host's wire only";
 const CROSSED: &str =
     "replies come on the host's wire: the two ports or files may be in the wrong order";
@@ -171,7 +171,7 @@ impl Hints {
             let detection = detect(&self.sample, self.faults);
             if let Some(guess) = detection.guess.filter(|_| is_mostly_unread) {
                 self.give(&format!(
-                    "most bytes are no {} frames as set, but they fit: {}",
+                    "most bytes do not form {} frames with the current settings, but they do with: {}",
                     self.protocol,
                     flags(&guess, detection.format.is_some())
                 ));

@@ -13,7 +13,8 @@ pub struct ViewArgs {
     #[command(flatten)]
     pub style: Style,
 
-    /// Say what happened, and print counts and reply times for each address and message, instead of the frames
+    /// Print a summary instead of the frames: the main events, then counts and reply times for each
+    /// address and message
     #[arg(long)]
     pub summary: bool,
 
@@ -21,12 +22,13 @@ pub struct ViewArgs {
     #[arg(long, conflicts_with_all = ["summary", "format"])]
     pub tui: bool,
 
-    /// Print only these fields or keys, a column for each, of the records that have any of them
+    /// Print only these message fields or record keys (such as time), one column each. Records that
+    /// have none of them are left out
     #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with_all = ["summary", "tui", "verbose"])]
     pub fields: Vec<String>,
 
-    /// Exit with 1 on damage, noise, a line error or any finding of severity error, and with 3 if
-    /// there is no frame to check
+    /// Exit with 1 if there is a damaged frame, noise, a line error or any error-level finding.
+    /// Exit with 3 if there is no frame to check
     #[arg(long)]
     pub strict: bool,
 

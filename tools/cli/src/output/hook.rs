@@ -103,7 +103,7 @@ fn run_each(command: &str, waiting: Receiver<Environment>, is_given_up: &dyn Fn(
         if let Some(why) = failure.filter(|_| !std::mem::replace(&mut has_failed, true)) {
             console::say(
                 Tone::Warning,
-                format_args!("the command of --run failed: {why}. Later failures are not reported"),
+                format_args!("the --run command failed: {why}. Later failures are not reported"),
             );
         }
     }
@@ -139,7 +139,7 @@ impl RecordSink for Hook {
             console::say(
                 Tone::Warning,
                 format_args!(
-                    "the command of --run could not keep up, and did not finish for {matches}"
+                    "the --run command could not keep up, and did not finish for {matches}"
                 ),
             );
         }

@@ -22,11 +22,12 @@ const REOPEN_PATIENCE: Duration = Duration::from_secs(10);
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Talking")]
 pub struct TalkArgs {
-    /// The adapter hears its own bytes, as two-wire RS-485 does; drop them without remark
+    /// Expect the adapter to receive what it sends, as on two-wire RS-485, and discard that echo
+    /// silently
     #[arg(long)]
     pub echo: bool,
 
-    /// How long a reply may take
+    /// How long to wait for a reply
     #[arg(long, value_name = "TIME", value_parser = duration, default_value = "2s")]
     pub timeout: Duration,
 
@@ -42,11 +43,12 @@ pub struct TargetArgs {
     #[arg(help_heading = "Arguments")]
     pub port: Option<String>,
 
-    /// Test linetap's own model of the device, on a virtual clock
+    /// Test linetap's built-in emulator instead of a real device. Time is simulated, so the run is
+    /// fast
     #[arg(long, conflicts_with_all = ["port", "observer", "state_observer"])]
     pub emulated: bool,
 
-    /// Give the model this defect; `emulate --list` names them
+    /// Switch on this firmware defect in the emulator; `linetap emulate --list` shows the names
     #[arg(
         long,
         value_name = "NAME",
@@ -56,11 +58,13 @@ pub struct TargetArgs {
     )]
     pub fault: Vec<String>,
 
-    /// Allow commands that can move, heat, store or change what the device shows
+    /// Allow commands that can have a real effect, such as moving a motor, switching a heater,
+    /// storing data or changing a display
     #[arg(long)]
     pub allow_actuation: bool,
 
-    /// Addresses of other devices on the bus, to which nothing is sent; hex, or for Modbus decimal
+    /// Addresses of other devices on the bus (hex; decimal for Modbus). linetap sends nothing to
+    /// them
     #[arg(long, alias = "neighbor", value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     pub neighbour: Vec<String>,
 
@@ -82,7 +86,7 @@ impl TalkArgs {
 
     pub fn remark_on_echo(&self, saw_echo: bool) {
         if saw_echo && !self.echo {
-            let text = "the adapter echoes what is sent, as two-wire RS-485 does. The echo was dropped; --echo does that without this remark";
+            let text = "the adapter echoes what is sent, as two-wire RS-485 does. The echo was dropped; give --echo to hide this message";
             console::say(Tone::Hint, text);
         }
     }
@@ -117,7 +121,7 @@ impl TargetArgs {
         // The guard allows for the loss of bit 7, and of no other.
         if setup.line.data_bits() < 7 && !self.allow_actuation {
             anyhow::bail!(
-                "at {}, a harmless byte could go out as a command; give another --line, or add --allow-actuation",
+                "at {}, bytes lose their top bits, so a harmless request could turn into a command; give another --line, or add --allow-actuation",
                 setup.line
             );
         }
@@ -172,7 +176,7 @@ impl PortBench {
                 console::say(
                     Tone::Warning,
                     format_args!(
-                        "{error} That counts as a hang, since firmware behind a pty or a socket takes it along when it crashes."
+                        "{error} That counts as a hang, because a pty or socket closes when the firmware behind it crashes."
                     ),
                 );
             }

@@ -20,16 +20,18 @@ const OPERATOR_PATIENCE: Duration = Duration::from_secs(600);
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Observer")]
 pub struct ObserverArgs {
-    /// A shell command that does what the wire cannot, and prints the state that it sees as JSON or
-    /// KEY=VALUE lines; linetap compares
+    /// A shell command that operates the device's controls and reads its display, lamps or other
+    /// state. It prints the state as JSON or KEY=VALUE lines, and linetap compares that with what
+    /// it expects
     #[arg(long, value_name = "COMMAND", conflicts_with = "observer")]
     pub state_observer: Option<String>,
 
-    /// A shell command that does or checks what the wire cannot: exit 0 for yes, 1 for no
+    /// Like --state-observer, but the command makes the comparison itself: it exits with 0 if the
+    /// state is as expected, and with 1 if not
     #[arg(long, value_name = "COMMAND")]
     pub observer: Option<String>,
 
-    /// Ask no questions, even on a terminal
+    /// Never ask you to look at or operate the device, even when run in a terminal
     #[arg(long)]
     pub no_operator: bool,
 }

@@ -21,7 +21,7 @@ const DEVICE_WIDTH: u16 = 70;
 const KEYS: &str = "Tab pane  / search  f filter  e error  c changes  t time  ? help  q quit";
 const HELP: &str = "
   ↑ ↓ PgUp PgDn   select a frame; the device is shown as of that frame
-  Home End t      the first frame; the last; the one at a time, such as 14:02
+  Home End t      go to the first or last frame, or to a time such as 14:02
   Space           on a live line, pause or follow new frames
   e E             the next error, or the one before
   / n N           search for words or an EXPR; the next match; the one before
@@ -33,7 +33,7 @@ const HELP: &str = "
   ← →             select a field, or scroll the pane
   z               give the pane the whole screen
 
-  0 to 9          in emulate, work the device; 0 cycles its power
+  0 to 9          in emulate, operate the device; 0 cycles its power
   :               in emulate, type any stimulus
 
   q Ctrl-C        quit

@@ -83,7 +83,7 @@ impl Subject for Arc<Mutex<App>> {
 pub fn check_terminal() -> Result<()> {
     ensure!(
         io::stdout().is_terminal(),
-        "--tui needs a terminal, but standard output is none; leave it out"
+        "--tui needs a terminal, but standard output is not one; leave out --tui"
     );
     Ok(())
 }

@@ -152,7 +152,7 @@ fn a_pattern_reads_what_cannot_be_learnt() {
     decode(r"TX (?<data>.*)").exits(2).says("pattern");
     decode(r"(?<time>\w+)\|(?<data>\w\w+)")
         .exits(2)
-        .says("line 1: what the pattern takes for the time");
+        .says("line 1: the pattern's time group does not match a valid time");
 }
 
 #[test]

@@ -26,7 +26,7 @@ fn a_scenario_may_be_saved_as_windows_does() {
 #[test]
 fn errors_in_a_scenario_give_their_line() {
     for (line, cause) in [
-        ("sned status-query", "no keyword"),
+        ("sned status-query", "not a keyword"),
         ("send status", "no message \"status\""),
         ("send command", "action is missing"),
         ("send status-query adress=52", "\"adress\""),

@@ -52,7 +52,7 @@ pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
         takes(s, panel, Command::STANDBY, Command::MANUAL_ON)?;
         takes(s, panel, Command::STANDBY, Command::STANDBY)
     });
-    cases.must("command.persists", "A command outlasts queries and time", |s, panel| {
+    cases.must("command.persists", "A command stays in force after queries and as time passes", |s, panel| {
         for (given, wait) in [(Command::MANUAL_ON, 0), (Command::STANDBY, 1500)] {
             command(s, panel, given)?;
             revision(s, panel)?;
@@ -73,7 +73,7 @@ pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
             ensure(before == during || before != after, expected, format_args!("{during:04X}"))
         })
     });
-    let rule = "Whatever both bits together do, the status still makes sense";
+    let rule = "With both command bits set, the status is still consistent";
     cases.should("command.both-bits", rule, |s, panel| {
         s.expect_survival(&request(panel, COMMAND, &[0x43]), "both command bits")?;
         let makes_sense = status(s, panel);

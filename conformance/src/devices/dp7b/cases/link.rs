@@ -41,7 +41,7 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
         s.expect_ignored(frames, "a query to another address")
     });
     cases.section("5.2", Needs::Wire);
-    let rule = "A frame that starts with ACK or NAK is no request, whatever its address";
+    let rule = "A frame that starts with ACK or NAK is not treated as a request, whatever its address";
     cases.must("bus.replies", rule, |s, panel| {
         let replies = [
             &[panel.address, STATUS][..],
@@ -128,7 +128,7 @@ pub(super) fn damage(cases: &mut Cases<Dp7b>) {
         (1..query.len())
             .try_for_each(|len| s.expect_refused_eventually(&query[..len], "a cut-off query"))
     });
-    let rule = "After a frame for it that is empty or far too long, the panel answers again";
+    let rule = "After an empty or far too long frame to its own address, the panel answers again";
     cases.must("recovery.overlong", rule, |s, panel| {
         s.expect_survival(&frame(STX, &[panel.address]), "a frame with no command")?;
         s.expect_survival(&request(panel, STATUS, &[b'x'; 300]), "a query with 300 bytes of data")
@@ -137,7 +137,7 @@ pub(super) fn damage(cases: &mut Cases<Dp7b>) {
 
 pub(super) fn conventions(cases: &mut Cases<Dp7b>) {
     cases.section("SAbus", Needs::Wire);
-    let rule = "An STX inside a frame starts reception afresh";
+    let rule = "An STX inside a frame starts a new frame";
     cases.should("frame.stx-restarts", rule, |s, panel| {
         let query = request(panel, STATUS, &[]);
         (1..=3).try_for_each(|len| {

@@ -130,7 +130,7 @@ pub(super) fn timing(cases: &mut Cases<Fdan>) {
     cases.must("timeout.over", rule, |s, sign| {
         [4, 3].into_iter().try_for_each(|at| times_out(s, &inquiry(sign), at))
     });
-    cases.must("timeout.under", "80 ms between two bytes is no time-out", |s, sign| {
+    cases.must("timeout.under", "A gap of 80 ms between two bytes does not cause a time-out", |s, sign| {
         best_of_three(s, |s| {
             send_and_stall(s, &inquiry(sign)[..4], millis(80))?;
             s.send_more(&[EOT])?;
@@ -146,7 +146,7 @@ pub(super) fn timing(cases: &mut Cases<Fdan>) {
         })
     });
     cases.section("Update 0.30", Needs::Wire);
-    let rule = "Five extra SOT bytes stand in for the delay between packets";
+    let rule = "Five extra SOT bytes can replace the delay between packets";
     cases.must("sync.as-delay", rule, |s, sign| {
         crate::session::only_with(sign.firmware >= 30, "firmware=0.30 or later")?;
         acked(s, &inquiry(sign))?;

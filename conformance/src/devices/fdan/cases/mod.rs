@@ -51,11 +51,11 @@ impl CaseList for Fdan {
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
             "Dipswitches" "The switches set address, rate, display type and test modes" "they need the unit opened; run the suite at each setting that matters";
-            "Protocol" "A packet takes about 1 ms for each text byte" "about is no limit";
+            "Protocol" "A packet takes about 1 ms for each text byte" "the figure is approximate, so there is no limit to test";
             "Protocol" "Whether a NACK comes at once or after EOT" "the document does not say; both pass";
             "Protocol" "What a line or position beyond the display does" "the document does not say; the suite checks only that the board still answers";
-            "Protocol" "One position is 6 dots wide" "it is the display board's, not the protocol's";
-            "Update 0.30" "The host owes a delay between packets" "it binds the host, and the suite keeps it";
+            "Protocol" "One position is 6 dots wide" "it is a property of the display board, not of the protocol";
+            "Update 0.30" "The host must leave a delay between packets" "it is a rule for the host, and the suite obeys it";
         }
     }
 }

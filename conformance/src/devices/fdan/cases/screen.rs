@@ -73,18 +73,18 @@ pub(super) fn text(cases: &mut Cases<Fdan>) {
         let expected = [("text.1.1", "1"), ("text.2.1", "2"), ("text.8.1", "8")];
         s.see("Each channel that has a display shows its own number", &expected)
     });
-    let rule = "Without a clear, only the characters sent change";
+    let rule = "A write that does not clear the screen changes only the characters sent";
     cases.must("screen.overwrite", rule, |s, sign| {
         show_only(s, sign, b"ABCDE")?;
         show(s, sign, WRITE, &record(1, 1, first_position(sign) + 2, b"x"))?;
         reads(s, "ABxDE")
     });
-    cases.must("screen.clear", "With a clear, all else goes", |s, sign| {
+    cases.must("screen.clear", "A write that clears the screen removes all other text", |s, sign| {
         show_only(s, sign, b"ABCDE")?;
         show_only(s, sign, b"x")?;
         reads(s, "x")
     });
-    cases.must("screen.persists", "Text stays through an inquiry and with time", |s, sign| {
+    cases.must("screen.persists", "Text stays on the display after an inquiry and as time passes", |s, sign| {
         show_only(s, sign, b"STAY")?;
         show(s, sign, INQUIRY, &[])?;
         s.pause(millis(1000))?;

@@ -139,7 +139,7 @@ pub(super) fn bad_bytes(cases: &mut Cases<Fdan>) {
         s.sweep((0x05..0x20).chain(0xB1..0xF0).chain(0xF4..0xFF), check)?;
         s.expect_answer("NACK3")
     });
-    let rule = "A bad byte is found first or last in its text, after a quote, after a clear and in a later record";
+    let rule = "A bad byte is detected at the start or end of the text, after a quote, after a clear and in a later record";
     cases.must("nack.any-place", rule, |s, sign| {
         let first = first_position(sign);
         let bold = sign.bold_quotes()[0];

@@ -78,7 +78,7 @@ pub(super) fn checksums(cases: &mut Cases<Gsc200>) {
             ["A1", "+1", "-1", "Z", "X", "L0"].map(|text| damaged(module, text)),
         )
     });
-    let rule = "Commands are taken whether or not bit 4 of their sum is set, and past a sum of 127";
+    let rule = "Commands are accepted whether or not bit 4 of their sum is set, and when the sum is over 127";
     cases.must("checksum.any-sum", rule, |s, module| {
         ["1", "9", "10", "99", "100", "199"].into_iter().try_for_each(|steps| {
             ["+", "-"]
@@ -195,7 +195,7 @@ fn with_program<T>(
 
 pub(super) fn programs(cases: &mut Cases<Gsc200>) {
     cases.section("other pages", Needs::Actuation);
-    let rule = "While a program runs, Z does not get B, and moves and X do; this replaces the program in RAM";
+    let rule = "While a program runs, moves and X get B (busy), but Z does not. This case replaces the program in RAM";
     cases.must("busy.exceptions", rule, |s, module| {
         with_program(s, module, |s, _| {
             let mut letter = |text| ask(s, module, &command(module, text));
@@ -216,7 +216,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
         })
     });
     let rule =
-        "Once a program is entered and started, a command gets B; this replaces the program in RAM";
+        "Once a program is entered and started, a command gets B (busy). This case replaces the program in RAM";
     cases.should("busy.while-running", rule, |s, module| {
         with_program(s, module, |s, _| {
             let letter = ask(s, module, &command(module, "A1"))?;

@@ -21,7 +21,7 @@ fn good_line(s: &mut Session<'_>, module: &Gsc200) -> Check<Vec<u8>> {
             return Ok(line);
         }
     }
-    fail("the probe to be taken; check probe= and checksum=", "E or B")
+    fail("the probe to be accepted; check probe= and checksum=", "E or B")
 }
 
 fn checked(module: &Gsc200) -> Check {
@@ -46,7 +46,7 @@ pub(super) fn answers(cases: &mut Cases<Gsc200>) {
         let line = good_line(s, module)?;
         (0..3).try_for_each(|_| ask(s, module, &line).map(drop))
     });
-    cases.must("command.ends-at-cr", "A command is not taken before its CR", |s, module| {
+    cases.must("command.ends-at-cr", "A command is not accepted before its CR", |s, module| {
         let line = good_line(s, module)?;
         s.send(&line[..line.len() - 1])?;
         // An error is allowed: the module may time out.

@@ -48,12 +48,12 @@ impl CaseList for Gsc200 {
 
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
-            "page 10" "The number after E tells the kind of error" "the table of errors is not in our pages";
-            "page 10" "V carries a position, or the state of inputs and outputs" "our pages name no command that draws it; give one as probe= to check its form";
-            "page 10" "With no checksum, the parity bit guards a message" "the character format is not in our pages";
+            "page 10" "The number after E tells the kind of error" "the table of errors is not in the available pages of the manual";
+            "page 10" "V carries a position, or the state of inputs and outputs" "the available pages of the manual name no command that gets this answer; give one as probe= to check its form";
+            "page 10" "With no checksum, the parity bit guards a message" "the character format is not in the available pages of the manual";
             "page 10" "The SEL and CHS pins choose the address and the checksum" "they need rewiring; run the suite at each setting that matters";
             "other pages" "M saves the program to EEPROM" "it would destroy the user's stored program";
-            "other pages" "What Q, F, K and the commands that we lack do" "our pages give only some of their letters";
+            "other pages" "What Q, F, K and the commands on the missing pages do" "the available pages of the manual give only some of their letters";
         }
     }
 }

@@ -35,7 +35,7 @@ pub(super) fn add(c: &mut Cases<Modbus>) {
     c.section("Serial 6.1", Needs::Wire);
     c.should(
         "diagnostic.counters",
-        "The counters of requests and of bad checksums count those",
+        "The diagnostic counters count requests and bad checksums",
         |s, m| {
             let probe = probe(s, m)?;
             let counter = |code| pdu::of_words(DIAGNOSTIC, &[code, 0]);

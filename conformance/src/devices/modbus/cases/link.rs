@@ -225,7 +225,7 @@ fn recovery(c: &mut Cases<Modbus>) {
 fn rtu_frames(c: &mut Cases<Modbus>) {
     c.must(
         "frame.inside-another",
-        "A request that is only data in another slave's frame gets no reply",
+        "A request embedded in the data of another slave's frame gets no reply",
         |s, m| {
             let inner = request(m, &probe(s, m)?);
             let outer = reply_of(m, other_address(s, m)?, &[&[0; 8][..], &inner, &[0; 2]].concat());
@@ -256,11 +256,11 @@ fn ascii_frames(c: &mut Cases<Modbus>) {
     c.must("frame.restart", "A colon starts a new frame, whatever came before it", |s, m| {
         let frame = request(m, &probe(s, m)?);
         s.send(&[&frame[..8], &frame].concat())?;
-        s.reply(&"a reply to a request right after a cut one", |_| true).map(drop)
+        s.reply(&"a reply to a request right after a truncated one", |_| true).map(drop)
     });
     c.must(
         "frame.characters",
-        "A request with a character that is no hex digit gets no reply",
+        "A request with a character that is not a hex digit gets no reply",
         |s, m| {
             let mut frame = request(m, &probe(s, m)?);
             // The first digit of the quantity is 0.

@@ -27,9 +27,9 @@ impl CaseList for Modbus {
 
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
-            "Serial 2.5.1" "Even parity is supported and is the default" "a run has one line setting";
+            "Serial 2.5.1" "Even parity is supported and is the default" "a run uses only one set of line settings";
             "Serial 2.5.1.1" "A gap of 1.5 characters spoils a frame, and a reply follows 3.5 characters of silence" "an adapter cannot time a millisecond";
-            "Application 6.8" "Sub-functions 1, 3, 4, 10 and 20 restart, change, silence or clear the slave" "they are never sent unasked";
+            "Application 6.8" "Sub-functions 1, 3, 4, 10 and 20 restart, change, silence or clear the slave" "linetap sends them only if you ask it to";
             "Application 6.15" "Function 21 writes file records" "a file cannot be named as a range to write";
             "Application 7" "A write to an address that the slave lacks gets exception 2" "nothing is written outside the range that is named";
         }

@@ -83,7 +83,7 @@ pub(super) fn add(c: &mut Cases<Modbus>) {
         must("quantity", &format!("A quantity of 0 or over {most} gets exception 3"), quantity);
         must(
             "bad-address",
-            "A range that the slave does not wholly have gets exception 2",
+            "A range that includes an address the slave lacks gets exception 2",
             bad_address,
         );
     }

@@ -67,7 +67,7 @@ impl<'r, 's> Range<'r, 's> {
             || answer.is_exception(&[ILLEGAL_ADDRESS])
         {
             return Err(CheckError::Unverified(format!(
-                "the slave refuses a write in the range, with {answer}; this case needs entries that take any value, each by itself"
+                "the slave refuses a write in the range, with {answer}; this case needs entries that accept any value and can be written one at a time"
             )));
         }
         answer.data_if_supported()?;

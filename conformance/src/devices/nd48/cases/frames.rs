@@ -111,7 +111,7 @@ pub(super) fn menu(cases: &mut Cases<Nd48>) {
         let percent = display.brightness.to_string();
         s.see(&format!("The brightness is {percent}%"), &[("brightness", &percent)])
     });
-    let rule = "The digits go dark after the minutes of Fc15 without a frame, and not before";
+    let rule = "The digits go dark when no frame has come for the number of minutes set in Fc15, and not before";
     cases.must("menu.blank-after", rule, |s, display| {
         only_with(display.blank_after > 0, "an fc15 over 0")?;
         let data = sample(display, b"5")?;

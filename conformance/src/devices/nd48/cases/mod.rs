@@ -46,10 +46,10 @@ impl CaseList for Nd48 {
     fn untestable(&self) -> &'static [Untestable] {
         untestable! {
             "Programming" "Fc02 to Fc04 set the rate, parity and stop bits" "run the suite at each setting that matters";
-            "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not bear on what is received";
+            "Programming" "Fc05 and Fd02 are inactive, and Fd05 lights all segments" "they do not affect what is received";
             "Programming" "Which message Fc14 shows" "the document does not say; any error message passes";
             "Configuration byte" "The sound and colour bits are inactive" "there is nothing to see";
-            "7-segment" "The shapes of the letters" "the table did not survive in our copy";
+            "7-segment" "The shapes of the letters" "the table is missing from the available copy of the manual";
         }
     }
 }

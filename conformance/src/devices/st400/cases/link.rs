@@ -89,7 +89,7 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
                 answered += 1;
             }
             let expected = format!("no position for {} with a bad checksum", char::from(letter));
-            ensure(answered < QUERIES, expected, "one each time, and none between")?;
+            ensure(answered < QUERIES, expected, "a position after each such query, and none in between")?;
         }
         keys(s, panel).map(drop)
     });
@@ -98,7 +98,7 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
 pub(super) fn recovery(cases: &mut Cases<St400>) {
     cases.section("5b", Needs::Wire);
     let rule =
-        "A query whose count promises more than comes is not answered, and the panel answers again";
+        "A query with fewer bytes than its count says is not answered, and the panel answers again";
     cases.must("count.too-large", rule, |s, _| {
         [3, 0xFF].into_iter().try_for_each(|count| {
             s.expect_refused_eventually(&frame(count, b"S"), "a count that is too large")

@@ -193,7 +193,7 @@ impl<'r> Log<'r> {
             last.clone_from(stamp);
         }
         if self.calendar.has_guessed {
-            batch.warn(Oddity::DateOrder, "its dates may have the day or the month first; the month is assumed, which bears only on the date shown");
+            batch.warn(Oddity::DateOrder, "its dates may have the day or the month first; the month is assumed, which affects only the date shown");
         }
         time.map(Some).ok_or_else(|| "its date is not valid".into())
     }
@@ -214,7 +214,7 @@ impl<'r> Log<'r> {
                 || kind.is_directed && is_numbers;
             if found.bytes.len() >= SUSPECT_LEN && has_the_look && !self.chatter.contains(kind) {
                 let text = format_args!(
-                    "line {number}, {}, is not taken for traffic, although it has bytes; --pattern says which lines are",
+                    "line {number}, {}, contains bytes but is not read as traffic; use --pattern to say which lines are traffic",
                     text()
                 );
                 batch.warn(Oddity::PassedOver, text);
@@ -224,8 +224,8 @@ impl<'r> Log<'r> {
         let time = self.time(entry.stamp.as_ref(), batch)?;
         self.used += u64::from(!self.is_mid_line);
         match entry.found.flaw {
-            Some(Flaw::Garbled) if self.is_strict => return Err(format!("{} has something other than bytes among its bytes", text())),
-            Some(Flaw::Garbled) => batch.warn(Oddity::Garbled, format_args!("line {number}, {}, has something other than bytes among its bytes; such lines show as gaps", text())),
+            Some(Flaw::Garbled) if self.is_strict => return Err(format!("{} has other text mixed in with its bytes", text())),
+            Some(Flaw::Garbled) => batch.warn(Oddity::Garbled, format_args!("line {number}, {}, has other text mixed in with its bytes; such lines show as gaps", text())),
             Some(Flaw::Shortened) => {
                 batch.bytes(wire, time, &entry.found.bytes);
                 batch.warn(Oddity::Shortened, format_args!("line {number} shows only the start of its bytes, so a gap follows; log more of each, as with strace -s 4096"));
@@ -253,7 +253,7 @@ impl Importer for Log<'_> {
         let text = || quoted(&String::from_utf8_lossy(&start));
         let taken = match entry {
             _ if has_bad_time => {
-                Err(format!("what the pattern takes for the time in {} is not a time", text()))
+                Err(format!("the pattern's time group does not match a valid time in {}", text()))
             }
             Some(entry) => self.take(entry, text, batch),
             None => Ok(()),

@@ -140,7 +140,7 @@ impl Importer for Pcapng<'_> {
             PACKET | OLD_PACKET
                 if at::DATA.saturating_add(block.word(at::CAPTURED_LEN)) > bytes.len() =>
             {
-                return Err(self.damaged("its packet is longer than it"));
+                return Err(self.damaged("its packet is longer than the block"));
             }
             PACKET | OLD_PACKET | SIMPLE_PACKET => self.reading.take_packet(block, batch)?,
             SECTION => self.reading.interfaces.start_section(),
@@ -176,7 +176,7 @@ impl Reading {
             let first = self.metadata.get_or_insert_with(|| new.clone());
             if (&first.protocol, &first.settings) != (&new.protocol, &new.settings) {
                 let text =
-                    "it joins recordings of different settings; all are read with the first's";
+                    "it joins recordings that have different settings; all are read with the settings of the first";
                 batch.warn(Oddity::SeveralLines, text);
             }
         }

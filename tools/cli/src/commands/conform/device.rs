@@ -104,7 +104,7 @@ impl Side for Suite {
             ),
             (
                 "no one was observing",
-                "to judge what the wire cannot show, run on a terminal, or give --state-observer",
+                "some cases need someone to watch or operate the device; run in a terminal to do that yourself, or give --state-observer",
             ),
         ] {
             has_reason(words).then(|| console::say(Tone::Hint, hint));

@@ -21,28 +21,29 @@ use crate::term::shutdown;
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Judging a driver")]
 pub struct HostArgs {
-    /// Play the device on PORT, --link or --listen, and judge the driver that talks to it
+    /// Test a driver instead of a device: linetap emulates the device on PORT, --link or --listen
     #[arg(long, conflicts_with_all = ["emulated", "scenarios", "neighbour", "timeout"])]
     pub host: bool,
 
-    /// Serve on a new pty, with a symlink to it at this path
+    /// Create a virtual serial port (a pty) for the host program, with a symlink to it at this path
     #[arg(long, value_name = "PATH", requires = "host", conflicts_with_all = ["port", "listen"])]
     pub link: Option<PathBuf>,
 
-    /// Serve plain TCP or RFC 2217, as the driver chooses; a port alone means loopback
+    /// Listen at HOST:PORT for the driver, which may use plain TCP or RFC 2217. With only a port
+    /// number, listen on localhost
     #[arg(long, value_name = "ADDRESS", requires = "host", conflicts_with = "port")]
     listen: Option<String>,
 
-    /// A shell command that starts the driver; $LINETAP_PORT names the link or the rfc2217:// URL.
-    /// Without it, you start the driver
+    /// A shell command that starts the driver. $LINETAP_PORT holds the --link path or the
+    /// rfc2217:// URL for it to open. Without --run, start the driver yourself
     #[arg(long, value_name = "COMMAND", requires = "host")]
     run: Option<String>,
 
-    /// Play a device at each of these addresses, in hex or for Modbus in decimal
+    /// Emulate a device at each of these addresses (hex; decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address, requires = "host")]
     address: Vec<String>,
 
-    /// How long the driver may send no valid request before it counts as stalled [default: 10s]
+    /// Treat the driver as stalled if it sends no valid request for this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration, requires = "host")]
     patience: Option<Duration>,
 }
@@ -122,7 +123,7 @@ impl Side for HostSuite {
             (
                 Verdict::Fail,
                 "is it an echo?",
-                "if the adapter hears its own bytes, add --echo; on a pty, the driver must switch the terminal's echo off",
+                "if the adapter receives what it sends, add --echo; on a pty, the driver must switch the terminal's echo off",
             ),
             (
                 Verdict::Fail,
@@ -153,7 +154,7 @@ impl Side for HostSuite {
             (
                 Verdict::Unverified,
                 "no one was observing",
-                "to judge what the driver makes of a reply, run on a terminal, or give --state-observer",
+                "to check how the driver interprets replies, run in a terminal and answer the questions, or give --state-observer",
             ),
         ];
         for (verdict, words, hint) in hints {

@@ -37,11 +37,11 @@ const EXAMPLES: &str = "Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// List the cases, and the statements that cannot be tested
+    /// List the test cases, and the statements in the protocol document that cannot be tested
     #[arg(long)]
     list: bool,
 
-    /// How to print the list
+    /// The output format of --list
     #[arg(long, value_enum, default_value_t, requires = "list")]
     format: Format,
 
@@ -53,20 +53,22 @@ pub struct Args {
     #[arg(long, value_name = "GLOB")]
     skip: Vec<String>,
 
-    /// Accept the failure of the cases whose id matches, for a reason that the report shows; may be repeated
+    /// Accept failures of the cases whose id matches GLOB, and show REASON in the report; may be
+    /// repeated
     #[arg(long, value_name = "GLOB=REASON", value_parser = waiver)]
     waive: Vec<(String, String)>,
 
-    /// A fact for the head of the report, such as product, serial, tester or notes; may be repeated
+    /// Add a detail to the top of the report, such as serial=0042. Other typical keys are product,
+    /// tester and notes. May be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_value)]
     about: Vec<(String, String)>,
 
-    /// After the other cases, go on with random sequences for this long. With --host, watch the driver on a
-    /// healthy line for this long
+    /// After the other cases, send random command sequences for this long. With --host, watch the
+    /// driver for this long without injecting faults
     #[arg(long, value_name = "TIME", value_parser = duration)]
     soak: Option<Duration>,
 
-    /// The same seed gives the same sequences
+    /// The seed for random command sequences; the same seed gives the same sequences
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
@@ -74,23 +76,24 @@ pub struct Args {
     #[arg(long = "scenario", value_name = "FILE")]
     scenarios: Vec<PathBuf>,
 
-    /// Count a broken `should` as a failure
+    /// Fail a case that breaks a recommendation (a `should` rule), instead of only warning
     #[arg(long)]
     strict: bool,
 
-    /// Write a JSON report to this file, or to -
+    /// Write a JSON report to this file (- for standard output)
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
 
-    /// Write a JUnit XML report to this file, or to -
+    /// Write a JUnit XML report to this file (- for standard output)
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
 
-    /// Write a report to hand on to this HTML file, or to -
+    /// Write an HTML report to this file (- for standard output)
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
 
-    /// Let a report replace a file that is no earlier report, unless this run reads it
+    /// Let a report overwrite an existing file even if that file is not an earlier report. This
+    /// run's input files are never overwritten
     #[arg(long)]
     force: bool,
     /// When to use colour

@@ -42,23 +42,25 @@ const EXAMPLES: &str = "Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("where").required(true).multiple(false))]
 pub struct Args {
-    /// The port to serve on
+    /// The serial port on which to act as the device
     #[arg(group = "where")]
     port: Option<String>,
 
-    /// Serve on a new pty, with a symlink to it at this path
+    /// Create a virtual serial port (a pty) for the host program, with a symlink to it at this path
     #[arg(long, value_name = "PATH", group = "where")]
     link: Option<PathBuf>,
 
-    /// Serve plain TCP or RFC 2217 clients, one at a time; a port alone means loopback
+    /// Listen at HOST:PORT for plain TCP or RFC 2217 clients, one at a time. With only a port
+    /// number, listen on localhost
     #[arg(long, value_name = "ADDRESS", group = "where")]
     listen: Option<String>,
 
-    /// List the device's faults and stimuli
+    /// List the faults that you can switch on, and the stimuli: commands that you type to operate
+    /// the emulated device
     #[arg(long, group = "where", alias = "list-faults")]
     list: bool,
 
-    /// Put a device at each of these addresses, in hex or for Modbus in decimal
+    /// Emulate a device at each of these addresses (hex; decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     address: Vec<String>,
 
@@ -66,16 +68,17 @@ pub struct Args {
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     fault: Vec<String>,
 
-    /// Start with a fault of the line, such as 'refuse 2', 'damage 10%' or 'delay 300ms all'; --list names
-    /// them. May be repeated
+    /// Inject a communication fault from the start, such as 'refuse 2', 'damage 10%' or 'delay
+    /// 300ms all'; --list shows them all. May be repeated
     #[arg(long, value_name = "FAULT")]
     line_fault: Vec<String>,
 
-    /// The same seed gives the same replies a share of faults
+    /// The seed that picks which replies are hit by a fault such as 'damage 10%'; the same seed
+    /// picks the same replies
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
-    /// Take as long over each byte as the real line would
+    /// Send bytes no faster than a real line would at this baud rate
     #[arg(long)]
     pace: bool,
 
@@ -87,15 +90,16 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     duration: Option<Duration>,
 
-    /// Print the traffic, as sniff does, in place of the changes of state
+    /// Print the traffic, as sniff does, instead of changes in the device's state
     #[arg(long, conflicts_with = "tui")]
     traffic: bool,
 
-    /// The adapter hears its own bytes, as two-wire RS-485 does; drop them
+    /// Discard the echo from an adapter that receives what it sends, as on two-wire RS-485
     #[arg(long)]
     echo: bool,
 
-    /// Show the device and its traffic in the terminal, where keys work it
+    /// Show the device and its traffic in a full-screen view, and operate the device from the
+    /// keyboard
     #[arg(long, conflicts_with_all = ["format", "list"])]
     tui: bool,
 

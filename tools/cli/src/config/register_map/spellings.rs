@@ -68,7 +68,7 @@ pub(super) fn table(text: &str) -> Result<Table> {
     };
     named_table(text)
         .or_else(by_code)
-        .with_context(|| format!("{text:?} is no table; write holding, input, coil or discrete"))
+        .with_context(|| format!("{text:?} is not a Modbus table; write holding, input, coil or discrete"))
 }
 
 /// An address after the letters of its table, such as `HR10`.
@@ -148,7 +148,7 @@ pub(super) fn kind(text: &str) -> Result<(Kind, Option<Order>)> {
         }
         _ => None,
     };
-    let kind = kind.with_context(|| format!("{text:?} is no type that linetap knows; write u16, i16, u32, i32, u64, i64, f32, f64, text or bit"))?;
+    let kind = kind.with_context(|| format!("{text:?} is not a type that linetap knows; write u16, i16, u32, i32, u64, i64, f32, f64, text or bit"))?;
     Ok((kind, order))
 }
 
@@ -162,7 +162,7 @@ pub(super) fn bits(text: &str) -> Result<Kind> {
         Some(&[one, other]) => {
             Ok(Kind::Bits { first: one.min(other), count: one.abs_diff(other) + 1 })
         }
-        _ => bail!("{text:?} names no bits; write one from 0 to 15, or a run such as 4-7"),
+        _ => bail!("{text:?} is not a bit number; write one from 0 to 15, or a range such as 4-7"),
     }
 }
 
@@ -196,7 +196,7 @@ pub(super) fn order(text: &str) -> Result<Order> {
     let found = ORDERS.iter().find(|it| it.0 == name).map(|it| it.1);
     found.with_context(|| {
         format!(
-            "{text:?} is no order; write high-first, low-first, or one of ABCD, CDAB, BADC and DCBA"
+            "{text:?} is not a byte or word order; write high-first, low-first, or one of ABCD, CDAB, BADC and DCBA"
         )
     })
 }
@@ -223,7 +223,7 @@ pub(super) fn scale(text: &str) -> Result<(f64, f64)> {
     parsed
         .filter(is_moderate)
         .filter(|_| !is_ambiguous)
-        .with_context(|| format!("{text:?} is no scale; write the factor like 0.1, 1000 or 1/16"))
+        .with_context(|| format!("{text:?} is not a scale; write the factor like 0.1, 1000 or 1/16"))
 }
 
 pub(super) fn is_writable(text: &str) -> Result<bool> {

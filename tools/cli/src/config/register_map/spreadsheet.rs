@@ -246,7 +246,7 @@ impl Sheet {
             b",;\t|".iter().filter_map(with_headings).max_by_key(|&(.., known)| known)
         else {
             bail!(
-                "no row near its top has headings; start it with a row such as name,address,table,type,scale,unit,access"
+                "no row of column headings was found near its top; start it with a row such as name,address,table,type,scale,unit,access"
             );
         };
         ensure!(

@@ -46,7 +46,7 @@ pub fn split(mut text: &str) -> Result<Vec<(Token<'_>, &str)>> {
         } else if first == '=' {
             bail!("write == to compare, at {text:?}");
         } else {
-            bail!("{first:?} has no meaning, at {text:?}; put text in quotes");
+            bail!("{first:?} is not allowed in an expression, at {text:?}; put text in quotes");
         };
         tokens.push((token, text));
         text = &text[len..];

@@ -6,21 +6,21 @@ use linetap_capture::{Format, Guidance, Notation, Pattern, Payload};
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Input")]
 pub struct FormatArgs {
-    /// The file's format [default: told from the content]
+    /// The file's format [default: detected from the content]
     #[arg(long, value_name = "FORMAT", value_parser = one_of(Format::ALL.iter().map(|&it| (it.name(), it))))]
     pub from: Option<Format>,
 
-    /// How a text log spells its bytes [default: told from the content]
+    /// How bytes are written in a text log [default: detected from the content]
     #[arg(long, value_name = "KIND", value_parser = one_of(Payload::NAMES.iter().copied()))]
     payload: Option<Payload>,
 
-    /// Which lines of a text log are traffic: a regular expression with the named group data, and
-    /// perhaps time and direction, such as '(?<direction>TX|RX): (?<data>.*)'
+    /// A regular expression that matches the traffic lines of a text log. It needs a group named
+    /// data, and may have groups named time and direction, as in '(?<direction>TX|RX): (?<data>.*)'
     #[arg(long, value_name = "REGEX")]
     pattern: Option<Pattern>,
 
-    /// Of a capture with several serial lines, read only this one: an interface's name or number, a USB
-    /// device such as 1.5, or a server's address or port
+    /// Which serial line to read, if the capture holds several. Give an interface's name or number,
+    /// a USB device such as 1.5, or a server's address or port
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
 }

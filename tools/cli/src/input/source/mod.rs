@@ -24,16 +24,18 @@ use crate::term::console::{self, Tone};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct SourceArgs {
-    /// The file to read, or - for standard input. Recordings of a set are read in a row; two other
-    /// files are the host's and the device's bytes
+    /// The files to read, or - for standard input. Several linetap recordings are read one after
+    /// another. With two files of any other kind, the first is taken as what the host sent, and the
+    /// second as what the device sent
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
 
-    /// Read the files in a row, whatever they are
+    /// Read the files one after another, even if they are not linetap recordings
     #[arg(long)]
     pub join: bool,
 
-    /// Read two files as the host's and the device's bytes, whatever they are
+    /// Take the first of two files as what the host sent and the second as what the device sent,
+    /// even if they are linetap recordings
     #[arg(long, conflicts_with = "join")]
     pub two_sided: bool,
 
@@ -106,7 +108,7 @@ impl Source {
             console::say(
                 Tone::Plain,
                 format_args!(
-                    "{name} is taken as the host and {} as the device; --join reads them in a row.",
+                    "{name} is taken as the host and {} as the device; --join reads them one after another.",
                     other.name
                 ),
             );
@@ -115,7 +117,7 @@ impl Source {
             if metadata.is_unordered {
                 console::say(
                     Tone::Warning,
-                    "without times, the two cannot be merged: each is shown whole, and nothing is paired",
+                    "the two files cannot be merged without timestamps, so each is shown in full and replies are not paired with requests",
                 );
             }
             metadata.is_in_order = false;
@@ -289,7 +291,7 @@ fn remark_on(args: &SourceArgs, first: &OpenFile) {
     let metadata = first.input.metadata();
     if metadata.is_export {
         let lack = if metadata.is_filtered {
-            "Filters left traffic out of it, so nothing is paired"
+            "Filters left traffic out of it, so replies are not paired with requests"
         } else {
             "If filters left traffic out of it, replies may seem to be missing"
         };

@@ -89,7 +89,7 @@ pub fn differences(pair: Pair<'_>) -> Vec<Difference> {
         Vec::from_iter(side_by_side(devices.each_ref()).filter(|(_, [good, other])| good != other));
     found.extend(unlike.iter().map(|&(address, sides)| {
         let words = |speaks: Option<&bool>| {
-            speaks.map_or("absent", |&it| if it { "answers" } else { "is only spoken to" }).into()
+            speaks.map_or("absent", |&it| if it { "answers" } else { "never answers" }).into()
         };
         difference("device", (address, None), "", sides.map(words))
     }));

@@ -65,7 +65,7 @@ pub fn report(run: &Run<'_>) -> Result<String> {
     let troubles = [
         ("the device answers", &silence),
         ("the run is finished", &run.report.broken),
-        ("the device is put back", &run.report.not_restored),
+        ("the device is restored to its original state", &run.report.not_restored),
         ("something is verified", &nothing),
     ];
     for (name, error) in troubles {

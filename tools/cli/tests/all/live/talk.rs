@@ -55,7 +55,7 @@ fn stimuli_change_the_state_and_closing_them_does_not_end_it() {
     let scratch = Scratch::new();
     let mut device = emulate(&scratch, "-p dp7b --address 51,52");
     device.type_line("hail");
-    device.await_err("no stimulus");
+    device.await_err("not a known stimulus");
     device.type_line("@52 snow on");
     drop(device.child.stdin.take());
     device.await_out(r#""address":82,"changes":{"deice":"on""#);

@@ -122,7 +122,7 @@ fn fuzz_resets_a_hung_device_and_ctrl_c_keeps_the_finding() {
 fn fuzz_says_that_a_display_got_only_stimulus() {
     let (scratch, pty) = (Scratch::new(), Pty::new());
     let flags = format!("fuzz -p nd48 {} --cases 3 --allow-actuation", pty.path);
-    scratch.run(&flags).exits(0).says("only stimulus was sent");
+    scratch.run(&flags).exits(0).says("frames were sent, but nothing was checked");
 }
 
 #[test]
