@@ -284,7 +284,10 @@ impl Emulator {
                 objection.map_or(Ok(()), Err)?;
                 let stimuli = [self.stimuli(), self.line_faults().into()].concat();
                 let forms: Vec<_> = stimuli.into_iter().map(|(form, _)| form).collect();
-                return Err(error!("{line:?} is not a known stimulus; the choices are: {}", forms.join("; ")));
+                return Err(error!(
+                    "{line:?} is not a known stimulus; the choices are: {}",
+                    forms.join("; ")
+                ));
             }
         }
         Ok(())
@@ -292,7 +295,9 @@ impl Emulator {
 
     fn obey(&mut self, now: Duration, order: Order, indices: &[usize]) -> Result<(), Error> {
         if self.line_faults().is_empty() && matches!(order, Order::Arm(..)) {
-            return Err(error!("this device never replies, so a fault in its replies cannot be injected"));
+            return Err(error!(
+                "this device never replies, so a fault in its replies cannot be injected"
+            ));
         }
         match &order {
             Order::Inject(bytes) => self.transmitter.inject(now, bytes),

@@ -130,7 +130,9 @@ impl Belief {
     ) -> Check<String> {
         let unverified = |why: &str| Err(CheckError::Unverified(why.into()));
         let Some(kind) = stage.bench.observer() else {
-            return unverified("it cannot be seen in the serial traffic, and no one was observing the driver");
+            return unverified(
+                "it cannot be seen in the serial traffic, and no one was observing the driver",
+            );
         };
         if subject.habit != Habit::Steady || stage.answered.is_empty() {
             return unverified("the driver does not keep sending requests that get a reply");

@@ -84,9 +84,11 @@ impl Rule {
             Self::Rests => {
                 ("timing.rests", Must, "The driver leaves the documented pause after each request")
             }
-            Self::Gaps => {
-                ("timing.gaps", Must, "No pause inside a request is longer than the device's time-out")
-            }
+            Self::Gaps => (
+                "timing.gaps",
+                Must,
+                "No pause inside a request is longer than the device's time-out",
+            ),
             Self::Turns => (
                 "timing.turns",
                 Should,
@@ -135,9 +137,9 @@ impl Rule {
             (Self::Rests | Self::Turns, _) if requests == 1 => {
                 unverified("the driver sent only one request")
             }
-            (Self::Rests, _) if rests.undecided >= rests.kept => {
-                unverified("the pauses between requests are too close to the limit to judge, given this line's latency")
-            }
+            (Self::Rests, _) if rests.undecided >= rests.kept => unverified(
+                "the pauses between requests are too close to the limit to judge, given this line's latency",
+            ),
             (Self::Rests, _) => Ok(count(rests.kept, "rest")),
             _ => Ok(count(requests, "request")),
         }

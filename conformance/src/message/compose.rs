@@ -110,7 +110,9 @@ impl Fields {
     }
 
     pub fn finish(&self) -> Result<(), Error> {
-        self.0.first().map_or(Ok(()), |(key, _)| Err(error!("the field {key:?} does not apply to this message")))
+        self.0.first().map_or(Ok(()), |(key, _)| {
+            Err(error!("the field {key:?} does not apply to this message"))
+        })
     }
 }
 

@@ -111,7 +111,9 @@ impl Steps {
                 self.repeat = None;
             }
             ("end", ..) => {
-                return Err(error!("{place}: write end on a line of its own, after a repeat and its steps"));
+                return Err(error!(
+                    "{place}: write end on a line of its own, after a repeat and its steps"
+                ));
             }
             (keyword, rest, _) => {
                 let action = action(device, keyword, rest, &self.all).map_err(at_place)?;
@@ -208,7 +210,10 @@ impl Scenario {
             ("set", settings) => self.settings.extend(pairs(settings)?),
             (known, _) if KEYWORDS.contains(&known) => self.body.push((number, words)),
             (other, _) => {
-                return Err(error!("{other:?} is not a keyword; the keywords are {}", KEYWORDS.join(", ")));
+                return Err(error!(
+                    "{other:?} is not a keyword; the keywords are {}",
+                    KEYWORDS.join(", ")
+                ));
             }
         }
         Ok(())
@@ -345,5 +350,7 @@ fn expectation(device: &dyn Compose, words: &[String]) -> Result<Expectation, Er
 fn time(text: &str) -> Result<Duration, Error> {
     let time =
         humantime::parse_duration(&text.replace(',', ".")).ok().filter(|&time| time <= MAX_WAIT);
-    time.ok_or_else(|| error!("{text:?} is not a time of at most an hour; write it like 200ms or 2s"))
+    time.ok_or_else(|| {
+        error!("{text:?} is not a time of at most an hour; write it like 200ms or 2s")
+    })
 }

@@ -77,7 +77,10 @@ impl Recording {
     pub fn finish(self) -> Result<Replay, Error> {
         let link = self.link?;
         if self.steps.len() > MAX_STEPS {
-            return Err(error!(TooManySteps, "it has over {MAX_STEPS} steps; replay only part of it"));
+            return Err(error!(
+                TooManySteps,
+                "it has over {MAX_STEPS} steps; replay only part of it"
+            ));
         } else if self.requests == 0 {
             return Err(error!(NoRequests, "it has no frame from the host"));
         }

@@ -57,7 +57,8 @@ pub(super) fn case(
     if is_observed && plan != Plan::Screens && session.bench.observer_kind() == ObserverKind::Person
     {
         return Err(CheckError::Unverified(
-            "it checks the device's state hundreds of times, so the observer must be a program".into(),
+            "it checks the device's state hundreds of times, so the observer must be a program"
+                .into(),
         ));
     } else if !is_observed {
         session.probe_request()?;

@@ -57,6 +57,8 @@ pub enum ErrorKind {
     UnknownLog,
     /// A log's numbers may be hex or decimal.
     AmbiguousNumbers,
+    /// This system has no ptys.
+    NoPtys,
 }
 
 /// `error!(Kind: "format", ...)`. The kind may be left out.

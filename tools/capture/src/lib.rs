@@ -42,5 +42,11 @@ pub use recorder::Recorder;
 pub use rotation::{Rotation, files_of_set};
 #[doc(hidden)]
 pub use rotation::{check_set, number_by_name, number_in_set, unmarked_member};
+#[cfg(windows)]
 #[doc(hidden)]
-pub use sys::{ignores_hangup, is_in_background};
+pub use sys::catch_console_events;
+#[cfg(unix)]
+#[doc(hidden)]
+pub use sys::ignores_hangup;
+#[doc(hidden)]
+pub use sys::is_in_background;

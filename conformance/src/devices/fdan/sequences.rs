@@ -349,7 +349,10 @@ impl Board {
                 "Line 1 of channel 1 reads aBCd from its left edge. Only C is bold, and all else is dark",
             ),
         };
-        script.cite("Byte definitions", "Bold and flash work alone and together, and neither carries over to later text");
+        script.cite(
+            "Byte definitions",
+            "Bold and flash work alone and together, and neither carries over to later text",
+        );
         for line in [
             "write text=WW bold=1-2 channel=2 text=GONE",
             &format!("clear-write text=XBCY bold=3 {flash}"),

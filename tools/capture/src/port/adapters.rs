@@ -42,7 +42,11 @@ impl Adapter {
 impl Identity {
     /// That of the port which has this name now.
     pub fn of(name: &str) -> Self {
-        let path = std::fs::canonicalize(name).unwrap_or_else(|_| name.into());
+        // On Windows, asking the file system about a port would open it.
+        let path = match cfg!(windows) {
+            true => name.trim_start_matches(r"\\.\").trim_end_matches(':').to_uppercase().into(),
+            false => std::fs::canonicalize(name).unwrap_or_else(|_| name.into()),
+        };
         let (same, others): (Vec<_>, Vec<_>) = adapters()
             .unwrap_or_default()
             .into_iter()
@@ -72,8 +76,18 @@ pub fn adapters() -> Result<Vec<Adapter>, Error> {
     let ports =
         serialport::available_ports().map_err(|cause| error!("cannot list ports: {cause}"))?;
     let mut adapters: Vec<_> = ports.into_iter().map(describe).collect();
+    drop_dial_in_twins(&mut adapters);
     adapters.sort_by_key(|it| (it.usb_id.is_none(), it.path.len(), it.path.clone()));
     Ok(adapters)
+}
+
+/// macOS has two names for each port. Opening the `tty.` one waits for a modem's carrier.
+fn drop_dial_in_twins(adapters: &mut Vec<Adapter>) {
+    let dial_in = adapters
+        .iter()
+        .filter_map(|it| Some(format!("/dev/tty.{}", it.path.strip_prefix("/dev/cu.")?)));
+    let dial_in = Vec::from_iter(dial_in);
+    adapters.retain(|adapter| !dial_in.contains(&adapter.path));
 }
 
 fn describe(port: serialport::SerialPortInfo) -> Adapter {
@@ -93,5 +107,20 @@ fn describe(port: serialport::SerialPortInfo) -> Adapter {
         SerialPortType::PciPort => on("pci"),
         SerialPortType::BluetoothPort => on("bluetooth"),
         SerialPortType::Unknown => on("other"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_of_macos_is_listed_once_by_its_cu_name() {
+        let paths =
+            ["/dev/tty.usbserial-A1", "/dev/cu.usbserial-A1", "/dev/ttyUSB0", "/dev/tty.other"];
+        let mut adapters =
+            paths.map(|path| Adapter { path: path.into(), ..Adapter::default() }).to_vec();
+        drop_dial_in_twins(&mut adapters);
+        assert_eq!(Vec::from_iter(adapters.iter().map(|it| &it.path)), paths[1..]);
     }
 }

@@ -18,23 +18,28 @@ pub(super) struct Marks {
     last_error: Option<Fault>,
     /// The driver counts parity and framing errors without marking any byte.
     only_counts: bool,
+    /// It does not mark a break or double an FF either.
+    is_plain: bool,
 }
 
 impl Marks {
     pub fn new(line: Line, counts: Option<Counts>, reports: ErrorReports) -> Self {
-        let (has_parity, only_counts) =
-            (line.parity() != Parity::None, reports == ErrorReports::Counted);
-        Self { has_parity, told: counts, only_counts, ..Self::default() }
+        let (has_parity, is_plain) =
+            (line.parity() != Parity::None, reports == ErrorReports::Flagged);
+        let only_counts = is_plain || reports == ErrorReports::Counted;
+        Self { has_parity, told: counts, only_counts, is_plain, ..Self::default() }
     }
 
     /// `counts` are the driver's as of this read.
     pub fn undo(&mut self, raw: &[u8], counts: Option<Counts>, out: &mut Received) {
         if let Some((told, now)) = self.told.as_mut().zip(counts).filter(|_| self.only_counts) {
             // The counts do not say which byte it was, so the errors go before the first of this read.
-            for (fault, told, now) in [
+            let errors = [
                 (Fault::Parity, &mut told.parity, now.parity),
                 (Fault::Framing, &mut told.framing, now.framing),
-            ] {
+            ];
+            let breaks = self.is_plain.then_some((Fault::Break, &mut told.breaks, now.breaks));
+            for (fault, told, now) in errors.into_iter().chain(breaks) {
                 if std::mem::replace(told, now) != now {
                     out.fault(fault);
                 }
@@ -42,7 +47,7 @@ impl Marks {
         }
         for &byte in raw {
             match (std::mem::take(&mut self.matched), byte) {
-                (0, 0xFF) => self.matched = 1,
+                (0, 0xFF) if !self.is_plain => self.matched = 1,
                 (1, 0x00) => self.matched = 2,
                 (0, _) | (1, 0xFF) => out.bytes.push(byte),
                 // A driver never sends this, but no byte may be lost.
@@ -114,6 +119,19 @@ mod tests {
         marks.undo(b"cd", counts, &mut out);
         marks.undo(b"ef", counts, &mut out);
         assert_eq!(out.faults, [(2, Fault::Framing)]);
+    }
+
+    #[test]
+    fn a_driver_that_only_flags_errors_has_its_bytes_taken_as_they_are() {
+        let (mut marks, mut out) = (marks(ErrorReports::Flagged), Received::default());
+        marks.undo(&[0xFF, 0xFF], Some(Counts::default()), &mut out);
+        marks.undo(
+            &[0xFF, 0x00, 0x41],
+            Some(Counts { breaks: 1, overruns: 1, ..Counts::default() }),
+            &mut out,
+        );
+        assert_eq!(out.bytes, [0xFF, 0xFF, 0xFF, 0x00, 0x41]);
+        assert_eq!(out.faults, [(2, Fault::Break), (5, Fault::Overrun)]);
     }
 
     #[test]

@@ -94,7 +94,10 @@ impl Port {
 
     /// Makes a pty. Its [`name`](Self::name) is the path that another program can open.
     pub fn pty() -> Result<Self, Error> {
-        let (serial, name) = Serial::pty().map_err(|cause| error!("cannot make a pty: {cause}"))?;
+        let (serial, name) = Serial::pty().map_err(|cause| match cause.kind() {
+            io::ErrorKind::Unsupported => error!(NoPtys: "cannot make a pty: {cause}"),
+            _ => error!("cannot make a pty: {cause}"),
+        })?;
         Ok(Self::new(name, Medium::Serial(serial)))
     }
 

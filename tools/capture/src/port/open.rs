@@ -107,9 +107,12 @@ fn refusal(name: &str, line: Line, cause: &OpenError) -> Error {
         OpenError::Other(cause) => cause,
     };
     let (path, text) = (Path::new(name), cause.to_string().to_lowercase());
+    let is_on_disk = !crate::output::is_device_name(path);
     match cause.kind() {
-        _ if path.is_dir() => error!(NoSuchPort: "cannot open {name}: it is a folder"),
-        _ if path.is_file() => {
+        _ if is_on_disk && path.is_dir() => {
+            error!(NoSuchPort: "cannot open {name}: it is a folder")
+        }
+        _ if is_on_disk && path.is_file() => {
             error!(IsAFile: "cannot open {name}: it is a file, not a serial port")
         }
         Io(io::ErrorKind::NotFound) => {

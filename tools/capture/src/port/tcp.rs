@@ -68,8 +68,8 @@ impl Stream {
         }
         match self.0.read(buffer) {
             Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
-            // On Windows this is the read's own time-out, and elsewhere the keepalive's.
-            Err(cause) if cause.kind() == io::ErrorKind::TimedOut && !cfg!(windows) => Err(cause),
+            // It was readable, so this is the keepalive's time-out.
+            Err(cause) if cause.kind() == io::ErrorKind::TimedOut => Err(cause),
             other => zero_if_timed_out(other),
         }
     }

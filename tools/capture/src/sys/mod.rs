@@ -1,14 +1,28 @@
-//! The seam between systems: Linux's own calls, or plain serialport elsewhere.
+//! The seam between systems. Each has a `Serial` with the same methods.
 
 #[cfg(all(target_os = "linux", not(feature = "portable")))]
 #[path = "linux/mod.rs"]
 mod system;
-#[cfg(not(all(target_os = "linux", not(feature = "portable"))))]
+#[cfg(all(unix, not(all(target_os = "linux", not(feature = "portable")))))]
 #[path = "portable.rs"]
 mod system;
+#[cfg(windows)]
+#[path = "windows.rs"]
+mod system;
 
-pub(crate) use system::{Serial, await_any, await_readable, can_list_ports, symlink};
-pub use system::{ignores_hangup, is_in_background};
+mod raw;
+#[cfg(unix)]
+mod unix;
+
+pub(crate) use system::{Serial, await_any, can_list_ports};
+#[cfg(unix)]
+pub use {raw::ignores_hangup, unix::is_in_background};
+#[cfg(windows)]
+pub use {raw::windows::catch_console_events, system::is_in_background};
+#[cfg(unix)]
+pub(crate) use {std::os::unix::fs::symlink, unix::await_readable};
+#[cfg(windows)]
+pub(crate) use {std::os::windows::fs::symlink_file as symlink, system::await_readable};
 
 use std::io;
 
@@ -20,7 +34,7 @@ pub(crate) enum Pin {
 
 /// What a port's driver tells of line errors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(any(not(target_os = "linux"), feature = "portable"), allow(dead_code))]
+#[allow(dead_code, reason = "no system has every kind")]
 pub(crate) enum ErrorReports {
     /// It marks the bytes, and is known to do so for every kind of error.
     Marked,
@@ -28,12 +42,14 @@ pub(crate) enum ErrorReports {
     PerhapsMarked,
     /// It counts the errors that the adapter tells it of, without saying where they were.
     Counted,
+    /// Like `Counted`, for breaks too, and no byte is ever escaped.
+    Flagged,
     None,
 }
 
 /// Why a port could not be opened.
 #[derive(Debug)]
-#[cfg_attr(any(not(target_os = "linux"), feature = "portable"), allow(dead_code))]
+#[cfg_attr(all(unix, any(not(target_os = "linux"), feature = "portable")), allow(dead_code))]
 pub(crate) enum OpenError {
     /// Another program has it. This says which, or how that shows.
     InUse(String),
@@ -68,4 +84,14 @@ pub(crate) fn zero_if_timed_out(result: io::Result<usize>) -> io::Result<usize> 
         io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted => Ok(0),
         _ => Err(cause),
     })
+}
+
+/// Waits for something that can only be looked at.
+#[cfg(not(all(target_os = "linux", not(feature = "portable"))))]
+fn look_until(timeout: std::time::Duration, mut is_there: impl FnMut() -> bool) {
+    const LOOK_EVERY: std::time::Duration = std::time::Duration::from_millis(1);
+    let started = std::time::Instant::now();
+    while !is_there() && started.elapsed() < timeout {
+        std::thread::sleep(LOOK_EVERY.min(timeout));
+    }
 }

@@ -1,29 +1,35 @@
-//! Ports through plain serialport: no ptys, no line errors, and no mark or space parity.
+//! Ports on macOS and the other Unix systems, through plain serialport: no line errors, and no mark
+//! or space parity.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
+use rustix::event::PollFlags;
+use rustix::termios::{self, QueueSelector};
 use serialport::{DataBits, SerialPort, StopBits};
 
+use super::unix::{await_readable, open_pty, wait};
 use super::{Counts, ErrorReports, OpenError, Pin, Source, zero_if_timed_out};
 use crate::{Line, Parity};
-
-/// Whether reading standard input would stop the program; not known here.
-pub fn is_in_background() -> bool {
-    false
-}
-
-/// Whether the program was started so that it outlives its terminal; taken to be so here.
-pub fn ignores_hangup() -> bool {
-    true
-}
 
 pub fn can_list_ports() -> bool {
     true
 }
 
 #[derive(Debug)]
-pub struct Serial(Box<dyn SerialPort>);
+pub enum Serial {
+    Port {
+        port: Box<dyn SerialPort>,
+        is_pty: bool,
+    },
+    /// One that linetap made. Its other end is held open, so that it does not hang up between programs.
+    Pty {
+        master: File,
+        far_end: OwnedFd,
+    },
+}
 
 impl Serial {
     pub fn open(
@@ -32,15 +38,34 @@ impl Serial {
         pins: &[(Pin, bool)],
         _is_shared: bool,
     ) -> Result<Self, OpenError> {
-        let mut serial = Self(serialport::new(path, line.baud()).open().map_err(OpenError::Other)?);
+        let device = std::fs::canonicalize(path)?;
+        let is_pty =
+            ["/dev/ttys", "/dev/pts/"].iter().any(|it| device.to_string_lossy().starts_with(it));
+        // macOS refuses a rate for a pty, and serialport takes 0 for no rate.
+        let baud = if is_pty && cfg!(target_os = "macos") { 0 } else { line.baud() };
+        let port = serialport::new(path, baud).open().map_err(OpenError::Other)?;
+        let mut serial = Self::Port { port, is_pty };
         // Not every port has these lines.
         pins.iter().for_each(|&(pin, is_high)| _ = serial.set_pin(pin, is_high));
         serial.set_line(line)?;
         Ok(serial)
     }
 
+    pub fn pty() -> io::Result<(Self, String)> {
+        open_pty()
+            .map(|(master, far_end, path)| (Self::Pty { master: master.into(), far_end }, path))
+    }
+
+    fn uart(&mut self) -> Option<&mut dyn SerialPort> {
+        if let Self::Port { port, is_pty: false } = self { Some(&mut **port) } else { None }
+    }
+
     pub fn is_uart(&self) -> bool {
-        true
+        matches!(self, Self::Port { is_pty: false, .. })
+    }
+
+    pub fn is_pty(&self) -> bool {
+        !self.is_uart()
     }
 
     pub fn error_reports(&self) -> ErrorReports {
@@ -57,10 +82,10 @@ impl Serial {
 
     pub fn keep_reopenable(&mut self) {}
 
-    pub fn discard_unread(&self) {}
-
-    pub fn is_pty(&self) -> bool {
-        false
+    pub fn discard_unread(&self) {
+        if let Self::Pty { far_end, .. } = self {
+            let _ = termios::tcflush(far_end, QueueSelector::IFlush);
+        }
     }
 
     pub fn counts(&self) -> Option<Counts> {
@@ -68,9 +93,10 @@ impl Serial {
     }
 
     pub fn set_pin(&mut self, pin: Pin, is_high: bool) -> io::Result<()> {
+        let port = self.uart().ok_or(io::ErrorKind::Unsupported)?;
         Ok(match pin {
-            Pin::Rts => self.0.write_request_to_send(is_high),
-            Pin::Dtr => self.0.write_data_terminal_ready(is_high),
+            Pin::Rts => port.write_request_to_send(is_high),
+            Pin::Dtr => port.write_data_terminal_ready(is_high),
         }?)
     }
 
@@ -79,57 +105,63 @@ impl Serial {
     }
 
     pub fn drain(&mut self, patience: Duration) -> io::Result<()> {
-        self.0.set_timeout(patience)?;
-        self.0.flush()
-    }
-
-    pub fn pty() -> io::Result<(Self, String)> {
-        Err(io::Error::new(io::ErrorKind::Unsupported, "linetap makes ptys only on Linux"))
+        let Some(port) = self.uart() else { return Ok(()) };
+        port.set_timeout(patience)?;
+        port.flush()
     }
 
     pub fn set_line(&mut self, line: Line) -> io::Result<()> {
-        self.0.set_parity(match line.parity() {
+        let Some(port) = self.uart() else { return Ok(()) };
+        port.set_parity(match line.parity() {
             Parity::None => serialport::Parity::None,
             Parity::Even => serialport::Parity::Even,
             Parity::Odd => serialport::Parity::Odd,
             Parity::Mark | Parity::Space => {
-                return Err(io::Error::other("mark and space parity work only on Linux"));
+                return Err(io::Error::other(
+                    "mark and space parity work only on Linux and Windows",
+                ));
             }
         })?;
-        self.0.set_baud_rate(line.baud())?;
-        self.0.set_data_bits(DataBits::try_from(line.data_bits()).unwrap_or(DataBits::Eight))?;
-        Ok(self.0.set_stop_bits(StopBits::try_from(line.stop_bits()).unwrap_or(StopBits::One))?)
+        port.set_baud_rate(line.baud())?;
+        port.set_data_bits(DataBits::try_from(line.data_bits()).unwrap_or(DataBits::Eight))?;
+        Ok(port.set_stop_bits(StopBits::try_from(line.stop_bits()).unwrap_or(StopBits::One))?)
     }
 
     pub fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize> {
-        self.0.set_timeout(timeout)?;
-        zero_if_timed_out(self.0.read(buffer))
+        zero_if_timed_out(match self {
+            Self::Port { port, .. } => {
+                port.set_timeout(timeout).map_err(Into::into).and_then(|()| port.read(buffer))
+            }
+            Self::Pty { master, far_end } => {
+                // A program that was killed leaves a pty exclusive, which would lock the next one out.
+                let _ = termios::ioctl_tiocnxcl(far_end);
+                wait(&*master, PollFlags::IN, timeout).and_then(|_| master.read(buffer))
+            }
+        })
     }
 
     pub fn write(&mut self, bytes: &[u8], timeout: Duration) -> io::Result<usize> {
-        self.0.set_timeout(timeout)?;
-        zero_if_timed_out(self.0.write(bytes))
+        zero_if_timed_out(match self {
+            Self::Port { port, .. } => {
+                port.set_timeout(timeout).map_err(Into::into).and_then(|()| port.write(bytes))
+            }
+            Self::Pty { master, .. } => {
+                wait(&*master, PollFlags::OUT, timeout).and_then(|_| master.write(bytes))
+            }
+        })
     }
-}
-
-/// Makes the read that follows wait no longer than `timeout`.
-pub fn await_readable(stream: &std::net::TcpStream, timeout: Duration) -> io::Result<bool> {
-    stream.set_read_timeout(Some(timeout.max(Duration::from_millis(1)))).map(|()| true)
-}
-
-pub fn symlink(_target: &str, _path: &std::path::Path) -> io::Result<()> {
-    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// With no way to wait for several, it looks at each and waits a moment.
 pub fn await_any(sources: &[Source<'_>], timeout: Duration) {
     let has_bytes = |source: &Source<'_>| match source {
-        Source::Serial(serial) => serial.0.bytes_to_read().map_or(true, |len| len > 0),
-        Source::Tcp(stream) => {
-            await_readable(stream, Duration::ZERO).and_then(|_| stream.peek(&mut [0])).is_ok()
+        Source::Serial(Serial::Port { port, .. }) => {
+            port.bytes_to_read().map_or(true, |len| len > 0)
         }
+        Source::Serial(Serial::Pty { master, .. }) => {
+            wait(master, PollFlags::IN, Duration::ZERO).unwrap_or(true)
+        }
+        Source::Tcp(stream) => await_readable(stream, Duration::ZERO).unwrap_or(true),
     };
-    if !sources.iter().any(has_bytes) {
-        std::thread::sleep(timeout.min(Duration::from_millis(1)));
-    }
+    super::look_until(timeout, || sources.iter().any(has_bytes));
 }

@@ -34,15 +34,15 @@ enum Output {
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A file, - for standard input, or a port, which is only listened to
+    /// A file, - for standard input, or a port. linetap only listens to a port, and sends nothing
     #[arg(value_name = "FILE|PORT")]
     source: PathBuf,
 
-    /// A .toml description to consider as well as the protocols that linetap has
+    /// A .toml protocol description to try in addition to the built-in protocols
     #[arg(short, long, value_name = "P", value_parser = protocols::Argument, hide_possible_values = true)]
     protocol: Option<String>,
 
-    /// Listen at these settings only, instead of stepping through them
+    /// Listen only at these line settings, such as 9600-7E1, instead of trying one after another
     #[arg(long, value_name = "SETTINGS")]
     line: Option<Line>,
 
@@ -68,7 +68,7 @@ fn is_port(path: &Path) -> bool {
         .metadata()
         .is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_char_device(&it.file_type()));
     #[cfg(not(unix))]
-    let is_device = !path.exists() && name.to_uppercase().contains("COM");
+    let is_device = linetap_capture::output::is_device_name(path);
     is_device || name.contains("://") || name.starts_with("/dev/tty")
 }
 

@@ -63,7 +63,10 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Outcome> {
     let setup = args.setup.require(&Metadata::default())?;
     if args.out.ancestors().any(|folder| folder.is_file()) {
-        bail!("cannot create the folder {} because a file is in the way; choose another with --out", args.out.display());
+        bail!(
+            "cannot create the folder {} because a file is in the way; choose another with --out",
+            args.out.display()
+        );
     }
     let mut plan = FuzzPlan::default();
     plan.seed = args.seed;

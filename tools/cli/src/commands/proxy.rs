@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use linetap_capture::{Clock, Content, Line, Link, Metadata, Port, Wire};
+use anyhow::{Result, bail};
+use linetap_capture::{Clock, Content, Controls, Line, Metadata, Port, Wire};
 use linetap_conformance::EchoFilter;
 
 use crate::commands::assemble;
@@ -17,6 +17,7 @@ use crate::decode::view_args::ViewArgs;
 use crate::input::diagnosis::{OwnedEvent, Sample};
 use crate::input::live::Live;
 use crate::output::files::Plan;
+use crate::target::host_line::{HostLine, Place};
 use crate::term::Outcome;
 use crate::term::console::{self, Tone};
 use crate::term::shutdown;
@@ -24,7 +25,11 @@ use crate::term::shutdown::TICK;
 
 const EXAMPLES: &str = "Examples:
   linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
-Then point your program at /tmp/panel. The line settings are linetap's, not the program's.";
+  linetap proxy COM3 COM10 -p dp7b
+  linetap proxy /dev/ttyUSB0 --listen 4000 -p dp7b
+
+Then point your program at /tmp/panel, at the port that is paired or wired with COM10, or at TCP
+port 4000. linetap sets the line of the device's port; the program's own settings do not change it.";
 
 const NOT_READ: &str = "the program is not reading, so it misses some of the device's bytes, as it \
     would on the port itself. They are still shown and recorded";
@@ -35,13 +40,22 @@ const ECHO_PATIENCE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(group = clap::ArgGroup::new("host").required(true).args(["host_port", "link", "listen"]))]
 pub struct Args {
     /// The device's port
+    #[arg(value_name = "DEVICE_PORT")]
     port: String,
+
+    /// The port that leads to the program: one of a com0com pair, or a second adapter
+    host_port: Option<String>,
 
     /// Make a pty for the program, with a symlink to it at this path
     #[arg(long, value_name = "PATH")]
-    link: PathBuf,
+    link: Option<PathBuf>,
+
+    /// Let the program connect by TCP or RFC 2217, at PORT on this machine or at ADDRESS:PORT
+    #[arg(long, value_name = "ADDRESS")]
+    listen: Option<String>,
 
     /// The adapter hears its own bytes, as two-wire RS-485 does; keep them from the program
     #[arg(long)]
@@ -78,13 +92,27 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .unwrap_or_default();
     let mut plan = Plan::default();
     plan.reads(&args.setup.files());
-    if !args.link.is_symlink() {
-        plan.writes(&args.link, false)?;
+    if let Some(link) = args.link.as_ref().filter(|link| !link.is_symlink()) {
+        plan.writes(link, false)?;
     }
     let mut outputs = args.record.plan(&mut plan, true)?;
     let (clock, started) = (Clock::start(), Instant::now());
+    if args.host_port.as_ref() == Some(&args.port) {
+        bail!("the device and the program need a port each, but both are {}", args.port);
+    }
+    let mut found = Metadata::default();
+    found.protocol = Some("raw".into());
+    found.line = Some(line);
     let device = Port::open(&args.port, line, args.controls.controls())?;
-    let (link, program) = Link::to_new_pty(&args.link)?;
+    let place = Place {
+        port: args.host_port.as_deref(),
+        link: args.link.as_deref(),
+        listen: args.listen.as_deref(),
+        controls: Controls::default(),
+        has_echo: false,
+        latency: None,
+    };
+    let program = HostLine::open(&place, &SetupArgs::default().require(&found)?)?;
     let mut relay = Relay {
         device,
         program,
@@ -98,7 +126,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         Tone::Plain,
         format_args!(
             "Relaying {} to {} at {line}{}. Ctrl-C stops.",
-            args.link.display(),
+            relay.program.name,
             args.port,
             outputs.remark()
         ),
@@ -106,9 +134,6 @@ pub fn run(args: &Args) -> Result<Outcome> {
 
     let mut heard = Vec::new();
     let (sample, relayed) = relay.until_detected(&mut heard, &|| given.is_some() || is_done());
-    let mut found = Metadata::default();
-    found.protocol = Some("raw".into());
-    found.line = Some(line);
     found.sees_line_errors = relay.device.sees_line_errors();
     sample.apply(&mut found);
     found.has_parity_in_bit_7 |= args.view.strip_parity;
@@ -120,13 +145,13 @@ pub fn run(args: &Args) -> Result<Outcome> {
     args.triggers.arm(&mut pipeline, setup.protocol.info())?;
     let mut live = Live::start(pipeline, recorder, clock);
     let relayed = relay.show(&mut live, heard, relayed, &is_done);
-    drop((relay, link));
+    drop(relay);
     live.conclude(relayed)
 }
 
 struct Relay {
     device: Port,
-    program: Port,
+    program: HostLine,
     clock: Clock,
     echo: Option<EchoFilter>,
     echo_until: Duration,
@@ -187,7 +212,9 @@ impl Relay {
 
     /// Waits a moment, passes on what either side has sent, and adds that to `heard`.
     fn step(&mut self, heard: &mut Vec<OwnedEvent>) -> Result<()> {
-        Port::await_any([&self.device, &self.program], TICK);
+        // A client that connects cannot be waited for together with the device.
+        let wait = if self.program.port().is_some() { TICK } else { TICK / 10 };
+        Port::await_any([&self.device].into_iter().chain(self.program.port()), wait);
         let (now, echo) = (self.clock.now(), &mut self.echo);
         let mut reply = echo
             .as_mut()
@@ -209,9 +236,11 @@ impl Relay {
             reply.extend(bytes);
         })?;
         // A program that has gone away must not stop the tap.
-        self.has_dropped |= !self.program.write_or_drop(&reply)?;
+        self.has_dropped |= !self.program.offer(&reply)?;
 
-        let request = self.program.read(Duration::ZERO)?;
+        let mut on_fault =
+            |fault| heard.push(OwnedEvent::at(Wire::Host, now, Content::Fault(fault)));
+        let request = self.program.receive(Duration::ZERO, &mut on_fault)?.bytes;
         if !request.is_empty() {
             heard.push(OwnedEvent::at(Wire::Host, now, Content::Bytes(&request)));
             echo.iter_mut().for_each(|echo| echo.sent(&request));

@@ -108,7 +108,10 @@ pub fn run(args: &Args) -> Result<Outcome> {
     played.context("the replay ended early")?;
     console::say(Tone::Plain, format_args!("{}: {writes}, {checks}, {found}", setup.name()));
     if is_unchecked {
-        console::say(Tone::Warning, "requests were sent, but nothing was checked: the file expects nothing of the device");
+        console::say(
+            Tone::Warning,
+            "requests were sent, but nothing was checked: the file expects nothing of the device",
+        );
     }
     Ok(if differences > 0 { Outcome::Findings } else { Outcome::Fine })
 }

@@ -153,15 +153,25 @@ impl HostLine {
         Ok(())
     }
 
+    /// The port on which a host can speak just now.
+    pub fn port(&self) -> Option<&Port> {
+        self.port.as_ref().filter(|_| self.left_at.is_none())
+    }
+
     /// Sends as a device does: what no one takes is lost.
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
-        let Some(port) = self.port.as_mut().filter(|_| !bytes.is_empty()) else { return Ok(()) };
+        self.offer(bytes).map(drop)
+    }
+
+    /// Like `send`. Gives `false` if there is a host, and it has had no room for some of the bytes.
+    pub fn offer(&mut self, bytes: &[u8]) -> Result<bool> {
+        let Some(port) = self.port.as_mut().filter(|_| !bytes.is_empty()) else { return Ok(true) };
         self.echo.iter_mut().for_each(|echo| echo.sent(bytes));
         self.last_sent = self.clock.now();
         match port.write_or_drop(bytes) {
             // The next read shows that the client has gone.
             Err(error) if self.listener.is_none() => Err(error.into()),
-            _ => Ok(()),
+            written => Ok(written.unwrap_or(true)),
         }
     }
 

@@ -17,7 +17,12 @@ fn capture_cure(kind: Capture) -> &'static str {
     match kind {
         Capture::NoSuchPort => "; `linetap ports` lists the ports",
         Capture::IsAFile => "; `linetap decode` reads files",
-        Capture::PortInUse => ", or let it talk through `linetap proxy`",
+        Capture::PortInUse => {
+            ", or let it talk through `linetap proxy`; `linetap ports` lists the ports"
+        }
+        Capture::NoPtys => {
+            "; in place of --link, name a second port (one of a com0com pair, or another adapter), or use --listen"
+        }
         Capture::LineRefused => "; --line sets the rate and format",
         Capture::NoTransmitEnable => "; leave out --rs485",
         Capture::AlreadyExists => ", or add --force",

@@ -71,14 +71,27 @@ pub(super) fn spawn(
     set_streams: impl FnOnce(&mut Command),
 ) -> Result<(Child, String), String> {
     static COMMANDS: AtomicU64 = AtomicU64::new(0);
-    let (program, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
     let mark = format!("{}.{}", std::process::id(), COMMANDS.fetch_add(1, Ordering::Relaxed));
-    let mut shell = Command::new(program);
+    let mut shell = shell_for(command);
     shell
-        .args([flag, command])
         .envs(environment.iter().map(|&(key, value)| (key, value.replace('\0', ""))))
         .env(descendants::MARK, &mark);
     set_streams(&mut shell);
-    let child = shell.spawn().map_err(|cause| format!("{program} did not start: {cause}"))?;
+    let child = shell.spawn().map_err(|cause| format!("the shell did not start: {cause}"))?;
     Ok((child, mark))
+}
+
+#[cfg(not(windows))]
+fn shell_for(command: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", command]);
+    shell
+}
+
+/// cmd does not know the escaping that `arg` would give quotes. With /S it takes off just the outer pair.
+#[cfg(windows)]
+fn shell_for(command: &str) -> Command {
+    let mut shell = Command::new("cmd");
+    std::os::windows::process::CommandExt::raw_arg(&mut shell, format!("/D /S /C \"{command}\""));
+    shell
 }

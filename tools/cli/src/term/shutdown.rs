@@ -4,10 +4,8 @@
 //! otherwise: it puts the device back, ends its children, writes its reports and drops its link.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, Once};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
-
-use signal_hook::consts::signal;
 
 /// How often a quiet line is looked at, to notice a pause or a request to stop.
 pub const TICK: Duration = Duration::from_millis(50);
@@ -17,33 +15,34 @@ static WAS_SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From here on, the signals that would kill the program ask it to end instead.
 /// Call it before anything is made or changed that would have to be cleaned up.
+#[cfg(unix)]
 pub fn catch_signals() {
-    static CAUGHT: Once = Once::new();
+    use signal_hook::consts::signal::*;
+
+    static CAUGHT: std::sync::Once = std::sync::Once::new();
     CAUGHT.call_once(|| {
         // Registering fails only for a signal that cannot be caught, and none of these is such.
         let raise_on = |signal, flag: &Arc<AtomicBool>| {
             _ = signal_hook::flag::register(signal, Arc::clone(flag))
         };
-        for signal in signals_that_end() {
+        let hangup = (!linetap_capture::ignores_hangup()).then_some(SIGHUP);
+        for signal in
+            [SIGINT, SIGTERM, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU].into_iter().chain(hangup)
+        {
             raise_on(signal, &WAS_SIGNALLED);
             raise_on(signal, &IS_DUE);
         }
         // A limit on file size then fails the write, which is reported like a full disk.
-        #[cfg(unix)]
-        raise_on(signal::SIGXFSZ, &Arc::default());
+        raise_on(SIGXFSZ, &Arc::default());
     });
 }
 
-#[cfg(unix)]
-fn signals_that_end() -> impl Iterator<Item = i32> {
-    use signal::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU};
-    let hangup = (!linetap_capture::ignores_hangup()).then_some(SIGHUP);
-    [SIGINT, SIGTERM, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU].into_iter().chain(hangup)
-}
-
-#[cfg(not(unix))]
-fn signals_that_end() -> impl Iterator<Item = i32> {
-    [signal::SIGINT, signal::SIGTERM].into_iter()
+#[cfg(windows)]
+pub fn catch_signals() {
+    linetap_capture::catch_console_events(|| {
+        WAS_SIGNALLED.store(true, Ordering::Relaxed);
+        request();
+    });
 }
 
 /// Asks for the end as a signal would, because the user has left the view or the output has failed.

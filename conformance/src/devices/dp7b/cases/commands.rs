@@ -52,16 +52,20 @@ pub(super) fn accepted(cases: &mut Cases<Dp7b>) {
         takes(s, panel, Command::STANDBY, Command::MANUAL_ON)?;
         takes(s, panel, Command::STANDBY, Command::STANDBY)
     });
-    cases.must("command.persists", "A command stays in force after queries and as time passes", |s, panel| {
-        for (given, wait) in [(Command::MANUAL_ON, 0), (Command::STANDBY, 1500)] {
-            command(s, panel, given)?;
-            revision(s, panel)?;
-            (0..3).try_for_each(|_| status(s, panel).map(drop))?;
-            s.pause(millis(wait))?;
-            expect_still(s, panel, given, "queries and a wait")?;
-        }
-        Ok(())
-    });
+    cases.must(
+        "command.persists",
+        "A command stays in force after queries and as time passes",
+        |s, panel| {
+            for (given, wait) in [(Command::MANUAL_ON, 0), (Command::STANDBY, 1500)] {
+                command(s, panel, given)?;
+                revision(s, panel)?;
+                (0..3).try_for_each(|_| status(s, panel).map(drop))?;
+                s.pause(millis(wait))?;
+                expect_still(s, panel, given, "queries and a wait")?;
+            }
+            Ok(())
+        },
+    );
     let rule = "A command does not change the bits of the switch and the remote contact";
     cases.must("command.leaves-inputs", rule, |s, panel| {
         [Command::MANUAL_ON, Command::STANDBY].into_iter().try_for_each(|given| {

@@ -41,7 +41,8 @@ pub(super) fn addressing(cases: &mut Cases<Dp7b>) {
         s.expect_ignored(frames, "a query to another address")
     });
     cases.section("5.2", Needs::Wire);
-    let rule = "A frame that starts with ACK or NAK is not treated as a request, whatever its address";
+    let rule =
+        "A frame that starts with ACK or NAK is not treated as a request, whatever its address";
     cases.must("bus.replies", rule, |s, panel| {
         let replies = [
             &[panel.address, STATUS][..],

@@ -121,7 +121,8 @@ pub(super) fn settled_status(s: &mut Session<'_>, panel: &Dp7b) -> Check<Status>
     });
     read.map_err(|error| match error {
         CheckError::Fail { .. } => CheckError::Unverified(
-            "not run: the M&C command could not be read, so it could not be restored afterwards".into(),
+            "not run: the M&C command could not be read, so it could not be restored afterwards"
+                .into(),
         ),
         other => other,
     })

@@ -130,13 +130,17 @@ pub(super) fn timing(cases: &mut Cases<Fdan>) {
     cases.must("timeout.over", rule, |s, sign| {
         [4, 3].into_iter().try_for_each(|at| times_out(s, &inquiry(sign), at))
     });
-    cases.must("timeout.under", "A gap of 80 ms between two bytes does not cause a time-out", |s, sign| {
-        best_of_three(s, |s| {
-            send_and_stall(s, &inquiry(sign)[..4], millis(80))?;
-            s.send_more(&[EOT])?;
-            expect_code(s, ACK, "ACK after a gap of 80 ms")
-        })
-    });
+    cases.must(
+        "timeout.under",
+        "A gap of 80 ms between two bytes does not cause a time-out",
+        |s, sign| {
+            best_of_three(s, |s| {
+                send_and_stall(s, &inquiry(sign)[..4], millis(80))?;
+                s.send_more(&[EOT])?;
+                expect_code(s, ACK, "ACK after a gap of 80 ms")
+            })
+        },
+    );
     let rule = "The time-out runs from each byte, not from the start of the packet";
     cases.must("timeout.each-byte", rule, |s, sign| {
         s.probe_request()?;

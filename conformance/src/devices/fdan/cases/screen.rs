@@ -79,17 +79,25 @@ pub(super) fn text(cases: &mut Cases<Fdan>) {
         show(s, sign, WRITE, &record(1, 1, first_position(sign) + 2, b"x"))?;
         reads(s, "ABxDE")
     });
-    cases.must("screen.clear", "A write that clears the screen removes all other text", |s, sign| {
-        show_only(s, sign, b"ABCDE")?;
-        show_only(s, sign, b"x")?;
-        reads(s, "x")
-    });
-    cases.must("screen.persists", "Text stays on the display after an inquiry and as time passes", |s, sign| {
-        show_only(s, sign, b"STAY")?;
-        show(s, sign, INQUIRY, &[])?;
-        s.pause(millis(1000))?;
-        reads(s, "STAY")
-    });
+    cases.must(
+        "screen.clear",
+        "A write that clears the screen removes all other text",
+        |s, sign| {
+            show_only(s, sign, b"ABCDE")?;
+            show_only(s, sign, b"x")?;
+            reads(s, "x")
+        },
+    );
+    cases.must(
+        "screen.persists",
+        "Text stays on the display after an inquiry and as time passes",
+        |s, sign| {
+            show_only(s, sign, b"STAY")?;
+            show(s, sign, INQUIRY, &[])?;
+            s.pause(millis(1000))?;
+            reads(s, "STAY")
+        },
+    );
     cases.must("screen.code-page", "Text is in the IBM character set", |s, sign| {
         show_only(s, sign, &[0x80, 0x94, 0x9C, 0xA4, 0xAF])?;
         reads(s, "Çö£ñ»")

@@ -215,8 +215,7 @@ pub(super) fn programs(cases: &mut Cases<Gsc200>) {
             unseen
         })
     });
-    let rule =
-        "Once a program is entered and started, a command gets B (busy). This case replaces the program in RAM";
+    let rule = "Once a program is entered and started, a command gets B (busy). This case replaces the program in RAM";
     cases.should("busy.while-running", rule, |s, module| {
         with_program(s, module, |s, _| {
             let letter = ask(s, module, &command(module, "A1"))?;

@@ -40,11 +40,15 @@ pub(super) fn add(cases: &mut Cases<Nd48>) {
     cases.must("zeros.minus", "A minus sign appears before the first digit shown", |s, display| {
         each(s, display, &[b"-001"])
     });
-    cases.must("data.short", "Data shorter than the display is aligned to the left", |s, display| {
-        let len = display.data_len.unwrap_or(2);
-        only_with((1..display.digits).contains(&len), "fc12=none, or fewer bytes than digits")?;
-        send_and_see(s, display, &sample(display, b"42")?[..len.into()])
-    });
+    cases.must(
+        "data.short",
+        "Data shorter than the display is aligned to the left",
+        |s, display| {
+            let len = display.data_len.unwrap_or(2);
+            only_with((1..display.digits).contains(&len), "fc12=none, or fewer bytes than digits")?;
+            send_and_see(s, display, &sample(display, b"42")?[..len.into()])
+        },
+    );
     let rule = "Data longer than the display (up to 32 bytes) is cut off at the end";
     cases.must("data.long", rule, |s, display| {
         let len = display.data_len.unwrap_or(32);

@@ -89,7 +89,11 @@ pub(super) fn checksums(cases: &mut Cases<St400>) {
                 answered += 1;
             }
             let expected = format!("no position for {} with a bad checksum", char::from(letter));
-            ensure(answered < QUERIES, expected, "a position after each such query, and none in between")?;
+            ensure(
+                answered < QUERIES,
+                expected,
+                "a position after each such query, and none in between",
+            )?;
         }
         keys(s, panel).map(drop)
     });

@@ -175,8 +175,7 @@ impl Reading {
             let new = interface.metadata.clone().unwrap_or_default();
             let first = self.metadata.get_or_insert_with(|| new.clone());
             if (&first.protocol, &first.settings) != (&new.protocol, &new.settings) {
-                let text =
-                    "it joins recordings that have different settings; all are read with the settings of the first";
+                let text = "it joins recordings that have different settings; all are read with the settings of the first";
                 batch.warn(Oddity::SeveralLines, text);
             }
         }

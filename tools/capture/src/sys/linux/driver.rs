@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use rustix::fs::{major, minor};
 
-use super::raw::{Ints, Request, ioctl};
+use crate::sys::raw::linux::{Ints, Request, ioctl};
 use crate::sys::{Counts, ErrorReports, Pin};
 
 const SERIAL_FLAGS: usize = 4;

@@ -7,11 +7,11 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use rustix::event::PollFlags;
-use rustix::fs::{Mode, OFlags, inotify};
-use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{self, ControlModes, InputModes, Termios};
+use rustix::fs::inotify;
+use rustix::termios::{self, ControlModes, InputModes};
 
 use super::{modes, wait};
+use crate::sys::unix;
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 /// A program may close the port and open it again in less time than a sleeping thread takes to wake.
@@ -27,14 +27,7 @@ pub struct FarEnd {
 
 /// A new pty's master, and its other end.
 pub fn open() -> io::Result<(OwnedFd, FarEnd)> {
-    let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
-    pty::grantpt(&master)?;
-    pty::unlockpt(&master)?;
-    rustix::io::ioctl_fionbio(&master, true)?;
-    let path = pty::ptsname(&master, Vec::new())?.to_string_lossy().into_owned();
-    let descriptor =
-        rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
-    modes::change(&descriptor, Termios::make_raw)?;
+    let (master, descriptor, path) = unix::open_pty()?;
     Ok((master, FarEnd { descriptor: Arc::new(descriptor), path, is_watched: false }))
 }
 

@@ -208,7 +208,9 @@ impl Entry {
                 number.checked_sub(1).context("with numbering=1, there is no register 0")?
             }
             (_, _, Some(number)) => number,
-            (_, None, None) => bail!("{text:?} is not an address; write one like 100, 0x0064 or 40101"),
+            (_, None, None) => {
+                bail!("{text:?} is not an address; write one like 100, 0x0064 or 40101")
+            }
         };
         let table = table.or(self.section).or(reference.filter(|_| texts.len() > 1).map(|it| it.0)).with_context(|| {
             format!("nothing says which table {text} is in; add a column for that, or say so with --set table=holding")

@@ -66,9 +66,9 @@ pub(super) fn table(text: &str) -> Result<Table> {
             .filter_map(code)
             .find_map(|it| Table::read_by(it).or(Table::written_by(it)))
     };
-    named_table(text)
-        .or_else(by_code)
-        .with_context(|| format!("{text:?} is not a Modbus table; write holding, input, coil or discrete"))
+    named_table(text).or_else(by_code).with_context(|| {
+        format!("{text:?} is not a Modbus table; write holding, input, coil or discrete")
+    })
 }
 
 /// An address after the letters of its table, such as `HR10`.
@@ -220,10 +220,9 @@ pub(super) fn scale(text: &str) -> Result<(f64, f64)> {
     let is_ambiguous =
         text.split_once(',').is_some_and(|(whole, rest)| rest == "000" && !whole.ends_with('0'));
     let is_moderate = |&(times, over): &(f64, f64)| times.abs() < 1e18 && over.abs() < 1e18;
-    parsed
-        .filter(is_moderate)
-        .filter(|_| !is_ambiguous)
-        .with_context(|| format!("{text:?} is not a scale; write the factor like 0.1, 1000 or 1/16"))
+    parsed.filter(is_moderate).filter(|_| !is_ambiguous).with_context(|| {
+        format!("{text:?} is not a scale; write the factor like 0.1, 1000 or 1/16")
+    })
 }
 
 pub(super) fn is_writable(text: &str) -> Result<bool> {

@@ -4,7 +4,7 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use linetap_capture::output::real_path;
+use linetap_capture::output::{is_device_name, real_path};
 use linetap_capture::{files_of_set, number_by_name};
 
 use crate::term::pipes::{is_stderr, is_stdout};
@@ -44,6 +44,15 @@ fn id_of(found: &Metadata) -> Option<FileId> {
 
 impl Place {
     fn named(path: &Path, is_set: bool) -> Self {
+        // Looking at Wireshark's pipe on Windows would use up its one connection.
+        if is_device_name(path) {
+            return Self {
+                name: path.display().to_string(),
+                path: None,
+                is_set,
+                files: Vec::new(),
+            };
+        }
         let members = if is_set { files_of_set(path) } else { Vec::new() };
         let paths = members.iter().map(PathBuf::as_path).chain([path]);
         let files = paths.filter_map(|path| id_of(&path.metadata().ok()?)).collect();
@@ -83,7 +92,7 @@ impl Plan {
     pub fn reads(&mut self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> &mut Self {
         self.inputs.extend(paths.into_iter().map(|path| match path.as_ref() {
             path if path == Path::new("-") => Place::stream("standard input", "/dev/stdin"),
-            path => Place::named(path, !path.exists()),
+            path => Place::named(path, is_device_name(path) || !path.exists()),
         }));
         self
     }

@@ -58,7 +58,9 @@ fn verdict(run: &Run<'_>) -> (&'static str, String) {
         Outcome::Findings if report.stopped_answering && failed == 0 => {
             ("fail", "Failed: the device stopped answering".into())
         }
-        Outcome::Findings if failed == 0 => ("fail", "Failed: the device was not restored to its original state".into()),
+        Outcome::Findings if failed == 0 => {
+            ("fail", "Failed: the device was not restored to its original state".into())
+        }
         Outcome::Findings => {
             ("fail", format!("Failed: {failed} of the {judged} cases that were judged"))
         }

@@ -1,20 +1,8 @@
-//! The only unsafe code in linetap: the system calls that rustix does not wrap.
-
-#![allow(unsafe_code)]
+//! The requests to a serial driver that rustix does not wrap.
 
 use std::ffi::c_int;
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
-
-/// Whether the program was started so that it outlives its terminal, as by `nohup`.
-pub fn ignores_hangup() -> bool {
-    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that in.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
-            && action.sa_sigaction == libc::SIG_IGN
-    }
-}
 
 /// Room for the largest structure below, `serial_icounter_struct`. All start with plain ints.
 #[derive(Clone, Copy, Debug, Default)]
