@@ -20,7 +20,7 @@ use crate::message::{Compose, Fields};
 use crate::session::{AllowList, Check, Format, Link, Session};
 use crate::suite::{Case, CaseList, Cases, Document, Untestable};
 
-pub(in crate::devices) fn support_of_extended(device: &Extended) -> DeviceSupport<'_> {
+pub(crate) fn support_of_extended(device: &Extended) -> DeviceSupport<'_> {
     DeviceSupport {
         model: Some(device),
         cases: Some(device),

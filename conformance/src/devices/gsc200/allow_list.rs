@@ -8,7 +8,7 @@ use crate::session::AllowList;
 
 /// What a command is known to do. Only its first letter counts, since a module in another checksum
 /// mode reads more or less of the rest as the command: `EU` is `E` with its sum.
-pub(in crate::devices) fn known_effect(command: &[u8]) -> Option<&'static str> {
+pub(crate) fn known_effect(command: &[u8]) -> Option<&'static str> {
     Some(match command.to_ascii_uppercase()[..] {
         [b'A', ..] => "switches an output",
         [b'+' | b'-' | b'G', ..] => "moves the motor",

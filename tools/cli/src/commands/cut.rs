@@ -30,12 +30,12 @@ pub struct Args {
     source: SourceArgs,
 
     /// The pcapng file to write (- for standard output)
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", help_heading = None)]
     write: PathBuf,
 
     /// Overwrite an existing file, unless it is an input of this run or another linetap is
     /// recording to it
-    #[arg(long)]
+    #[arg(long, help_heading = None)]
     force: bool,
 
     #[command(flatten)]

@@ -57,7 +57,7 @@ pub struct Args {
     #[arg(long, value_name = "ADDRESS")]
     listen: Option<String>,
 
-    /// The adapter hears its own bytes, as two-wire RS-485 does; keep them from the program
+    /// Discard the echo from an adapter that receives what it sends, as on two-wire RS-485
     #[arg(long)]
     echo: bool,
 

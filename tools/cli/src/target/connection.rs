@@ -40,7 +40,7 @@ pub struct TalkArgs {
 #[command(next_help_heading = "Target")]
 pub struct TargetArgs {
     /// The device's port, such as /dev/ttyUSB0 or tcp://HOST:PORT
-    #[arg(help_heading = "Arguments")]
+    #[arg(help_heading = None)]
     pub port: Option<String>,
 
     /// Test linetap's built-in emulator instead of a real device. Time is simulated, so the run is

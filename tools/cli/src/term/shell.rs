@@ -74,7 +74,7 @@ pub(super) fn spawn(
     let mark = format!("{}.{}", std::process::id(), COMMANDS.fetch_add(1, Ordering::Relaxed));
     let mut shell = shell_for(command);
     shell
-        .envs(environment.iter().map(|&(key, value)| (key, value.replace('\0', ""))))
+        .envs(environment.iter().map(|&(key, value)| (key, as_text(command, key, value))))
         .env(descendants::MARK, &mark);
     set_streams(&mut shell);
     let child = shell.spawn().map_err(|cause| format!("the shell did not start: {cause}"))?;
@@ -94,4 +94,13 @@ fn shell_for(command: &str) -> Command {
     let mut shell = Command::new("cmd");
     std::os::windows::process::CommandExt::raw_arg(&mut shell, format!("/D /S /C \"{command}\""));
     shell
+}
+
+/// The value of a variable in a form that the shell cannot take for a command.
+fn as_text(command: &str, key: &str, value: &str) -> String {
+    // cmd puts a value in place of %KEY% before it looks for operators, and no quoting holds it.
+    match cfg!(windows) && command.to_uppercase().contains(&format!("%{key}")) {
+        true => value.replace(|it: char| it.is_control() || "\"%!^&|<>()".contains(it), "_"),
+        false => value.replace('\0', ""),
+    }
 }

@@ -20,25 +20,25 @@ const WIDE: u16 = 150;
 const DEVICE_WIDTH: u16 = 70;
 const KEYS: &str = "Tab pane  / search  f filter  e error  c changes  t time  ? help  q quit";
 const HELP: &str = "
-  ↑ ↓ PgUp PgDn   select a frame; the device is shown as of that frame
-  Home End t      go to the first or last frame, or to a time such as 14:02
-  Space           on a live line, pause or follow new frames
-  e E             the next error, or the one before
-  / n N           search for words or an EXPR; the next match; the one before
-  f               list only frames that have some words, or fit an EXPR as in --where
-  ! c             list only errors; list only changes
-  Esc             clear the filters and the zoom
+  ↑ ↓ PgUp PgDn  select a frame; the device is shown as it was at that frame
+  Home End t     go to the first or last frame, or to a time such as 14:02
+  Space          on a live line, pause, or follow new frames again
+  e E            go to the next or previous error
+  / n N          search, as with f; go to the next or previous match
+  f              list only frames that contain words or match a --where test
+  ! c            list only errors; list only changes
+  Esc            clear the filters and the zoom
 
-  Tab             show fields, device or counts
-  ← →             select a field, or scroll the pane
-  z               give the pane the whole screen
+  Tab            show the fields, the device or the counts
+  ← →            select a field, or scroll the pane
+  z              give the pane the whole screen
 
-  0 to 9          in emulate, operate the device; 0 cycles its power
-  :               in emulate, type any stimulus
+  0 to 9         in emulate, operate the device; 0 switches it off and on
+  :              in emulate, type any stimulus
 
-  q Ctrl-C        quit
+  q Ctrl-C       quit
 
-  ░ and ? stand for what the traffic has not revealed. Any key closes this.";
+  ░ and ? stand for what the traffic has not shown. Any key closes this help.";
 
 pub fn all(
     frame: &mut Frame<'_>,

@@ -194,7 +194,7 @@ fn mistakes_name_their_cause_and_exit_2() {
     for (arguments, cause) in [
         ("decode missing.pcap -p dp7b", "no such file"),
         ("decode corpus -p dp7b", "folder"),
-        ("decode corpus/dp7b/examples.hex -p dp8", "possible values"),
+        ("decode corpus/dp7b/examples.hex -p dp8", "st400, gsc200, dp7b"),
         ("decode corpus/dp7b/examples.hex -p dp7b --set address=50", "51 to 6F"),
         ("decode corpus/dp7b/examples.hex -p dp7b --set adress=51", "no setting \"adress\""),
         ("decode corpus/dp7b/examples.hex -p nd48 --set fc10=02", "must be different"),

@@ -12,6 +12,8 @@ mod fuzz;
 mod html;
 mod layouts;
 mod logs;
+#[cfg(all(target_os = "linux", not(feature = "portable")))]
+mod manual;
 mod modbus;
 mod questions;
 mod released;

@@ -146,6 +146,11 @@ impl Scratch {
     }
 }
 
+/// Each fenced block of a page, with the words after its opening fence.
+pub fn blocks(page: &str) -> Vec<(&str, &str)> {
+    page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect()
+}
+
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

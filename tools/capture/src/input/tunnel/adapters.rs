@@ -249,8 +249,8 @@ pub(super) fn strip_ftdi(transfer: &[u8], out: &mut impl FnMut(Result<&[u8], Fau
         let [_, status, ref bytes @ ..] = *packet else { continue };
         let mut faults = uart_faults(status).filter(|_| !bytes.is_empty()).peekable();
         // An error ends its packet, so it is the last byte's. A break comes as a 00.
-        let (sound, last) = bytes.split_at(bytes.len() - usize::from(faults.peek().is_some()));
-        out(Ok(sound));
+        let (intact, last) = bytes.split_at(bytes.len() - usize::from(faults.peek().is_some()));
+        out(Ok(intact));
         let mut is_break = false;
         for fault in faults {
             is_break |= fault == Fault::Break;

@@ -105,7 +105,7 @@ impl Side for HostSuite {
         console::say(
             Tone::Plain,
             format_args!(
-                "Playing the {} on {name}. A run takes about a minute.",
+                "Playing the {} on {name}. A run of all cases takes about a minute.",
                 setup.protocol.info().device
             ),
         );

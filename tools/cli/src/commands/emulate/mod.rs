@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use linetap_capture::{Clock, Metadata};
-use linetap_conformance::{Emulator, WatchedEmulator, quirks};
+use linetap_conformance::{Emulator, QuirkKind, WatchedEmulator, quirks};
 use serde_json::json;
 
 use self::changes::Changes;
@@ -229,9 +229,14 @@ fn conclude(server: Server, served: Result<()>, is_strict: bool) -> Result<Outco
 }
 
 fn list(format: Format, setup: &Setup, emulator: &Emulator) -> Result<Outcome> {
+    // Programs rely on the released name of this kind; people get a plainer one.
+    let kind = |kind: QuirkKind| match (kind, format) {
+        (QuirkKind::Lapse, Format::Text) => "minor-fault",
+        _ => kind.name(),
+    };
     let quirks = quirks(&setup.protocol)?
         .into_iter()
-        .map(|quirk| [quirk.kind.name(), quirk.name, quirk.about]);
+        .map(|quirk| [kind(quirk.kind), quirk.name, quirk.about]);
     let stimuli = emulator.stimuli().into_iter().map(|(form, about)| ["stimulus", form, about]);
     let line_faults =
         emulator.line_faults().iter().map(|&(form, about)| ["line-fault", form, about]);

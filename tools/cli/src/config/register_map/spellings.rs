@@ -156,7 +156,7 @@ pub(super) fn kind(text: &str) -> Result<(Kind, Option<Order>)> {
 pub(super) fn bits(text: &str) -> Result<Kind> {
     let numbers = text.split(|it: char| !it.is_ascii_digit()).filter(|it| !it.is_empty());
     let numbers: Option<Vec<u8>> =
-        numbers.map(|it| it.parse().ok().filter(|&bit| bit < 16)).collect();
+        numbers.map(|it| it.parse::<u8>().ok().filter(|&bit| bit < 16)).collect();
     match numbers.as_deref() {
         Some(&[first]) => Ok(Kind::Bits { first, count: 1 }),
         Some(&[one, other]) => {

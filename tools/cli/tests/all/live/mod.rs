@@ -10,6 +10,7 @@ mod sniff;
 pub mod talk;
 mod triggers;
 mod tui;
+mod wine;
 mod wires;
 
 use std::fs::File;
@@ -63,6 +64,16 @@ impl Pty {
         let _ = self.master.read_to_end(&mut bytes);
         bytes
     }
+
+    #[track_caller]
+    pub fn await_bytes(&mut self, expected: &[u8]) {
+        let mut bytes = Vec::new();
+        eventually("bytes from the pty", || {
+            bytes.extend(self.received());
+            bytes.len() >= expected.len()
+        });
+        assert_eq!(bytes, expected);
+    }
 }
 
 /// A linetap in the background, with its output in the files `NAME.out` and `NAME.err`.
@@ -111,6 +122,13 @@ impl<'a> Job<'a> {
     #[track_caller]
     pub fn await_err(&self, words: &str) {
         eventually(words, || self.err().contains(words));
+    }
+
+    /// The `tcp://` URL at which it has said that it listens.
+    pub fn url(&self) -> String {
+        let err = self.err();
+        let url = err.split_whitespace().find(|word| word.starts_with("tcp://127.0.0.1:"));
+        url.unwrap().trim_end_matches('.').into()
     }
 
     pub fn type_line(&mut self, line: &str) {

@@ -80,13 +80,7 @@ fn stimuli_change_the_state_and_closing_them_does_not_end_it() {
 fn an_emulator_on_tcp_keeps_its_state_between_clients() {
     let scratch = Scratch::new();
     let device = Job::start(&scratch, "device", "emulate -p gsc200 --listen 0", "Type:");
-    let url = device
-        .err()
-        .split(' ')
-        .find(|word| word.starts_with("tcp://127.0.0.1:"))
-        .unwrap()
-        .trim_end_matches('.')
-        .to_owned();
+    let url = device.url();
     scratch.run(&format!("send {url} -p gsc200 move steps=-25")).exits(0).prints("accepted");
     scratch.run(&format!("send {url} -p gsc200 command-q")).exits(0).prints("value \"-25\"");
 }

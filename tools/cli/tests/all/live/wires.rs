@@ -94,6 +94,31 @@ fn the_proxy_relays_both_ways_and_takes_its_link_away() {
 }
 
 #[test]
+fn the_proxy_serves_its_program_on_a_second_port() {
+    let (scratch, mut device, mut program) = (Scratch::new(), Pty::new(), Pty::new());
+    let flags = format!("proxy {} {} -p dp7b --format jsonl", device.path, program.path);
+    let proxy = Job::start(&scratch, "proxy", &flags, "Relaying");
+    program.send(Q);
+    device.await_bytes(Q);
+    device.send(R);
+    program.await_bytes(R);
+    assert_eq!(proxy.signal(Signal::INT).exits(0).column("direction"), ["host", "device"]);
+    scratch.run(&format!("proxy {0} {0}", device.path)).exits(2).says("a port each");
+}
+
+#[test]
+fn the_proxy_serves_tcp_clients_in_turn() {
+    let scratch = Scratch::new();
+    let _panel = panel(&scratch, "");
+    let flags = "proxy panel --listen 0 -p dp7b --format jsonl";
+    let proxy = Job::start(&scratch, "proxy", flags, "Relaying");
+    for url in [proxy.url(), proxy.url().replace("tcp", "rfc2217") + "?speak-first"] {
+        scratch.run(&format!("send {url} -p dp7b status-query")).exits(0).prints("mode auto");
+    }
+    assert_eq!(proxy.signal(Signal::INT).exits(0).column("hex"), [Q, R, Q, R].map(hex));
+}
+
+#[test]
 fn the_proxy_says_when_its_program_misses_bytes() {
     let (scratch, mut device) = (Scratch::new(), Pty::new());
     let flags = format!("proxy {} --link near -p dp7b --summary", device.path);
