@@ -146,6 +146,7 @@ impl Suite {
 
     /// Adds the case `sequence.soak`: random sequences for `time`. They are of queries alone unless
     /// `may_actuate`, and their effects are judged too if `is_observed`.
+    #[doc(hidden)]
     pub fn add_soak(
         &mut self,
         time: Duration,

@@ -37,10 +37,10 @@ pub use analysis::detect::{Detection, Guess, Hint};
 pub use api::{compose, detect, fuzz, quirks};
 pub use emulator::{Emulator, Quirk, QuirkKind, State, VirtualBench};
 pub use error::{Error, ErrorKind};
-pub use fuzz::{Coverage, Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
+pub use fuzz::{Finding, FindingKind, FuzzEvent, FuzzPlan, FuzzReport};
 pub use scenario::{Difference, Recording, Replay, Scenario};
 pub use session::{Answer, Bench, ObserverKind, Options, Question, Transfer};
-pub use suite::{CaseInfo, CaseResult, Document, Level, Report, Suite, Untestable, Verdict};
+pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict};
 
 // What only linetap's own program uses.
 #[doc(hidden)]
@@ -49,9 +49,11 @@ pub use {
     api::{demo, detect_among, exchange, hot_keys, limits_actuation, message_forms},
     devices::custom::{check_encodable, check_value, content_of},
     devices::modbus::check_register_value,
+    fuzz::Coverage,
     host::{
         Arrival, Breach, DriverExit, HostBench, HostOptions, HostSuite, Observation, PortSettings,
         WatchedEmulator,
     },
     session::{EchoFilter, Exchange, grants_consent},
+    suite::Document,
 };

@@ -71,7 +71,7 @@ fn check(protocol: &AnyProtocol, stream: &[u8], read_len: usize) {
     emulator.receive(Duration::ZERO, &stream[..stream.len().min(600)]);
     emulator.advance(Duration::from_millis(200));
     assert!(
-        !emulator.states()[0].1.get("hung").is_some_and(|it| it == "yes"),
+        emulator.states()[0].1.get("hung").is_none_or(|it| it != "yes"),
         "a model with no faults hung"
     );
 }

@@ -21,17 +21,20 @@ pub trait Description {
     fn end_item(&mut self) {}
 
     /// Whether it is to be given the fields that are only framing.
+    #[doc(hidden)]
     fn wants_envelope(&self) -> bool {
         true
     }
 
     /// A flag. It goes to [`field`](Self::field) unless this is overridden.
+    #[doc(hidden)]
     fn flag_field(&mut self, name: &'static str, span: Range<usize>, is_set: bool) {
         self.field(Field { name, span, value: Value::Flag(is_set), unit: "", is_envelope: false });
     }
 
     /// A text field with one character for each byte, as in Latin-1. It goes to
     /// [`field`](Self::field) unless this is overridden, which spares the formatting.
+    #[doc(hidden)]
     fn text_field(&mut self, name: &'static str, span: Range<usize>, text: &[u8]) {
         let value = Value::Text(&Latin1(text));
         self.field(Field { name, span, value, unit: "", is_envelope: false });

@@ -30,7 +30,6 @@ macro_rules! registry {
         /// A protocol chosen at run time. It dereferences to [`Protocol`].
         #[derive(Clone, Debug)]
         #[non_exhaustive]
-        #[expect(clippy::large_enum_variant, reason = "there is no allocator to box with")]
         pub enum AnyProtocol {
             $(
                 #[doc = concat!("See [`crate::", stringify!($module), "`].")]

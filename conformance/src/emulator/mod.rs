@@ -217,6 +217,7 @@ impl Emulator {
 
     /// Sets the speed that the stimulus `pace on` keeps, and the seed that picks the replies for
     /// a share of faults, such as `drop 10%`. The defaults are 9600 baud and 0.
+    #[doc(hidden)]
     pub fn set_line(&mut self, pace: Pace, seed: u64) {
         self.transmitter.character = pace.character;
         self.rng = Rng::with_seed(seed);
@@ -348,6 +349,7 @@ impl Emulator {
 
     /// The form of each stimulus that makes a fault on the line, and what it does.
     /// A device that never replies lists none.
+    #[doc(hidden)]
     pub fn line_faults(&self) -> &'static [(&'static str, &'static str)] {
         let replies = self.devices.iter().any(|device| device.settings.reply_section().is_some());
         if replies { line_faults::FORMS } else { &[] }

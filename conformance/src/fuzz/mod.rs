@@ -155,6 +155,7 @@ pub struct FuzzReport {
     /// The cases sent, not counting those for confirming and shrinking. A sequence counts as one.
     pub cases: u64,
     /// What its sequences have covered.
+    #[doc(hidden)]
     pub coverage: Coverage,
     /// The time taken, on the bench's clock.
     pub elapsed: Duration,

@@ -358,6 +358,7 @@ impl Suite {
     }
 
     /// The document that its own cases come from.
+    #[doc(hidden)]
     pub fn document(&self) -> Option<&'static Document> {
         self.document
     }
@@ -369,6 +370,7 @@ impl Suite {
     }
 
     /// What it does to the device if it may actuate it, in words that follow "the suite".
+    #[doc(hidden)]
     pub fn actuation(&self) -> &'static str {
         self.actuation
     }

@@ -99,8 +99,8 @@ impl Reporter<'_, '_> {
     fn data(&mut self, message: &Message, data: &[u8]) {
         match message.walk(data, self) {
             Fit::Takes(len) | Fit::Unreadable(len) if len < data.len() => {
-                let (span, surplus) = (self.locate(len..data.len()), data.len() - len);
-                let words = format_args!("the data has {} more than described", Bytes(surplus));
+                let (span, surplus) = (self.locate(len..data.len()), Bytes(data.len() - len));
+                let words = format_args!("the data has {surplus} more than described");
                 self.out.finding_in_words(&DATA_LENGTH, span, (Bytes(len), data.len()), words);
             }
             Fit::Short { field, .. } => {
@@ -163,13 +163,9 @@ impl Reporter<'_, '_> {
                         self.out.finding(&MALFORMED, span, ranges[0].start(), Hex(sent));
                     }
                     (_, None) => {
-                        let words = format_args!("the length {} does not fit the frame", Hex(sent));
-                        self.out.finding_in_words(
-                            &LENGTH,
-                            span,
-                            (Bytes(data_len), Hex(sent)),
-                            words,
-                        );
+                        let sent = Hex(sent);
+                        let words = format_args!("the length {sent} does not fit the frame");
+                        self.out.finding_in_words(&LENGTH, span, (Bytes(data_len), &sent), words);
                     }
                 }
             }

@@ -49,6 +49,7 @@ impl Recorder {
 
     /// Like [`create_set`](Self::create_set), but a set that exists goes on with its next number,
     /// after a gap.
+    #[doc(hidden)]
     pub fn continue_set(
         path: &Path,
         metadata: &Metadata,

@@ -180,8 +180,14 @@ impl<D: Described> Responder<D> {
     /// `None` for words that it does not take.
     pub fn stimulate(&mut self, words: &[&str], io: &mut Io) -> Option<()> {
         let done = match *words {
-            ["stream", "on"] => Ok(self.start_stream(io.now)),
-            ["stream", "off"] => Ok(self.schedule.clear()),
+            ["stream", "on"] => {
+                self.start_stream(io.now);
+                Ok(())
+            }
+            ["stream", "off"] => {
+                self.schedule.clear();
+                Ok(())
+            }
             ["send", name, ref pairs @ ..] => self.send(name, pairs, io),
             ["set", ref pairs @ ..] if !pairs.is_empty() => self.set(pairs),
             [first, ..] if first.contains('=') => self.set(words),

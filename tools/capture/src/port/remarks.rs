@@ -17,6 +17,7 @@ pub(super) struct Watch {
 impl Port {
     /// What has been noticed since the last call, as sentences for the user: bytes that a tap's
     /// kernel has echoed, settings that were not taken, a server of another kind than was named.
+    #[doc(hidden)]
     pub fn take_remarks(&mut self) -> Vec<String> {
         std::mem::take(&mut self.remarks)
     }

@@ -15,6 +15,7 @@ use crate::{Error, Line};
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const KEEPALIVE_AFTER: Duration = Duration::from_secs(4);
 const KEEPALIVE_EVERY: Duration = Duration::from_secs(2);
+#[cfg(not(windows))]
 const KEEPALIVE_TRIES: u32 = 4;
 
 #[derive(Debug)]
@@ -38,10 +39,11 @@ impl Stream {
 
     fn new(stream: TcpStream) -> io::Result<Self> {
         // A server that loses its power says nothing, and a tap sends nothing that could go unanswered.
-        let keepalive = TcpKeepalive::new()
-            .with_time(KEEPALIVE_AFTER)
-            .with_interval(KEEPALIVE_EVERY)
-            .with_retries(KEEPALIVE_TRIES);
+        let keepalive =
+            TcpKeepalive::new().with_time(KEEPALIVE_AFTER).with_interval(KEEPALIVE_EVERY);
+        // Not every Windows can set the number of tries, so there it stays at ten.
+        #[cfg(not(windows))]
+        let keepalive = keepalive.with_retries(KEEPALIVE_TRIES);
         SockRef::from(&stream).set_tcp_keepalive(&keepalive)?;
         #[cfg(target_os = "linux")]
         SockRef::from(&stream)

@@ -67,7 +67,7 @@ impl Serial {
             File::options().read(true).write(true).share_mode(0).open(device).map_err(|cause| {
                 match cause.raw_os_error().map(|code| code as u32) {
                     Some(ERROR_ACCESS_DENIED | ERROR_SHARING_VIOLATION) => {
-                        OpenError::InUse("Windows lets only one program open a port".into())
+                        OpenError::InUse("on Windows, a port cannot be shared".into())
                     }
                     _ => cause.into(),
                 }
@@ -159,8 +159,8 @@ impl Serial {
     }
 
     pub fn set_line(&mut self, line: Line) -> io::Result<()> {
-        let mut state = raw::state(&self.port)
-            .map_err(|_| io::Error::other("it does not take the ioctl of a serial port"))?;
+        let mut state =
+            raw::state(&self.port).map_err(|_| io::Error::other("it is not a serial port"))?;
         state.BaudRate = line.baud();
         state.ByteSize = line.data_bits();
         state.StopBits = if line.stop_bits() == 1 { ONESTOPBIT } else { TWOSTOPBITS };

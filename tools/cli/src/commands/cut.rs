@@ -48,7 +48,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Outcome> {
     Plan::default()
         .reads(&args.source.files)
-        .reads(&args.setup.files())
+        .reads(args.setup.files())
         .writes(&args.write, false)?;
     files::check_capture(&args.write, args.force)?;
     shutdown::catch_signals();

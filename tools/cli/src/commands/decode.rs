@@ -48,7 +48,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Outcome> {
     let mut outputs = args
         .record
-        .plan(Plan::default().reads(&args.source.files).reads(&args.setup.files()), false)?;
+        .plan(Plan::default().reads(&args.source.files).reads(args.setup.files()), false)?;
     let mut source = Source::open(&args.source, &args.setup)?;
     let mut setup = source
         .setup(&args.setup, args.record.write.is_some())

@@ -45,7 +45,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let speaker = SetupArgs::default().require(&fallback)?;
     let traffic = linetap_conformance::demo(&setup.protocol, setup.pace())
         .or_else(|_| linetap_conformance::demo(&speaker.protocol, speaker.pace()))?;
-    let mut outputs = args.record.plan(Plan::default().reads(&args.setup.files()), true)?;
+    let mut outputs = args.record.plan(Plan::default().reads(args.setup.files()), true)?;
     let pipeline = assemble::pipeline(&setup, &args.view, &mut outputs, &Origin::live("demo"))?;
     let (mut line, tap) = match Port::pty() {
         Ok(line) => {

@@ -91,7 +91,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .transpose()?
         .unwrap_or_default();
     let mut plan = Plan::default();
-    plan.reads(&args.setup.files());
+    plan.reads(args.setup.files());
     if let Some(link) = args.link.as_ref().filter(|link| !link.is_symlink()) {
         plan.writes(link, false)?;
     }

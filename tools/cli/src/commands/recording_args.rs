@@ -104,7 +104,7 @@ impl RecordArgs {
         check_set(path, is_live || self.force)?;
         output::check_writable(path)?;
         if let Some(file) = unmarked_member(path).filter(|_| self.keep.is_some()) {
-            let text = format_args!(
+            let text = format!(
                 "--keep leaves {} and similar files alone, because they are not marked as part of this recording; delete such files yourself",
                 file.display()
             );
@@ -112,7 +112,7 @@ impl RecordArgs {
         }
         if path.exists() {
             files::check_capture(path, self.force)?;
-            let text = format_args!(
+            let text = format!(
                 "{} already exists and is kept, so `decode` will read it instead of the numbered files; rename it",
                 path.display()
             );

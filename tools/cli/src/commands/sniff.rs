@@ -68,7 +68,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         .map(|setup| Ok(setup.line))
         .or(args.setup.line.as_deref().map(str::parse))
         .transpose()?;
-    let mut outputs = args.record.plan(Plan::default().reads(&args.setup.files()), true)?;
+    let mut outputs = args.record.plan(Plan::default().reads(args.setup.files()), true)?;
     let clock = Clock::start();
     let mut taps = Taps::open(
         &args.ports,

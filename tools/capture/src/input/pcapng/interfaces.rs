@@ -123,7 +123,7 @@ impl Interfaces {
         }
         if self.ports.len() == 2 && !self.has_whole_line {
             if !batch.has_warned(Oddity::TwoPorts) {
-                let text = format_args!(
+                let text = format!(
                     "its serial interfaces {} are read as the two wires of one line; --interface picks one",
                     self.list()
                 );

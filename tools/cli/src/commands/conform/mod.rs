@@ -142,7 +142,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
     suite.choose(&selection);
     let (left_out, judging) = (all - suite.cases().len(), selection.judging);
     let mut plan = Plan::default();
-    plan.reads(&args.scenarios).reads(&args.setup.files());
+    plan.reads(&args.scenarios).reads(args.setup.files());
     args.host
         .link
         .iter()

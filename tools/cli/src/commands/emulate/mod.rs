@@ -126,7 +126,7 @@ pub fn run(args: &Args) -> Result<Outcome> {
         return list(args.format, &setup, &emulator);
     }
     let mut plan = Plan::default();
-    plan.reads(&args.setup.files());
+    plan.reads(args.setup.files());
     args.link
         .iter()
         .filter(|link| !link.is_symlink())

@@ -103,7 +103,7 @@ pub fn assign_topics(declared: &mut [Declared<'_>], twins: &[(usize, usize)], is
     for (Declared { message, .. }, group) in declared.iter_mut().zip(groups) {
         // The base's own replies have topics of theirs, and must fit an added request.
         let is_needed = !is_extension || with_reports.contains(&group);
-        message.topic = (is_needed && !message.is_refusal).then(|| 0x80 | (group % 127) as u8);
+        message.topic = (is_needed && !message.is_refusal).then_some(0x80 | (group % 127) as u8);
     }
 }
 

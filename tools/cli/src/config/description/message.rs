@@ -16,6 +16,9 @@ const DEVICE_KEYS: [&str; 3] = ["refusal", "unasked", "every"];
 const MAX_CONDITIONS: usize = 16;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 
+/// The index of a frame that can carry a message, and the values in it that mark the message.
+type Placement = (usize, &'static [(Part, Constant)]);
+
 pub fn sender(table: &Table<'_>) -> Loaded<Option<Direction>> {
     Ok(table
         .read("from", |it| it.word(SENDERS))?
@@ -165,7 +168,7 @@ impl<'t> MessageReader<'t, '_> {
         name: &'static str,
         table: &Table<'t>,
         sender: Direction,
-    ) -> Loaded<Vec<(usize, &'static [(Part, Constant)])>> {
+    ) -> Loaded<Vec<Placement>> {
         if let Some(bytes) = table.literals()? {
             table.refuse(
                 &["frame", "match", "fields", "separator"],

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
+use rustix::termios::{ControlModes, tcgetattr};
 
 use super::talk::emulate;
 use super::{Job, Pty, eventually};
@@ -44,6 +45,12 @@ fn start<'a>(scratch: &'a Scratch, arguments: &str, ready: &str) -> Job<'a> {
     Job::of(scratch, "wine", command(scratch, arguments).stdout(out), ready)
 }
 
+fn compile(scratch: &Scratch, compiler: &str, fixture: &str) {
+    let mut shell = scratch.shell(&format!("{compiler} \"$0\""));
+    shell.arg(root().join("tools/cli/tests/fixtures/windows").join(fixture));
+    Ran::of(shell, b"").exits(0);
+}
+
 /// Makes a pty a COM port until this is dropped. Each test has numbers of its own, from 11 on.
 struct Com(PathBuf);
 
@@ -69,9 +76,10 @@ fn the_demo_runs_and_files_decode_as_on_linux() {
     run(&scratch, "demo -p dp7b").exits(0).prints("status-reply");
     std::fs::copy(root().join("tools/cli/tests/fixtures/recording-v1.pcapng"), scratch.path("r"))
         .unwrap();
-    for flags in ["decode r --format jsonl", "decode r --color always", "detect r"] {
-        assert_eq!(run(&scratch, flags).out, scratch.run(flags).prints("dp7b").out, "{flags}");
+    for flags in ["decode r --format jsonl", "decode r --color always"] {
+        assert_eq!(run(&scratch, flags).out, scratch.run(flags).prints("data").out, "{flags}");
     }
+    run(&scratch, "detect r").exits(0).prints("use: -p nd48");
     run(&scratch, "decode r -w R --force").exits(2).says("being read");
 }
 
@@ -84,7 +92,7 @@ fn send_conform_and_fuzz_reach_a_device_on_a_com_port() {
     run(&scratch, &format!("send com11 {DP7B} status-query")).exits(0).prints("mode auto");
     run(&scratch, &format!("conform COM11 {DP7B} --case dp7b.status.*")).exits(0).prints(" 0 fail");
     run(&scratch, &format!("conform COM11 {DP7B} --case *lrc*")).exits(1).prints("FAIL");
-    run(&scratch, &format!("fuzz COM11 {DP7B} --iterations 3 --seed 1")).prints("3 inputs");
+    run(&scratch, &format!("fuzz COM11 {DP7B} --cases 3")).prints("3 cases");
 }
 
 #[test]
@@ -100,10 +108,12 @@ fn two_ports_are_recorded_byte_for_byte_and_ctrl_c_ends_the_run_in_order() {
     device.send(&[&every_byte, R].concat());
     job.await_out(&hex(R));
 
-    run(&scratch, &format!("sniff COM12 {DP7B}")).exits(2).says("in use").says("`linetap ports`");
+    // Wine lets two programs open a pty, but refuses this file as Windows refuses a busy port.
+    let _busy = Com::new(21, scratch.path("r.pcapng"));
+    run(&scratch, "sniff COM21 -p dp7b").exits(2).says("it is busy").says("`linetap ports`");
     run(&scratch, "decode r.pcapng").exits(0).prints("status-query");
     scratch.write("q.bin", Q);
-    run(&scratch, "decode q.bin -p dp7b -w r.pcapng --force").exits(2).says("still being written");
+    run(&scratch, "decode q.bin -p dp7b -w r.pcapng --force").exits(2).says("still writing");
 
     let live = job.signal(Signal::INT).exits(0);
     assert_eq!(live.column("hex").concat(), hex(&[Q, &every_byte, R].concat()));
@@ -122,21 +132,38 @@ fn what_windows_lacks_is_named_with_its_cure() {
     run(&scratch, "decode q.bin -p dp7b -w COM99").exits(2).says("is a port");
 }
 
-/// A pty has neither, so this reads Wine's trace of what it was asked for.
 #[test]
 #[ignore = "needs Wine and the Windows build"]
-fn parity_and_the_levels_of_rts_and_dtr_are_handed_to_the_driver() {
+fn mark_and_space_parity_reach_the_driver() {
     let (scratch, pty) = (Scratch::new(), Pty::new());
     let _com = Com::new(14, &pty.path);
-    for (flags, wanted) in [
-        ("--line 8M1 --rts off --dtr on", ["Parity=3", "fRtsControl=0", "fDtrControl=1"]),
-        ("--line 8S1 --rts on --dtr off", ["Parity=4", "fRtsControl=1", "fDtrControl=0"]),
+    // A pty drops the flag that switches parity on, but keeps those that choose its kind.
+    let (fixed, odd) = (ControlModes::CMSPAR, ControlModes::PARODD);
+    for (line, modes) in [("8M1", fixed | odd), ("8S1", fixed)] {
+        run(&scratch, &format!("sniff COM14 -p raw --duration 1ms --line {line}")).exits(0);
+        assert_eq!(tcgetattr(&pty.master).unwrap().control_modes & (fixed | odd), modes, "{line}");
+    }
+}
+
+#[test]
+#[ignore = "needs Wine and the Windows build"]
+fn rts_and_dtr_keep_their_levels_and_rts_enables_a_transmitter() {
+    let (scratch, pty) = (Scratch::new(), Pty::new());
+    let _com = Com::new(22, &pty.path);
+    compile(&scratch, "cc -shared -fPIC -o pins.so", "pins.c");
+    for (flags, changes) in [
+        ("sniff COM22 -p raw --duration 1ms --dtr on", "rts=0 dtr=1"),
+        // This tries one rate after another.
+        ("detect COM22 --duration 1s --rts on", "rts=1 dtr=0"),
+        (
+            "send COM22 -p nd48 --hex 55 --timeout 1ms --rs485",
+            "rts=0 dtr=1 rts=1 dtr=1 rts=0 dtr=1",
+        ),
     ] {
-        let mut sniff = command(&scratch, &format!("sniff COM14 -p raw --duration 1ms {flags}"));
-        sniff.env("WINEDEBUG", "-all,+comm");
-        let trace = Ran::of(sniff, b"").err;
-        let last_settings = trace.rsplit("bytesize=").next().unwrap();
-        assert!(wanted.iter().all(|it| last_settings.contains(it)), "{flags}: {trace}");
+        let mut linetap = command(scratch.write("pins.txt", ""), flags);
+        linetap.env("LD_PRELOAD", scratch.path("pins.so"));
+        let ran = Ran::of(linetap, b"");
+        assert_eq!(scratch.read("pins.txt").trim().replace('\n', " "), changes, "{ran:#?}");
     }
 }
 
@@ -215,10 +242,7 @@ fn text_from_a_device_starts_no_command() {
 fn the_extcap_writes_to_a_named_pipe_that_takes_one_connection() {
     let (scratch, mut pty) = (Scratch::new(), Pty::new());
     let _com = Com::new(19, &pty.path);
-    let mut compiler = Command::new("x86_64-w64-mingw32-gcc");
-    compiler.arg(root().join("tools/cli/tests/fixtures/windows/pipe.c"));
-    compiler.arg("-o").arg(scratch.path("wireshark.exe"));
-    Ran::of(compiler, b"").exits(0);
+    compile(&scratch, "x86_64-w64-mingw32-gcc -o wireshark.exe", "pipe.c");
     symlink(program(), scratch.path("linetap.exe")).unwrap();
 
     let mut wireshark = wine(&scratch, &scratch.path("wireshark.exe"));
@@ -226,7 +250,7 @@ fn the_extcap_writes_to_a_named_pipe_that_takes_one_connection() {
         r"linetap.exe --capture --fifo \\.\pipe\frames --port COM19 --protocol dp7b --line 8N1",
         "frames.pcapng",
     ]);
-    let job = Job::of(&scratch, "wireshark", &mut wireshark, "");
+    let job = Job::of(&scratch, "wireshark", wireshark.stdout(Stdio::null()), "");
     eventually("the capture's header", || !scratch.read("frames.pcapng").is_empty());
     pty.send(&[Q, R].concat());
     eventually("both frames", || scratch.run("decode frames.pcapng").out.contains("status-reply"));
