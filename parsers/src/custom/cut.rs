@@ -89,7 +89,7 @@ impl Shape {
     pub(super) fn judge_head(&self, plain: Plain<'_>) -> Option<Cut> {
         for mark in self.marks {
             let is_as_marked = match (plain.bytes.get(mark.span(0)), mark.field.constant) {
-                (Some(bytes), Some(constant)) => constant.allows(mark.field.read(bytes)),
+                (Some(bytes), Some(constant)) => mark.field.has(constant, bytes),
                 (None, Some(Constant::Bytes(choices))) => {
                     let seen = plain.bytes.get(mark.start.offset..).unwrap_or_default();
                     choices.iter().any(|choice| choice.starts_with(seen))
@@ -117,7 +117,7 @@ impl Shape {
 
     #[inline(always)]
     pub(super) fn cut_at(&self, plain: Plain<'_>, data_len: usize) -> Cut {
-        if let Some(part) = self.head_checks.iter().find(|it| !self.holds(it, plain, data_len)) {
+        if let Some(part) = self.first_wrong(self.head_checks, plain, data_len) {
             let len = Locator::new(self, plain).span(0..self.head_len).end;
             return Cut::Broken { len, data_len: 0, flaw: Flaw::Part(part) };
         }
@@ -179,25 +179,44 @@ impl Shape {
         let data = &plain.bytes[self.head_len..][..data_len];
         let stray = self.is_text.then(|| data.iter().position(|&byte| !is_text(byte))).flatten();
         let early = if plain.end == End::Terminated { self.head_checks } else { &[] };
-        let wrong =
-            |parts: &'static [Part]| parts.iter().find(|it| !self.holds(it, plain, data_len));
-        let flaw = match stray {
-            Some(at) => Flaw::Character(self.head_len + at),
-            None => match wrong(early).or_else(|| wrong(self.checks)) {
-                Some(part) => Flaw::Part(part),
-                None => return Cut::Whole { len, data_len, is_doubtful: false },
-            },
+        let flaw = if let Some(at) = stray {
+            Flaw::Character(self.head_len + at)
+        } else if let Some(part) = self.first_wrong(early, plain, data_len) {
+            Flaw::Part(part)
+        } else if let Some(part) = self.first_wrong(self.checks, plain, data_len) {
+            Flaw::Part(part)
+        } else {
+            return Cut::Whole { len, data_len, is_doubtful: false };
         };
         Cut::Broken { len, data_len, flaw }
     }
 
     #[inline(always)]
+    #[expect(
+        clippy::manual_find,
+        reason = "`find` is not inlined, which costs a quarter of framing"
+    )]
+    fn first_wrong(
+        &self,
+        parts: &'static [Part],
+        plain: Plain<'_>,
+        data_len: usize,
+    ) -> Option<&'static Part> {
+        for part in parts {
+            if !self.holds(part, plain, data_len) {
+                return Some(part);
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
     fn holds(&self, part: &Part, plain: Plain<'_>, data_len: usize) -> bool {
-        let reading = part.field.read(&plain.bytes[part.span(data_len)]);
+        let (field, bytes) = (part.field, &plain.bytes[part.span(data_len)]);
         match part.duty {
-            Duty::Plain => part.field.constant.is_none_or(|constant| constant.allows(reading)),
-            Duty::Length(length) => length.data_len(reading) == Some(data_len),
-            Duty::Checksum(checksum) => match reading {
+            Duty::Plain => field.constant.is_none_or(|constant| field.has(constant, bytes)),
+            Duty::Length(length) => length.data_len(field.read(bytes)) == Some(data_len),
+            Duty::Checksum(checksum) => match field.read(bytes) {
                 Reading::Whole(sent) => sent as u64 == self.sum(checksum, plain, data_len),
                 Reading::Large(sent) => sent == self.sum(checksum, plain, data_len),
                 _ => false,
@@ -219,8 +238,12 @@ impl Shape {
 #[inline(always)]
 pub(super) fn find(bytes: &[u8], needle: &[u8]) -> Option<usize> {
     match *needle {
-        [byte] if bytes.len() < 32 => bytes.iter().position(|&it| it == byte),
-        [byte] => memchr::memchr(byte, bytes),
+        // Most data is so short that setting up a vector search would cost more.
+        [byte] => {
+            let (near, far) = bytes.split_at(bytes.len().min(8));
+            let at = near.iter().position(|&it| it == byte);
+            at.or_else(|| Some(near.len() + memchr::memchr(byte, far)?))
+        }
         _ => memchr::memchr_iter(needle[0], bytes).find(|&at| bytes[at..].starts_with(needle)),
     }
 }

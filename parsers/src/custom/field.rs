@@ -171,6 +171,15 @@ impl Field {
         }
     }
 
+    /// Whether its bytes have one of these values.
+    #[inline(always)]
+    pub(super) fn has(&self, constant: Constant, bytes: &[u8]) -> bool {
+        match (constant, bytes) {
+            (Constant::Bytes(&[&[wanted]]), &[byte]) => byte == wanted,
+            _ => constant.allows(self.read(bytes)),
+        }
+    }
+
     fn read_coded(&self, bytes: &[u8]) -> Reading<'static> {
         match self.coding {
             Coding::Float if bytes.len() == 4 => {

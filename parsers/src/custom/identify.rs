@@ -141,7 +141,7 @@ impl Form {
     pub(super) fn has_head_of(&self, plain: &[u8]) -> bool {
         self.conditions
             .iter()
-            .all(|(part, constant)| constant.allows(part.field.read(&plain[part.span(0)])))
+            .all(|(part, constant)| part.field.has(*constant, &plain[part.span(0)]))
     }
 }
 
@@ -242,7 +242,9 @@ impl Spec {
         let data = &plain[shape.head_len..][..data_len];
         let mut best = Choice::default();
         for form in shape.forms {
-            if start & form.mask != form.masked || !form.has_head_of(plain) {
+            if start & form.mask != form.masked
+                || !(form.is_settled_by_mask || form.has_head_of(plain))
+            {
                 continue;
             }
             let message = form.message;

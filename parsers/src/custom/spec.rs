@@ -193,6 +193,8 @@ pub struct Form {
     /// A quick test that rules most frames out: the first eight bytes, lowest first, under a mask.
     pub mask: u64,
     pub masked: u64,
+    /// That test covers all the conditions.
+    pub is_settled_by_mask: bool,
     /// How many bits its constants fix. Where several messages fit, the highest wins.
     pub evidence: u16,
 }

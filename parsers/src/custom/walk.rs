@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::cut::find;
 use super::field::{digits_len, is_same};
-use super::{Field, MAX_COUNTERS, Message, Reading, Repeat, Size};
+use super::{Bits, Coding, Field, MAX_COUNTERS, Message, Reading, Repeat, Size};
 
 /// How well some data fits a message, the worst first.
 #[derive(Clone, Copy, Debug)]
@@ -88,6 +88,16 @@ impl Walker<'_> {
 
     #[inline(always)]
     fn take<V: Visitor>(&mut self, field: &'static Field, visitor: &mut V) -> Result<(), Fit> {
+        // Status bytes are mostly flags, so those take a short cut.
+        if let Some(Bits { lowest, is_last: false, .. }) = field.bits
+            && field.is_flag
+            && matches!((field.coding, field.size), (Coding::Binary { .. }, Size::Fixed(1)))
+            && (field.constant.is_none() && field.counter.is_none() && !self.is_exhausted)
+            && let Some(byte) = self.data.get(self.at)
+        {
+            visitor.visit(field, self.at..self.at + 1, Reading::Whole((byte >> lowest & 1).into()));
+            return Ok(());
+        }
         let rest = &self.data[self.at..];
         let len = match field.size {
             _ if self.is_exhausted => None,

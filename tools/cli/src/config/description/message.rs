@@ -401,7 +401,13 @@ pub fn form(
             masked |= u64::from(value & own_mask) << (8 * at);
         }
     }
-    Form { message, conditions, mask, masked, evidence }
+    let is_settled_by_mask = conditions.iter().all(|&(part, constant)| {
+        let is_one_byte = part.len == 1 && part.field.bits.is_none() && part.start.offset < 8;
+        is_one_byte
+            && matches!(fixed_bytes(part.field, constant)[..],
+                [(0xFF, byte)] if constant.allows(part.field.read(&[byte])))
+    });
+    Form { message, conditions, mask, masked, is_settled_by_mask, evidence }
 }
 
 /// For each byte of a field that has just one allowed value: its bits, and their values.
