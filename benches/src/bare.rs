@@ -61,12 +61,14 @@ pub fn modbus_crc(content: &[u8]) -> u16 {
     CRC.checksum(content)
 }
 
-/// It tries the usual length, then that of a byte count in each of its places.
+/// It tries the usual length, and that of a byte count in each of its places. A CRC still holds
+/// with a zero after it, so a reply of seven bytes is tried first.
 pub fn modbus(bytes: &[u8]) -> usize {
     count(bytes, |bytes| {
         let counted =
             [2, 6, 10].into_iter().filter_map(|at| Some(at + 3 + usize::from(*bytes.get(at)?)));
-        [8].into_iter()
+        let usual: &[usize] = if bytes.get(2) == Some(&2) { &[7, 8] } else { &[8] };
+        (usual.iter().copied())
             .chain(counted)
             .find(|&len| bytes.get(..len).is_some_and(|frame| modbus_crc(frame) == 0))
     })
