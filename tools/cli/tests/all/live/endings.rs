@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::os::unix::fs::symlink;
 use std::path::Path;
+use std::sync::Arc;
 
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -10,11 +11,17 @@ use super::talk::{emulate, state};
 use super::{Job, Pty, eventually};
 use crate::support::{Q, R, Scratch};
 
-const SIGNALS: [Signal; 4] = [Signal::INT, Signal::TERM, Signal::HUP, Signal::QUIT];
+fn signals() -> [Signal; 4] {
+    // If the tests run under nohup, their programs would inherit that. A handler is not inherited.
+    if linetap_capture::ignores_hangup() {
+        signal_hook::flag::register(signal_hook::consts::SIGHUP, Arc::default()).unwrap();
+    }
+    [Signal::INT, Signal::TERM, Signal::HUP, Signal::QUIT]
+}
 
 #[test]
 fn each_signal_writes_the_report_and_removes_the_link() {
-    for signal in SIGNALS {
+    for signal in signals() {
         let (scratch, mut pty) = (Scratch::new(), Pty::new());
         scratch.write("in", Q).run("decode in -p dp7b --html r.html").exits(0);
         let earlier = scratch.read("r.html");
@@ -36,7 +43,7 @@ fn each_signal_puts_the_de_ice_command_back() {
         "replay s tty -p dp7b --allow-actuation",
     ];
     for (signal, command) in
-        SIGNALS.into_iter().flat_map(|it| commands.map(|command| (it, command)))
+        signals().into_iter().flat_map(|it| commands.map(|command| (it, command)))
     {
         let scratch = Scratch::new();
         scratch
