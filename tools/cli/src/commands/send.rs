@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use linetap_capture::{Content, Event, Format, Input, Metadata, Wire};
 use linetap_conformance::{Bench, compose, exchange, message_forms};
+use linetap_parsers::Direction;
 
 use crate::commands::assemble;
 use crate::config::setup::{Setup, SetupArgs, key_value};
@@ -15,7 +16,7 @@ use crate::output::print::{Style, columns};
 use crate::target::connection::{PortBench, TalkArgs};
 use crate::target::observer::Observer;
 use crate::term::Outcome;
-use crate::term::console;
+use crate::term::console::{self, Tone};
 
 const EXAMPLES: &str = "Examples:
   linetap send /dev/ttyUSB0 -p dp7b status-query address=52
@@ -87,6 +88,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
     let printed = printed.and_then(|()| pipeline.finish());
     pipeline.conclude(printed)?;
     args.talk.remark_on_echo(exchange.saw_echo);
+    // A reply that was due has a line of its own when it is missing.
+    let is_silent = exchange.transcript.iter().all(|it| it.sender != Direction::Device);
+    if is_silent && !exchange.went_wrong {
+        console::say(Tone::Plain, "No reply came, and the protocol does not require one.");
+    }
     Ok(if exchange.went_wrong { Outcome::Findings } else { Outcome::Fine })
 }
 
