@@ -133,16 +133,6 @@ pub enum Damage {
         /// What was sent.
         actual: u8,
     },
-    /// A CRC of 16 bits does not match the bytes before it.
-    #[error("the CRC is {actual:02X?}, not {expected:02X?}")]
-    Crc {
-        /// Its offset in the frame.
-        at: usize,
-        /// What the other bytes give, in the order of the wire.
-        expected: [u8; 2],
-        /// What was sent.
-        actual: [u8; 2],
-    },
     /// A byte cannot stand where it does.
     #[error("byte {at} should be {expected}")]
     Malformed {
@@ -158,6 +148,16 @@ pub enum Damage {
         expected: usize,
         /// The length that was sent.
         actual: usize,
+    },
+    /// A CRC of 16 bits does not match the bytes before it.
+    #[error("the CRC is {actual:02X?}, not {expected:02X?}")]
+    Crc {
+        /// Its offset in the frame.
+        at: usize,
+        /// What the other bytes give, in the order of the wire.
+        expected: [u8; 2],
+        /// What was sent.
+        actual: [u8; 2],
     },
 }
 
