@@ -47,7 +47,7 @@ pub use suite::{CaseInfo, CaseResult, Level, Report, Suite, Untestable, Verdict}
 pub use {
     analysis::mirror::{Ink, Mirror, OwnedRecord, Picture, Span},
     api::{demo, detect_among, exchange, hot_keys, limits_actuation, message_forms},
-    devices::custom::{check_encodable, check_value, content_of},
+    devices::custom::{check_encodable, check_value, confusions, content_of},
     devices::modbus::check_register_value,
     fuzz::Coverage,
     host::{

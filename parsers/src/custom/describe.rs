@@ -34,6 +34,7 @@ struct Reporter<'a, 'd> {
     /// Where the spans that are visited start in the plain bytes.
     origin: usize,
     is_in_list: bool,
+    common_addresses: [Option<u32>; 2],
 }
 
 #[inline(always)]
@@ -49,8 +50,14 @@ pub(super) fn located<'a>(
     locator: Locator<'a>,
     out: &mut dyn Description,
 ) {
-    let mut reporter =
-        Reporter { out: Describer::new(out), locator, wire, origin: 0, is_in_list: false };
+    let mut reporter = Reporter {
+        out: Describer::new(out),
+        locator,
+        wire,
+        origin: 0,
+        is_in_list: false,
+        common_addresses: opened.common_addresses,
+    };
     if opened.is_foreign {
         return reporter.out.damage(wire, Damage::Malformed { at: 0, expected: "a frame's start" });
     }
@@ -184,7 +191,11 @@ impl Reporter<'_, '_> {
     fn check_range(&mut self, field: &Field, span: Range<usize>, raw: f64) {
         let Some(range) = &field.range else { return };
         let value = field.scaled(raw);
-        if !range.contains(&value) {
+        let is_common = || {
+            field.name == "address"
+                && self.common_addresses.iter().flatten().any(|&it| f64::from(it) == raw)
+        };
+        if !range.contains(&value) && !is_common() {
             let (name, low, high) = (field.name, range.start(), range.end());
             let words = format_args!("{name} is out of range: {value}, should be {low} to {high}");
             self.out.finding_in_words(

@@ -60,6 +60,7 @@ struct Merit {
     is_named: bool,
     evidence: u16,
     is_awaited: bool,
+    is_expected: bool,
     is_due: bool,
 }
 
@@ -85,6 +86,8 @@ pub(super) struct Opened<'a> {
     pub is_foreign: bool,
     pub choice: Choice,
     pub sender: Direction,
+    /// The broadcast and wildcard addresses, which need not lie in the range of devices.
+    pub common_addresses: [Option<u32>; 2],
 }
 
 /// What a frame is.
@@ -223,7 +226,8 @@ impl Spec {
             (None, Direction::Unknown) if situation.is_sure => situation.due,
             (None, sender) => sender,
         };
-        Opened { shape, plain, data_len, flaw, is_foreign, choice, sender }
+        let common_addresses = [self.dialogue.broadcast, self.dialogue.wildcard];
+        Opened { shape, plain, data_len, flaw, is_foreign, choice, sender, common_addresses }
     }
 
     /// The message that explains a frame best. The head and `data_len` bytes are there.
@@ -258,12 +262,20 @@ impl Spec {
             if !fits && (form.evidence == 0 || situation.is_sure && !is_due) {
                 continue;
             }
+            let is_awaited = situation.is_awaited(self, message);
+            // A new request is likelier than a reply to some other request than the one that waits.
+            let is_expected = situation.asked.is_none()
+                || situation.is_sure
+                || message.sender == Direction::Host
+                || message.is_refusal
+                || message.is_unasked;
             let merit = Merit {
                 fits_on_own_wire: fits && is_due && situation.is_sure,
                 fits,
                 is_named: true,
                 evidence: form.evidence,
-                is_awaited: situation.is_awaited(self, message),
+                is_awaited,
+                is_expected,
                 is_due,
             };
             if merit > best.merit {

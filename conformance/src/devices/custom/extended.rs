@@ -192,8 +192,11 @@ impl CaseList for Extended {
     }
 
     fn actuation(&self) -> &'static str {
-        format!("{}, and sends each command that the description adds", base(self).actuation())
-            .leak()
+        format!(
+            "{}. It also sends the commands that the description adds, except the dangerous ones",
+            base(self).actuation()
+        )
+        .leak()
     }
 }
 

@@ -60,7 +60,9 @@ impl DeviceView for Custom {
         let fields =
             messages_from(self.spec, Direction::Device).flat_map(|it| self.spec.fields_of(it));
         let known = fields.filter_map(|field| Some((field, left.remove(field.name)?)));
-        let known = Vec::from_iter(known.take(MAX_ROWS));
+        let mut known = Vec::from_iter(known);
+        let more = known.len().saturating_sub(MAX_ROWS);
+        known.truncate(MAX_ROWS);
         let width = known.iter().map(|(field, _)| field.name.len() + 1).max().unwrap_or(0);
         let row = |(field, value): &(&Field, String)| {
             let shown = value.chars().map(|it| if it.is_control() { '?' } else { it });
@@ -73,6 +75,7 @@ impl DeviceView for Custom {
             );
             row
         };
-        known.iter().map(row).collect()
+        let rest = (more > 0).then(|| vec![Span::label(format_args!("and {more} more"))]);
+        known.iter().map(row).chain(rest).collect()
     }
 }

@@ -3,6 +3,7 @@
 mod allow_list;
 mod cases;
 mod compose;
+mod confusions;
 mod detect;
 mod encode;
 mod envelope;
@@ -17,6 +18,7 @@ mod script;
 mod values;
 
 pub use compose::{check_encodable, check_value, content_of};
+pub use confusions::confusions;
 pub(super) use extended::support_of_extended;
 
 use std::time::Duration;

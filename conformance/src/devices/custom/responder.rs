@@ -68,7 +68,8 @@ impl<D: Described> Responder<D> {
         if is_answered && io.must_refuse() || self.is_out_of_range(frame, request, &asked) {
             return false;
         }
-        let last = messages_from(self.device.spec(), Direction::Host).last();
+        let last =
+            messages_from(self.device.spec(), Direction::Host).filter(|it| !it.is_dangerous).last();
         if self.has(Q::LacksLastRequest) && last.is_some_and(|last| last.index == request.index) {
             return false;
         }
@@ -137,7 +138,13 @@ impl<D: Described> Responder<D> {
     ) -> Result<Vec<u8>, Error> {
         let (spec, mut hints, mut given) =
             (self.device.spec(), self.values.clone(), Values::default());
-        hints.0.extend(asked.0.into_iter().filter(|_| !self.has(Q::NoEcho)));
+        if self.has(Q::NoEcho) {
+            hints.0.retain(|name, _| {
+                !spec.fields_of(message).any(|it| it.is_echoed && it.name == *name)
+            });
+        } else {
+            hints.0.extend(asked.0);
+        }
         if self.has(Q::ReplyOutOfRange) {
             for field in spec.fields_of(message) {
                 let above = field.range.as_ref().and_then(|it| beyond(field, *it.end(), 1.0));

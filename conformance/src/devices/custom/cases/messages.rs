@@ -294,7 +294,9 @@ fn is_in_time(
     for _ in 0..3 {
         let heard = match ask(s, device, request, &Values::default()) {
             Err(CheckError::Fail { .. }) => {
-                return Err(CheckError::Unverified("it did not get its reply".into()));
+                return Err(CheckError::Unverified(
+                    "the reply was missing or wrong, so it was not timed".into(),
+                ));
             }
             other => other?,
         };

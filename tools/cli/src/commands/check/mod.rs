@@ -7,7 +7,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use linetap_conformance::{Suite, check_encodable};
+use linetap_conformance::{Suite, check_encodable, confusions};
 use linetap_parsers::custom::{Message, Spec};
 use linetap_parsers::{AnyProtocol, Direction};
 
@@ -54,7 +54,11 @@ pub fn run(args: &Args) -> Result<Outcome> {
         for problem in &problems {
             writeln!(out, "{}", description.explain(problem))?;
         }
-        for hint in checksum_search::hints(&parsed) {
+        let confusions = match &parsed.protocol {
+            AnyProtocol::Custom(device) => confusions(device),
+            _ => Vec::new(),
+        };
+        for hint in checksum_search::hints(&parsed).into_iter().chain(confusions) {
             writeln!(out, "hint: {hint}")?;
         }
         let passed = failed.iter().filter(|problems| problems.is_empty()).count();

@@ -67,14 +67,25 @@ pub fn dialogue(
     })
 }
 
+/// All the constants of a message, and the shape that it is sent in.
+fn marks(it: &Declared<'_>) -> impl PartialEq + use<> {
+    let conditions = it.forms[0].1.iter().map(|(part, constant)| (part.start.offset, *constant));
+    let constants = it.message.fields.iter().filter_map(|field| field.constant);
+    (it.forms[0].0, Vec::from_iter(conditions), Vec::from_iter(constants))
+}
+
+/// Whether some reply is a copy of a request, as where a device confirms a write by repeating it.
+pub fn has_copied_request(declared: &[Declared<'_>]) -> bool {
+    let names =
+        |it: &Declared<'_>| Vec::from_iter(it.message.fields.iter().map(|field| field.name));
+    declared.iter().any(|request| {
+        let mut replies = request.message.replies.iter().map(|&index| &declared[index]);
+        replies.any(|reply| marks(reply) == marks(request) && names(reply) == names(request))
+    })
+}
+
 /// The pairs of replies that no constant tells apart.
 pub fn twins(declared: &[Declared<'_>]) -> Vec<(usize, usize)> {
-    let marks = |it: &Declared<'_>| {
-        let conditions =
-            it.forms[0].1.iter().map(|(part, constant)| (part.start.offset, *constant));
-        let constants = it.message.fields.iter().filter_map(|field| field.constant);
-        (it.forms[0].0, Vec::from_iter(conditions), Vec::from_iter(constants))
-    };
     let replies = declared.iter().filter(|it| it.message.sender == Direction::Device);
     let replies = Vec::from_iter(replies.map(|it| (it.message.index, marks(it))));
     let twin = |(at, (index, own)): (usize, &(usize, _))| {

@@ -74,6 +74,8 @@ pub fn parse(text: &str, usual_name: &str, trust: Trust) -> Loaded<Parsed> {
         examples(it, &mut declared, &carriers, base_messages.unwrap_or_default())
     })?;
     let twins = dialogue::twins(&declared);
+    let names_replies_by_request =
+        !twins.is_empty() || base.is_none() && dialogue::has_copied_request(&declared);
     dialogue::assign_topics(&mut declared, &twins, base.is_some());
     let address = carriers.iter().find_map(|it| it.shape.address).map(|part| part.field);
     let dialogue = dialogue::dialogue(
@@ -98,7 +100,7 @@ pub fn parse(text: &str, usual_name: &str, trust: Trust) -> Loaded<Parsed> {
             &dialogue,
         )?,
         frames_by_turn: base.is_none() && dialogue::frames_by_turn(shapes, &starts),
-        names_replies_by_request: !twins.is_empty(),
+        names_replies_by_request,
         shapes,
         messages,
         dialogue,

@@ -4,6 +4,7 @@ mod devices;
 mod errors;
 mod files;
 mod framing;
+mod likeness;
 mod manual;
 
 use std::path::PathBuf;
