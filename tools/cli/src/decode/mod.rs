@@ -14,5 +14,6 @@ pub mod select;
 pub mod sink;
 pub mod story;
 pub mod summary;
+mod unmatched;
 mod view;
 pub mod view_args;

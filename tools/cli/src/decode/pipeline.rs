@@ -214,6 +214,9 @@ impl Pipeline {
         }
         let printed = printed.and(self.flush());
         self.warn_of_empty_times();
+        if let Some(advice) = self.view.selector.advice() {
+            console::say(Tone::Hint, advice);
+        }
         console::first_failure(
             self.view.outlet.sinks.iter_mut().map(|sink| sink.finish()).chain([printed]),
         )

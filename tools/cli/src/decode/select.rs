@@ -14,6 +14,7 @@ use super::expression::Expression;
 use super::filter::Filter;
 use super::kept::{Keeper, KeptRecord};
 use super::names::Name;
+use super::unmatched::Unmatched;
 use crate::config::moment::between;
 
 /// How long after `--until` the last frames before it, and their replies, may take to come.
@@ -35,6 +36,8 @@ pub type Emit<'e> = &'e mut dyn FnMut(&Record<'_>, &Described, Verdict<'_>);
 pub struct Selector {
     filter: Filter,
     expression: Option<Expression>,
+    /// `None` once the expression has matched.
+    unmatched: Option<Unmatched>,
     /// If there are any, a record must have one of them.
     wanted: Vec<Name>,
     changes: Option<Changes>,
@@ -67,9 +70,11 @@ impl Selector {
     pub fn new(filter: &Filter, columns: &[Name], info: &Info, zone: TimeZone) -> Result<Self> {
         let filter = filter.checked(info)?;
         let expression = filter.expression.as_ref().map(|text| Expression::parse(text, info));
+        let expression = expression.transpose().context("cannot use --where")?;
         let fields = columns.iter().filter(|name| !name.is_label()).filter_map(|name| name.field());
         Ok(Self {
-            expression: expression.transpose().context("cannot use --where")?,
+            unmatched: expression.as_ref().map(|it| Unmatched::of(it.names())),
+            expression,
             wanted: columns.iter().copied().filter(|name| !name.is_label()).collect(),
             changes: filter.changes.then(|| Changes::of_fields(fields.collect())),
             filter,
@@ -174,9 +179,24 @@ impl Selector {
         while self.context.release(false, self.is_thorough, emit).is_some() {}
     }
 
-    fn passes(&self, record: &Record<'_>, described: &Described) -> bool {
+    /// What to tell the user if `--where` has matched nothing.
+    pub fn advice(&self) -> Option<String> {
+        self.unmatched.as_ref()?.advice()
+    }
+
+    fn matches_expression(&mut self, record: &Record<'_>, described: &Described) -> bool {
+        let matches = self.expression.as_ref().is_none_or(|it| it.matches(record, described));
+        match &mut self.unmatched {
+            Some(_) if matches => self.unmatched = None,
+            Some(unmatched) => unmatched.add(record, described),
+            None => {}
+        }
+        matches
+    }
+
+    fn passes(&mut self, record: &Record<'_>, described: &Described) -> bool {
         self.filter.passes(record, described)
-            && self.expression.as_ref().is_none_or(|it| it.matches(record, described))
+            && self.matches_expression(record, described)
             && (self.wanted.is_empty()
                 || self.wanted.iter().any(|name| name.is_in(record, described)))
     }

@@ -295,3 +295,15 @@ fn the_report_leads_with_the_answer_and_plots_by_the_clock() {
     ];
     assert!(places.map(|it| page.find(it).unwrap_or_else(|| panic!("{it}"))).is_sorted());
 }
+
+#[test]
+fn an_expression_that_matches_nothing_shows_the_values_that_there_were() {
+    let scratch = Scratch::new();
+    let search = |expression| {
+        let command = format!("linetap decode in -p dp7b --where '{expression}'");
+        scratch.write("in", [Q, R].concat()).sh(&command).exits(0)
+    };
+    search("address == 51").says("address had values such as 0x51");
+    search("mode == atuo").says("mode had values such as auto");
+    assert_eq!(search("mode == auto").err, "");
+}
