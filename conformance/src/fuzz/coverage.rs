@@ -55,7 +55,15 @@ impl fmt::Display for Coverage {
         if sent.len() < known.len() {
             write!(f, " (not {})", Vec::from_iter(known.difference(sent).copied()).join(", "))?;
         }
-        write!(f, " and {} of their {} ordered pairs; ", pairs.len(), known.len().pow(2))?;
-        write!(f, "up to {longest_run} of one message and {longest_burst} bad frames in a row")
+        write!(
+            f,
+            " and {} of the {} ways to follow one with another; ",
+            pairs.len(),
+            known.len().pow(2)
+        )?;
+        write!(
+            f,
+            "the longest runs were {longest_run} of one message and {longest_burst} bad frames"
+        )
     }
 }

@@ -37,6 +37,8 @@ pub enum Hint {
     HeldLow,
     /// The capture was saved as UTF-8 text, which changed its bytes.
     SavedAsText,
+    /// Lines of text end in LF, and would be frames if they ended in CR LF.
+    NoCarriageReturns,
 }
 
 impl fmt::Display for Hint {
@@ -52,9 +54,10 @@ impl fmt::Display for Hint {
             Self::MissingBias => "stray 00 and FF bytes keep appearing between frames. An RS-485 bus that floats while no one drives it does this: check its bias resistors",
             Self::Echo => "requests are heard twice, or on the device's wire: an adapter echoes what it sends, as two-wire RS-485 does. With commands that transmit, --echo discards the echo",
             Self::ModemProbe => "AT commands are on the line. ModemManager probes new ports for a modem with them: stop it, or set ID_MM_DEVICE_IGNORE for the adapter in udev",
-            Self::Modbus => "the bytes are frames with the CRC of Modbus RTU, so the line settings are right; -p modbus shows them",
+            Self::Modbus => "the bytes have the CRC of Modbus RTU, so the line settings are right, but the frames are too few or too unusual to be sure; try -p modbus",
             Self::HeldLow => "nothing but 00 arrives, so the line is held low: a wire is loose or shorted, the sender has no power, or an idle RS-485 pair is swapped",
             Self::SavedAsText => "the capture was saved as UTF-8 text, which has changed its bytes over 7F. Capture it again as binary or hex, or with `linetap sniff -w`",
+            Self::NoCarriageReturns => "the lines end in LF alone, but would be valid frames if they ended in CR LF. Either the sender leaves out the CR, or the file lost it when it was saved; in that case, read it with --payload text",
             Self::OtherText => "the bytes are readable text, so the line settings are probably right but this is a different protocol; -p raw shows it",
         })
     }

@@ -91,12 +91,27 @@ pub(crate) fn detect(signatures: &[&dyn Signature], bytes: &[u8], faults: usize)
         |format| hints::is_varied(bytes) && (format != "7N2" || hints::is_text(&stripped));
     let format = format.filter(|&format| is_stripped || best.is_none() && stands_alone(format));
     let seen = if format.is_some() { &stripped } else { bytes };
+    let hints = match best.is_none() && fits_with_carriage_returns(signatures, seen) {
+        true => vec![Hint::NoCarriageReturns],
+        false => hints::all(seen, format, best, fault_share),
+    };
     Detection {
         guess: best.map(Score::guess),
         format,
         is_promising: ranked.first().is_some_and(Score::is_promising),
-        hints: hints::all(seen, format, best, fault_share),
+        hints,
     }
+}
+
+fn fits_with_carriage_returns(signatures: &[&dyn Signature], bytes: &[u8]) -> bool {
+    let Ok(text) = str::from_utf8(bytes) else { return false };
+    // A protocol that plain text resembles would fit by chance.
+    let strict = Vec::from_iter(signatures.iter().copied().filter(|it| !it.is_like_text()));
+    text.contains('\n')
+        && !text.contains('\r')
+        && scores(&strict, text.replace('\n', "\r\n").as_bytes())
+            .first()
+            .is_some_and(Score::is_sure)
 }
 
 /// Every guess of every protocol, the best first.

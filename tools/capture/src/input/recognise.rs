@@ -392,7 +392,9 @@ fn hex_or_raw(
     };
     batch.warn(
         Oddity::ReadAsRaw,
-        format_args!("{doubt}, so it is read as raw bytes; --from or --pattern overrides that"),
+        format_args!(
+            "{doubt}, so it is read as raw bytes; --from, --payload or --pattern overrides that"
+        ),
     );
     Recognised { is_doubtful: !fits_raw, ..Format::Raw.into() }
 }

@@ -212,7 +212,7 @@ fn conclude(args: &Args, setup: &Setup, report: &FuzzReport, saved: &[String]) {
     } else if !args.target.allow_actuation {
         console::say(
             Tone::Hint,
-            "only read-only requests were mutated; --allow-actuation fuzzes the others too",
+            "input that could actuate the device was held back, which can include overlong and random frames; --allow-actuation sends it too",
         );
     }
     report.notes.iter().for_each(|note| console::say(Tone::Warning, note));

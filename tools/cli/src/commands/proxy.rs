@@ -23,6 +23,9 @@ use crate::term::console::{self, Tone};
 use crate::term::shutdown;
 use crate::term::shutdown::TICK;
 
+/// clap would put the choice of the program's side before the device's port.
+const USAGE: &str =
+    "linetap proxy [OPTIONS] <DEVICE_PORT> <HOST_PORT|--link <PATH>|--listen <ADDRESS>>";
 const EXAMPLES: &str = "Examples:
   linetap proxy /dev/ttyUSB0 --link /tmp/panel -p dp7b -w session.pcapng
   linetap proxy COM3 COM10 -p dp7b
@@ -39,7 +42,7 @@ const DETECTION_LEN: usize = 512;
 const ECHO_PATIENCE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = USAGE)]
 #[command(group = clap::ArgGroup::new("host").required(true).args(["host_port", "link", "listen"]))]
 pub struct Args {
     /// The device's port

@@ -15,9 +15,9 @@ use linetap_parsers::{AnyProtocol, Info, Radix};
 /// An address as it was typed. Its protocol says whether it is hex or decimal.
 pub fn address(text: &str) -> Result<String, &'static str> {
     let parsed = Radix::Hex.parse(text).or(Radix::Decimal.parse(text));
-    parsed
-        .map(|_| text.into())
-        .map_err(|_| "write it in hex from 00 to FF, or in decimal for Modbus")
+    parsed.map(|_| text.into()).map_err(
+        |_| "write it as the output shows it: in hex from 00 to FF, or in decimal up to 255",
+    )
 }
 
 pub fn addresses(typed: &[String], info: &Info) -> Result<Vec<u8>> {

@@ -26,7 +26,7 @@ fn capture_cure(kind: Capture) -> &'static str {
         Capture::LineRefused => "; --line sets the rate and format",
         Capture::NoTransmitEnable => "; leave out --rs485",
         Capture::AlreadyExists => ", or add --force",
-        Capture::WrongFormat => "; check --from",
+        Capture::WrongFormat => "; if the file has another format, name that with --from",
         Capture::UnknownLog => {
             "; check -p and its settings, say which lines are traffic with --pattern, or use --from raw if the file is the line's own bytes"
         }

@@ -33,6 +33,6 @@ fn a_sound_device_leaves_nothing_behind() {
         .run("fuzz -p st400 --emulated --cases 200")
         .exits(0)
         .prints("200 cases")
-        .says("read-only");
+        .says("could actuate the device was held back");
     assert!(!scratch.path("findings").exists());
 }

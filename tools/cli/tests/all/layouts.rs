@@ -41,11 +41,11 @@ fn each_file_of_the_collection_gives_its_bytes_times_and_settings() {
 }
 
 #[test]
-fn it_says_how_a_log_was_read_and_how_much_was_passed_over() {
+fn it_says_how_a_log_was_read_and_how_much_was_skipped() {
     let log =
         "10:15:00.100 TX 02 51 31 03 61\nretry in 10 s\n10:15:00.120 RX 06 51 31 40 50 03 75\n";
     let ran = decode("", log)
-        .says("a log of hex bytes with times and directions; 1 of 3 lines was passed over");
+        .says("a log of hex bytes with times and directions; 1 of 3 lines was skipped");
     assert_eq!((bytes(&ran), &*ran.column("reply_time_ms")[1]), (exchange(), "20.0"));
 }
 
@@ -222,4 +222,25 @@ fn no_line_of_traffic_is_lost_to_the_text_around_it() {
     for log in [below_a_banner, after_an_arrow] {
         assert_eq!(bytes(&decode("-p dp7b", &log)), exchange.repeat(8), "{log}");
     }
+}
+
+#[test]
+fn a_date_with_the_day_first_takes_the_small_step_on_a_twelve_hour_clock_too() {
+    let log = "03/02/2026 11:59:59.990 PM TX 02 51 31 03 61\n\
+        04/02/2026 12:00:00.010 AM RX 06 51 31 40 50 03 75\n";
+    assert_eq!(decode("", log).says("the month is assumed").column("reply_time_ms")[1], "20.0");
+}
+
+#[test]
+fn a_lost_carriage_return_is_restored_in_a_log_and_reported_in_raw_bytes() {
+    let sentence = "$GPGSV,1,1,02,07,41,083,44,21,07,137,,1*6E";
+    let expected = hex(format!("{sentence}\r\n").repeat(4).as_bytes());
+    let log =
+        String::from_iter((1..=4).map(|second| format!("[10:00:0{second}.000] {sentence}\n")));
+    assert_eq!(bytes(&decode("--strict", log).exits(0)), expected);
+
+    let bare = format!("{sentence}\n").repeat(4);
+    decode("-p nmea --strict", &bare).exits(1);
+    decode("", &bare).exits(2).says("read it with --payload text");
+    assert_eq!(bytes(&decode("-p nmea --strict --payload text", bare).exits(0)), expected);
 }

@@ -149,8 +149,8 @@ fn an_error_of_a_library_comes_with_the_flag_that_cures_it() {
         ("sniff no-such-port -p dp7b", "`linetap ports`"),
         ("decode on -p nd48 --set fc02=9600", "--line"),
         ("sniff on -p dp7b", "`linetap decode`"),
-        ("decode on --from pcap", "check --from"),
-        ("decode on --from socat", "check --from"),
+        ("decode on --from pcap", "name that with --from"),
+        ("decode on --from socat", "name that with --from"),
         ("decode on --from hex -p dp7b", "--from raw"),
     ] {
         scratch.run(command).exits(2).says(cure);

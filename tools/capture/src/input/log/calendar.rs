@@ -31,11 +31,9 @@ pub(super) struct Calendar {
 impl Calendar {
     pub fn for_sample(moments: impl IntoIterator<Item = Moment>) -> Self {
         let order = |moment| match moment {
-            Moment::Clock {
-                date: Some(WrittenDate::Ambiguous([first, second, _])),
-                is_twelve_hour,
-                ..
-            } => (first > 12 || second > 12 || is_twelve_hour).then_some(first > 12),
+            Moment::Clock { date: Some(WrittenDate::Ambiguous([first, second, _])), .. } => {
+                (first > 12 || second > 12).then_some(first > 12)
+            }
             _ => None,
         };
         Self {

@@ -40,7 +40,7 @@ use crate::{Error, Fault, Metadata, Wire};
 const MAX_LINE_LEN: usize = 64 * 1024;
 /// Times that are coarser than this are allowed for like an adapter's latency.
 const FINE_ENOUGH: Duration = Duration::from_millis(20);
-/// A line that is passed over with this many bytes is remarked on.
+/// A line that is skipped with this many bytes is remarked on.
 const SUSPECT_LEN: usize = 4;
 
 /// What the user says of a log.
@@ -274,9 +274,9 @@ impl Importer for Log<'_> {
         let (coding, passed, lines) =
             (self.splitter.coding.in_words(), self.filled.saturating_sub(self.used), self.filled);
         let passed = match passed {
-            0 => "no line was passed over".into(),
-            1 => format!("1 of {lines} lines was passed over"),
-            _ => format!("{passed} of {lines} lines were passed over"),
+            0 => "no lines were skipped".into(),
+            1 => format!("1 of {lines} lines was skipped"),
+            _ => format!("{passed} of {lines} lines were skipped"),
         };
         Some(format!("read as a log of {coding} {with}; {passed}"))
     }

@@ -60,6 +60,8 @@ pub(super) enum End {
     Nothing,
     All,
     Return,
+    /// CR LF, which the log has turned into its own line end.
+    Restored,
     /// Nothing, nor a count or a bracket before it.
     BeforeTrailer,
 }

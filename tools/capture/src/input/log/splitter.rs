@@ -353,9 +353,11 @@ impl Splitter {
             Some(marker) => found.signs.set(Signs::ESCAPED, marker.decode(text, &mut found.bytes)),
             None => found.bytes.extend(text),
         }
-        let kept = line.end.iter().filter(|&&byte| {
-            byte == b'\r' && matches!(end, End::All | End::Return)
-                || byte == b'\n' && end == End::All
+        let line_end = if end == End::Restored { b"\r\n" } else { &line.end[..] };
+        let kept = line_end.iter().filter(|&&byte| match end {
+            End::All | End::Restored => matches!(byte, b'\r' | b'\n'),
+            End::Return => byte == b'\r',
+            End::Nothing | End::BeforeTrailer => false,
         });
         found.end_len = kept.clone().count();
         found.bytes.extend(kept);

@@ -129,7 +129,7 @@ fn codings(sample: &[u8], is_labelled: bool, notation: &Notation) -> Vec<Coding>
         let mut ends = if is_spelt {
             vec![End::Nothing, End::All, End::Return]
         } else {
-            vec![End::All, End::Nothing, End::Return]
+            vec![End::All, End::Nothing, End::Return, End::Restored]
         };
         if notation.pattern.is_none() {
             starts.extend([Start::AfterTime, Start::AfterColon, Start::BelowHeading]);
@@ -184,7 +184,9 @@ impl Survey {
                 || filled.iter().any(|line| has_early_time(line)),
             is_table: matches!(times, Times::Counter(Counter::Column { .. })),
         };
-        let is_labelled = looks.stamped + looks.directed > 0 || notation.pattern.is_some();
+        let is_labelled = looks.stamped + looks.directed > 0
+            || notation.pattern.is_some()
+            || notation.payload == Some(Payload::Text);
         let mut readings = Vec::<(Trust, Reading)>::new();
         for coding in codings(sample, is_labelled, notation) {
             let splitter = Splitter::new(coding, Arc::clone(&directions), notation.pattern.clone());

@@ -84,10 +84,11 @@ impl Side for Suite {
             .filter(|it| it.verdict == Verdict::Skip && it.info.actuates)
             .count();
         if held_back > 0 && !args.target.allow_actuation {
+            let (cases, them) = if held_back == 1 { ("case", "it") } else { ("cases", "them") };
             console::say(
                 Tone::Hint,
                 format_args!(
-                    "{held_back} cases can actuate the device; --allow-actuation runs them"
+                    "{held_back} {cases} can actuate the device; --allow-actuation runs {them}"
                 ),
             );
         }

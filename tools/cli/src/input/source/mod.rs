@@ -15,6 +15,7 @@ use anyhow::{Result, bail};
 use linetap_capture::{
     Content, Event, Fault, Format, Guidance, Metadata, Wire, files_of_set, number_in_set,
 };
+use linetap_conformance::Hint;
 use linetap_parsers::AnyProtocol;
 
 use self::file::OpenFile;
@@ -169,8 +170,8 @@ impl Source {
         }
         let mut sample = Sample::of(ahead.iter());
         if self.metadata.may_be_misread && sample.detection.guess.is_none() {
-            // They are all about the line, and the fault may lie in the reading of the file.
-            sample.detection.hints.clear();
+            // The others are about the line, and the fault may lie in the reading of the file.
+            sample.detection.hints.retain(|&hint| hint == Hint::NoCarriageReturns);
         }
         self.ahead = ahead.into_iter().chain(self.ahead.drain(..)).collect();
         sample

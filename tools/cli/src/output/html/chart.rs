@@ -4,7 +4,8 @@ use super::axis::Axis;
 use super::buckets::{Buckets, Merge};
 
 const HEIGHT: f64 = 120.0;
-const LEAST_SIZE: f64 = 2.0;
+/// A single value must still be easy to see.
+const LEAST_SIZE: f64 = 4.0;
 
 pub type Counts = Buckets<u64, 150>;
 pub type Quantities = Buckets<Extent, 900>;

@@ -86,7 +86,7 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
 fn the_first(all: impl ExactSizeIterator<Item = String>, one: &str, many: &str) -> Vec<String> {
     let more = all.len().saturating_sub(MAX_SENTENCES) as u64;
     let rest = (more > 0).then(|| {
-        format!("{} not told here.", count(more, &format!("more {one}"), &format!("more {many}")))
+        format!("{} not listed.", count(more, &format!("more {one}"), &format!("more {many}")))
     });
     all.take(MAX_SENTENCES).chain(rest).collect()
 }

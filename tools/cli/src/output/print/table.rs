@@ -46,7 +46,7 @@ pub fn totals_text(summary: &Summary) -> String {
         count(totals.retries, "retry", "retries"),
     ];
     counts.extend((totals.gaps > 0).then(|| count(totals.gaps, "gap", "gaps")));
-    counts.push(totals.line_errors.map_or("line errors not observable".into(), |errors| {
+    counts.push(totals.line_errors.map_or("no information on line errors".into(), |errors| {
         count(errors, "line error", "line errors")
     }));
     let bytes = count(totals.bytes, "byte", "bytes");

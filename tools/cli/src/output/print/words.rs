@@ -253,11 +253,13 @@ impl<const IN_CSV: bool> Phrase<'_, IN_CSV> {
     }
 }
 
-/// Appends a field's name, with blanks for its underscores.
+/// Appends a field's name, with blanks for its underscores unless it would then run into its value.
 #[inline(always)]
 fn push_name(out: &mut Vec<u8>, name: &str) {
     const ROOM: usize = 16;
-    if name.len() > ROOM {
+    if name.as_bytes().last().is_some_and(u8::is_ascii_digit) {
+        return push_str(out, name);
+    } else if name.len() > ROOM {
         return push_str(out, &name.replace('_', " "));
     }
     // With a fixed size, all the letters are looked at in one step.

@@ -14,6 +14,7 @@ use crate::config::setup::Setup;
 use crate::decode::described::Describer;
 use crate::decode::pipeline;
 use crate::output::print::time::TimeStyle;
+use crate::output::print::words::count;
 use crate::output::print::{self, Printer, Style};
 use crate::term::Outcome;
 
@@ -152,7 +153,8 @@ pub fn transcript_text(
     );
     let text = String::from_utf8_lossy(&printed);
     let earlier = text.lines().count().saturating_sub(most);
-    let notice = (earlier > 0).then(|| format!("    ({earlier} earlier lines)"));
+    let notice = (earlier > 0)
+        .then(|| format!("    ({})", count(earlier as u64, "earlier line", "earlier lines")));
     notice
         .into_iter()
         .chain(text.lines().skip(earlier).map(String::from))

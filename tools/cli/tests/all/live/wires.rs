@@ -22,7 +22,7 @@ fn two_ports_make_one_timeline() {
     job.await_out("status-query");
     device.send(R);
     job.await_out(&hex(R));
-    let live = job.signal(Signal::INT).exits(0).says("line errors not observable");
+    let live = job.signal(Signal::INT).exits(0).says("no information on line errors");
     assert_eq!(scratch.run("decode r.pcapng --format jsonl").out, live.out);
     let reply = live.records().into_iter().find(|record| record["hex"] == hex(R)).unwrap();
     assert_eq!((&reply["offset"], &reply["direction"]), (&1.into(), &"device".into()));
