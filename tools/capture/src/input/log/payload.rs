@@ -52,6 +52,8 @@ pub(super) enum Start {
     AtMarker,
     /// It is a line of its own, below a heading.
     BelowHeading,
+    /// The lines have no labels at all.
+    WithLine,
 }
 
 /// How much of a line's end belongs to the text, and not to the log.

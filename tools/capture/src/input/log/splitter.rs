@@ -328,6 +328,7 @@ impl Splitter {
                 .find_at(header, after_marks.max(after_time).unwrap_or(0))
                 .map(|colon| colon.end()),
             Start::AtMarker => first_marker,
+            Start::WithLine => Some(0),
             Start::BelowHeading => (line.stamp.is_none()
                 && marks.iter().all(|mark| mark.weight < Weight::Verb)
                 && self.above.is_some())

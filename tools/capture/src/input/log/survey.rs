@@ -142,6 +142,13 @@ fn codings(sample: &[u8], is_labelled: bool, notation: &Notation) -> Vec<Coding>
             }),
         );
     }
+    if !is_labelled && notation.payload == Some(Payload::Text) {
+        all.extend([End::All, End::Restored].map(|end| Coding::Text {
+            marker: None,
+            start: Start::WithLine,
+            end,
+        }));
+    }
     all.retain(|coding| notation.payload.is_none_or(|payload| coding.payload() == payload));
     all
 }
@@ -184,9 +191,7 @@ impl Survey {
                 || filled.iter().any(|line| has_early_time(line)),
             is_table: matches!(times, Times::Counter(Counter::Column { .. })),
         };
-        let is_labelled = looks.stamped + looks.directed > 0
-            || notation.pattern.is_some()
-            || notation.payload == Some(Payload::Text);
+        let is_labelled = looks.stamped + looks.directed > 0 || notation.pattern.is_some();
         let mut readings = Vec::<(Trust, Reading)>::new();
         for coding in codings(sample, is_labelled, notation) {
             let splitter = Splitter::new(coding, Arc::clone(&directions), notation.pattern.clone());
