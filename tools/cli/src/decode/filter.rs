@@ -15,7 +15,8 @@ const MAX_CONTEXT: i64 = 1000;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Filters (they do not affect what -w records, except in `cut`)")]
 pub struct Filter {
-    /// Keep only traffic to and from these addresses (written as the output shows them: hex for dp7b, decimal for Modbus)
+    /// Keep only traffic to and from these addresses (written as the output shows them: hex for
+    /// dp7b, decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     pub address: Vec<String>,
 

@@ -63,8 +63,8 @@ pub struct TargetArgs {
     #[arg(long)]
     pub allow_actuation: bool,
 
-    /// Addresses of other devices on the bus (written as the output shows them: hex for dp7b, decimal for Modbus). linetap sends nothing to
-    /// them
+    /// Addresses of other devices on the bus (written as the output shows them: hex for dp7b,
+    /// decimal for Modbus). linetap sends nothing to them
     #[arg(long, alias = "neighbor", value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     pub neighbour: Vec<String>,
 

@@ -39,7 +39,8 @@ pub struct HostArgs {
     #[arg(long, value_name = "COMMAND", requires = "host")]
     run: Option<String>,
 
-    /// Emulate a device at each of these addresses (written as the output shows them: hex for dp7b, decimal for Modbus)
+    /// Emulate a device at each of these addresses (written as the output shows them: hex for dp7b,
+    /// decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address, requires = "host")]
     address: Vec<String>,
 

@@ -60,7 +60,8 @@ pub struct Args {
     #[arg(long, group = "where", alias = "list-faults")]
     list: bool,
 
-    /// Emulate a device at each of these addresses (written as the output shows them: hex for dp7b, decimal for Modbus)
+    /// Emulate a device at each of these addresses (written as the output shows them: hex for dp7b,
+    /// decimal for Modbus)
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = address)]
     address: Vec<String>,
 
