@@ -354,7 +354,7 @@ impl Splitter {
             Some(marker) => found.signs.set(Signs::ESCAPED, marker.decode(text, &mut found.bytes)),
             None => found.bytes.extend(text),
         }
-        let line_end = if end == End::Restored { b"\r\n" } else { &line.end[..] };
+        let line_end = if end == End::Restored { b"\r\n" } else { line.end };
         let kept = line_end.iter().filter(|&&byte| match end {
             End::All | End::Restored => matches!(byte, b'\r' | b'\n'),
             End::Return => byte == b'\r',
