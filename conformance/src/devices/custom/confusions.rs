@@ -11,23 +11,24 @@ use crate::message::DeviceSettings;
 /// A sentence for each such reply and each such refusal.
 pub fn confusions(device: &Custom) -> Vec<String> {
     let spec = device.spec;
-    let mut found: Vec<(&Message, String)> = Vec::new();
+    let (mut reported, mut sentences) = (Vec::new(), Vec::new());
     for request in messages_from(spec, Direction::Host).filter(|it| it.is_answered()) {
         let may_answer = |it: &&Message| it.is_refusal || request.replies.contains(&it.index);
         for reply in spec.messages.iter().filter(may_answer) {
-            let is_new = found.iter().all(|(known, _)| known.index != reply.index);
-            let other = reading(device, request, reply).filter(|&it| is_new && it != reply.name);
-            found.extend(other.map(|other| {
-                let (request, name) = (request.name, reply.name);
-                let advice = "add a constant that tells them apart, or as many constants to each";
-                (
-                    reply,
-                    format!("after {request}, a tap on one wire reads {name} as {other}; {advice}"),
-                )
-            }));
+            if !reported.contains(&reply.index)
+                && let Some(other) = reading(device, request, reply)
+                && other != reply.name
+            {
+                reported.push(reply.index);
+                sentences.push(format!(
+                    "after {}, a tap on one wire reads {} as {other}; add a constant that tells \
+                     them apart, or as many constants to each",
+                    request.name, reply.name
+                ));
+            }
         }
     }
-    found.into_iter().map(|(_, sentence)| sentence).collect()
+    sentences
 }
 
 /// What the emulator's reply to the request is decoded as.
